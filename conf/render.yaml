@@ -1,0 +1,4 @@
+defaults:
+  - render_schema
+  - dataset: body
+  - _self_

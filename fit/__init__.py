@@ -1,0 +1,1 @@
+"""From videos to a moving body: read, observe, calibrate, solve, export."""

@@ -1,0 +1,1 @@
+"""Builds the shipped body model from anny: `python -m soma.build`."""

@@ -1,0 +1,120 @@
+"""The 133 COCO-WholeBody keypoints, each a convex combination of a few vertices."""
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from scipy.optimize import nnls
+from torch import Tensor
+
+from soma.build.source import Source
+from soma.build.surface import Surface
+from soma.model import Posed, Region
+from soma.names import BODY_KEYPOINT_NAMES, KEYPOINT, KEYPOINT_MIRROR, KEYPOINT_NAMES
+from soma.skeleton import JOINT
+
+_MOST_VERTICES = 8
+Mix = dict[int, float]
+
+# iBUG's 68 points on the middle and the left of the base mesh, in millimetres. The jaw line is nearest to its points,
+# and the others are what a ray from the front meets.
+_JAW_LINE = {
+    **{8: (0, 618, 141), 9: (17, 620, 134), 10: (31, 626, 118), 11: (43, 636, 102), 12: (53, 650, 89)},
+    **{13: (61, 667, 82), 14: (66, 685, 78), 15: (69, 703, 76), 16: (71, 722, 76)},
+}
+_FROM_THE_FRONT = {
+    **{22: (10, 743), 23: (21, 747), 24: (33, 749), 25: (44, 747), 26: (53, 741)},
+    **{27: (0, 730), 28: (0, 717), 29: (0, 704), 30: (0, 692), 33: (0, 680), 34: (7, 680.5), 35: (13.5, 682)},
+    **{51: (0, 667.5), 52: (6.5, 668.5), 53: (15.5, 666), 55: (16, 654), 56: (7.5, 650), 57: (0, 649.5)},
+}
+# Lid and lip margins fold too tightly for that, and are given as MakeHuman's vertices.
+_ON_MARGINS = {
+    **{42: (11486, 11489), 43: (11483,), 44: (11466, 11467), 45: (11472,), 46: (11478, 11477), 47: (11480,)},
+    **{54: (7188,), 64: (7176, 7198)},
+}
+_INSIDE_MARGINS = {62: (468,), 63: (7218,), 65: (7243, 7237), 66: (494,)}
+
+
+def _convex(samples: Tensor, target: Tensor, candidates: Tensor) -> Mix:
+    """The few candidates whose weighted mean follows `target` best through all samples."""
+    columns = (samples[:, candidates] - target[:, None]).transpose(1, 2).flatten(0, 1).double().numpy()
+    system = np.vstack([columns, np.full(len(candidates), 10.0)])
+    wanted = np.append(np.zeros(len(columns)), 10.0)
+    kept = np.arange(len(candidates))
+    while True:
+        weights = nnls(system[:, kept], wanted, maxiter=10000)[0]
+        kept, weights = kept[weights > 1e-4], weights[weights > 1e-4]
+        if len(kept) <= _MOST_VERTICES:
+            return dict(zip(candidates[kept].tolist(), (weights / weights.sum()).tolist(), strict=True))
+        kept = np.delete(kept, weights.argmin())
+
+
+def _face(surface: Surface) -> dict[str, Mix]:
+    base = surface.base * 1000
+    quads = surface.quads[(surface.regions[surface.quads] == Region.SKIN).all(1)]
+    quads = quads[(base[quads, 1] > 590).all(1) & (base[quads, 2] > 66).all(1)]
+    steps = torch.linspace(0, 1, 17)
+    u, v = torch.cartesian_prod(steps, steps).T
+    corners = torch.stack([(1 - u) * (1 - v), u * (1 - v), u * v, (1 - u) * v], 1)
+    points = (corners @ base[quads]).flatten(0, 1)
+
+    def mix(index: Tensor) -> Mix:
+        quad, within = divmod(int(index), len(corners))
+        return dict(zip(quads[quad].tolist(), corners[within].tolist(), strict=True))
+
+    def inside(vertex: int) -> int:
+        """The neighbour on the next edge loop into the mouth."""
+        rows, places = (surface.quads == vertex).nonzero().T
+        neighbours = torch.cat([surface.quads[rows, (places + step) % 4] for step in (1, 3)])
+        return int(neighbours[surface.regions[neighbours] == Region.CAVITY][0])
+
+    mixes = {index: mix((points - torch.tensor(at)).norm(dim=1).argmin()) for index, at in _JAW_LINE.items()}
+    for index, at in _FROM_THE_FRONT.items():
+        mixes[index] = mix(((points[:, :2] - torch.tensor(at)).norm(dim=1) - 0.05 * points[:, 2]).argmin())
+    mixes |= {index: dict.fromkeys(some, 1 / len(some)) for index, some in _ON_MARGINS.items()}
+    mixes |= {index: dict.fromkeys(map(inside, some), 1 / len(some)) for index, some in _INSIDE_MARGINS.items()}
+    return {f"face_{index}": one for index, one in mixes.items()}
+
+
+def _left_hand(surface: Surface, rest: Posed, samples: Posed, skin_weights: Tensor) -> dict[str, Mix]:
+    """The wrist, then three joint centres and the tip of each finger."""
+    skin = surface.regions == Region.SKIN
+
+    def centre(joint: int) -> Mix:
+        nearest = ((rest.vertices - rest.joints[joint]).norm(dim=1) + ~skin).argsort()[:120]
+        return _convex(samples.vertices, samples.joints[:, joint], nearest)
+
+    mixes = [centre(JOINT["left_wrist"])]
+    for finger in ("thumb", "index", "middle", "ring", "pinky"):
+        joints = [JOINT[f"left_{finger}{n}"] for n in (1, 2, 3)]
+        reach = rest.vertices @ (rest.joints[joints[2]] - rest.joints[joints[1]])
+        tip = (reach + (skin & (skin_weights[:, joints[2]] > 0.5))).argsort(descending=True)[:_MOST_VERTICES]
+        mixes += [*map(centre, joints), dict.fromkeys(tip.tolist(), 1 / len(tip))]
+    return {f"left_hand_{index}": mix for index, mix in enumerate(mixes)}
+
+
+def keypoint_arrays(
+    source: Source, surface: Surface, rest: Posed, samples: Posed, skin_weights: Float[Tensor, "vertices 54"]
+) -> dict[str, np.ndarray]:
+    """`samples` are varied people in varied poses, through which a sparse mix must follow its keypoint."""
+    mixes = _face(surface) | _left_hand(surface, rest, samples, skin_weights)
+    for name in BODY_KEYPOINT_NAMES:
+        if not name.startswith("right"):
+            dense = torch.zeros(len(surface.regions)).index_add(0, surface.makehuman_order, source.coco[name].float())
+            # Eyeball helpers are not part of our mesh, and a keypoint should not move with the gaze.
+            candidates = ((dense > 0) & (surface.regions <= Region.CAVITY)).nonzero()[:, 0]
+            mixes[name] = _convex(samples.vertices, dense @ samples.vertices / dense.sum(), candidates)
+
+    vertices = np.zeros((len(KEYPOINT_NAMES), 2 * _MOST_VERTICES), np.int32)
+    weights = np.zeros(vertices.shape, np.float32)
+    for name, mix in mixes.items():
+        index = KEYPOINT[name]
+        own, shares = list(mix), list(mix.values())
+        mirrored = surface.mirror[own].tolist()
+        if KEYPOINT_MIRROR[index] == index:
+            rows = {index: (own + mirrored, [share / 2 for share in shares] * 2)}
+        else:
+            rows = {index: (own, shares), KEYPOINT_MIRROR[index]: (mirrored, shares)}
+        for row, (some, their_weights) in rows.items():
+            vertices[row] = some + some[:1] * (vertices.shape[1] - len(some))
+            weights[row, : len(some)] = their_weights
+    return {"keypoint_vertices": vertices, "keypoint_weights": weights}

@@ -1,0 +1,31 @@
+"""Bad input, and how a command reports it."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(Exception):
+    """Something that the user gave us cannot be used. The message names the file and the cause."""
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    """Turn bad input, a failing disk and Ctrl-C into one line and a non-zero exit."""
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        sys.exit(130)
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(f"{error.name} is not installed; install the extra, as in pip install '.[{extra}]'") from error

@@ -1,0 +1,32 @@
+"""Reads and writes images as RGB, under any file name."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+from jaxtyping import UInt8
+
+from soma.errors import InputError
+from soma.storage import atomic
+
+IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp")
+Image = UInt8[np.ndarray, "height width 3"]
+
+
+def decode(path: Path, flags: int) -> np.ndarray:
+    """As OpenCV returns it. `cv2.imread` cannot open non-Latin names on Windows."""
+    raw = np.fromfile(path, np.uint8)
+    image = cv2.imdecode(raw, flags) if raw.size else None
+    if image is None:
+        raise InputError(f"{path}: not a readable image")
+    return image
+
+
+def read_image(path: Path) -> Image:
+    return cv2.cvtColor(decode(path, cv2.IMREAD_COLOR), cv2.COLOR_BGR2RGB)
+
+
+def write_image(path: Path, image: UInt8[np.ndarray, "height width *channels"]) -> None:
+    pixels = cv2.cvtColor(image, cv2.COLOR_RGB2BGR) if image.ndim == 3 else image
+    with atomic(path) as scratch:
+        scratch.write_bytes(cv2.imencode(path.suffix, pixels)[1].tobytes())

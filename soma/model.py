@@ -1,0 +1,151 @@
+"""SOMA: a linear, skinned model of the whole human (the paper's appendix A)."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+
+import numpy as np
+import roma
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor, nn
+
+from soma.names import EXPRESSION_NAMES
+from soma.skeleton import JOINT_COUNT, forward_kinematics
+from soma.storage import SHIPPED, read_arrays
+
+MODEL_VERSION = 1
+MODEL_FILE = "soma.npz"
+
+# An identity is the body's, the face's and the hands' shape coefficients in a row, each of unit variance.
+IDENTITY_PARTS = {"body_identity": slice(0, 40), "face_identity": slice(40, 104), "hand_identity": slice(104, 113)}
+BODY_SHAPE_SIZE = IDENTITY_PARTS["body_identity"].stop
+IDENTITY_SIZE = IDENTITY_PARTS["hand_identity"].stop
+EXPRESSION_SIZE = len(EXPRESSION_NAMES)
+
+
+class Region(IntEnum):
+    """What a vertex belongs to. CAVITY is skin inside the mouth, nose and eyelids; HELPER only carries clothes."""
+
+    SKIN = 0
+    CAVITY = 1
+    TONGUE = 2
+    EYE = 3
+    TEETH = 4
+    GUMS = 5
+    HELPER = 6
+
+
+@cache
+def model_arrays() -> dict[str, np.ndarray]:
+    """The shipped model file. docs/model.md lists its arrays."""
+    return read_arrays(SHIPPED / MODEL_FILE, MODEL_VERSION)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A person in a pose. One identity may serve a whole batch. `rotations` are local; the first is world <- pelvis."""
+
+    identity: Float[Tensor, "*#batch identity"]
+    rotations: Float[Tensor, "*batch 54 3 3"]
+    translation: Float[Tensor, "*batch 3"]
+    expression: Float[Tensor, "*batch expressions"] | None = None
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The form in which every file stores parameters."""
+        expression = self.expression
+        if expression is None:
+            expression = self.translation.new_zeros(*self.translation.shape[:-1], EXPRESSION_SIZE)
+        tensors = {name: self.identity[..., part] for name, part in IDENTITY_PARTS.items()}
+        tensors |= {"pose": roma.rotmat_to_rotvec(self.rotations), "translation": self.translation}
+        return {name: value.detach().cpu().numpy() for name, value in (tensors | {"expression": expression}).items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Parameters":
+        def tensor(name: str) -> Tensor:
+            return torch.as_tensor(arrays[name], dtype=torch.float32)
+
+        identity = torch.cat([tensor(name) for name in IDENTITY_PARTS], -1)
+        return cls(identity, roma.rotvec_to_rotmat(tensor("pose")), tensor("translation"), tensor("expression"))
+
+
+@dataclass(frozen=True)
+class Posed:
+    """Positions in the world, and each joint's global rotation."""
+
+    vertices: Float[Tensor, "*batch vertices 3"]
+    joints: Float[Tensor, "*batch 54 3"]
+    joint_rotations: Float[Tensor, "*batch 54 3 3"]
+
+
+class Soma(nn.Module):
+    """The model on some of its vertices. Its cost is proportional to their number."""
+
+    template: Tensor
+    identity_basis: Tensor
+    expression_basis: Tensor
+    skin_weights: Tensor
+    joint_template: Tensor
+    joint_regressor: Tensor
+    corrective_offsets: Tensor
+    corrective_vertices: Tensor
+
+    def __init__(self, arrays: dict[str, np.ndarray], vertices: Int[np.ndarray, " vertices"]) -> None:
+        """`vertices` are distinct indices into the arrays of a model file."""
+        super().__init__()
+        place = np.full(len(arrays["template"]), -1)
+        place[vertices] = np.arange(len(vertices))
+        # Correctives are sparse: one 9 x 3 block for each vertex near a joint, sorted by joint.
+        kept = place[arrays["corrective_vertices"]] >= 0
+        self._corrective_counts = np.bincount(arrays["corrective_joints"][kept], minlength=JOINT_COUNT).tolist()
+        corrected = torch.as_tensor(place[arrays["corrective_vertices"][kept]])
+        self.register_buffer("corrective_vertices", corrected, persistent=False)
+        for name, array in {
+            "template": arrays["template"][vertices],
+            "identity_basis": arrays["identity_basis"][:, vertices],
+            "expression_basis": arrays["expression_basis"][:, vertices],
+            "skin_weights": arrays["skin_weights"][vertices],
+            "joint_template": arrays["joint_template"],
+            "joint_regressor": arrays["joint_regressor"],
+            "corrective_offsets": arrays["corrective_offsets"][:, kept],
+        }.items():
+            self.register_buffer(name, torch.tensor(np.ascontiguousarray(array)).float(), persistent=False)
+
+    @classmethod
+    def load(cls, vertices: Int[np.ndarray, " vertices"] | None = None) -> "Soma":
+        """The shipped model: its whole mesh, or only the given vertices."""
+        arrays = model_arrays()
+        return cls(arrays, np.flatnonzero(arrays["regions"] != Region.HELPER) if vertices is None else vertices)
+
+    def rest_joints(self, identity: Float[Tensor, "*batch identity"]) -> Float[Tensor, "*batch 54 3"]:
+        """Equation 11. Coefficients left off the end of `identity` count as zero."""
+        return self.joint_template + _blend(identity, self.joint_regressor)
+
+    def rest_vertices(self, identity: Float[Tensor, "*batch identity"]) -> Float[Tensor, "*batch vertices 3"]:
+        return self.template + _blend(identity, self.identity_basis)
+
+    def forward(self, parameters: Parameters) -> Posed:
+        rest = self.rest_vertices(parameters.identity) + self._correctives(parameters.rotations)  # Equation 10.
+        if parameters.expression is not None:
+            rest = rest + _blend(parameters.expression, self.expression_basis)
+        rest_joints = self.rest_joints(parameters.identity)
+        joints, turned = forward_kinematics(rest_joints, parameters.rotations)
+        joints = joints + parameters.translation[..., None, :]
+        shifts = joints - (turned * rest_joints[..., None, :]).sum(-1)
+        # Vertices lie along the last axis here, so that the elementwise work is vectorised.
+        columns = torch.cat([turned.mT, shifts[..., None, :]], -2).flatten(-2).mT @ self.skin_weights.T
+        x, y, z, shift = columns.unflatten(-2, (4, 3)).unbind(-3)
+        rest_x, rest_y, rest_z = rest.mT.contiguous().split(1, -2)
+        return Posed((shift + x * rest_x + y * rest_y + z * rest_z).mT, joints, turned)
+
+    def _correctives(self, rotations: Float[Tensor, "*batch 54 3 3"]) -> Float[Tensor, "*batch vertices 3"]:
+        features = (rotations - torch.eye(3, device=rotations.device)).flatten(-2).unbind(-2)
+        blocks = self.corrective_offsets.split(self._corrective_counts, 1)
+        offsets = torch.cat([feature @ block.flatten(1) for feature, block in zip(features, blocks, strict=True)], -1)
+        slots = (3 * self.corrective_vertices[:, None] + torch.arange(3, device=rotations.device)).flatten()
+        total = offsets.new_zeros(*rotations.shape[:-3], self.template.numel())
+        return total.index_add(-1, slots, offsets).unflatten(-1, (-1, 3))
+
+
+def _blend(coefficients: Tensor, basis: Tensor) -> Tensor:
+    return (coefficients @ basis[: coefficients.shape[-1]].flatten(1)).unflatten(-1, (-1, 3))

@@ -1,0 +1,1 @@
+"""Synthetic people: sample a scene, render it, write a dataset."""

@@ -1,0 +1,1 @@
+"""Readers for the asset folders that users download."""

@@ -1,0 +1,47 @@
+"""From a linear render to a photograph: denoise, add the sky, expose, and apply a tone curve."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from jaxtyping import Float
+
+from soma.images import Image
+from synth.assets.pictures import LUMINANCE
+from synth.scene import Layers
+
+
+@dataclass(frozen=True)
+class Film:
+    """`shoulder` runs from 0, which clips highlights, to 1, which rolls them off."""
+
+    exposure: float
+    sky_exposure: float
+    gamma: float
+    shoulder: float
+
+
+def sample_film(rng: np.random.Generator, layers: Layers, sky: Float[np.ndarray, "height width 3"]) -> Film:
+    """Expose about right for the light that falls on the person."""
+    person = layers.segments > 0
+    light = (layers.colour[person] @ LUMINANCE).sum() / (layers.albedo[person] @ LUMINANCE).sum() if person.any() else 1
+    exposure = float(np.exp(rng.normal(-0.3, 0.3)) / max(light, 0.3) ** 0.8)
+    metered = 0.2 * np.exp(rng.normal(0, 0.6)) / max(float(np.median(sky[::4, ::4] @ LUMINANCE)), 1e-4)
+    return Film(exposure, float(exposure**0.3 * metered**0.7), rng.uniform(1.7, 2.3), rng.uniform(0, 1))
+
+
+def _denoised(layers: Layers) -> np.ndarray:
+    """Smooth the light alone, so that textures and outlines stay sharp."""
+    albedo = layers.albedo + 0.03 * layers.alpha[..., None]
+    colour, around = (cv2.GaussianBlur(layer, (5, 5), 0.95) for layer in (layers.colour, albedo))
+    return albedo * colour / (around + 1e-6)
+
+
+def develop(layers: Layers, sky: Float[np.ndarray, "height width 3"], film: Film) -> Image:
+    def exposed(linear: np.ndarray) -> np.ndarray:
+        return film.shoulder * np.tanh(linear) + (1 - film.shoulder) * np.minimum(linear, 1)
+
+    alpha = layers.alpha[..., None].clip(0, 1)
+    front = exposed(film.exposure * _denoised(layers) / np.maximum(alpha, 1e-3))
+    mixed = alpha * front + (1 - alpha) * exposed(film.sky_exposure * sky.astype(np.float32))
+    return (255 * mixed.clip(0, 1) ** (1 / film.gamma) + 0.5).astype(np.uint8)

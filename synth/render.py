@@ -1,0 +1,32 @@
+"""`python -m synth.render dataset=body count=N out=DIR assets=DIR [seed=N]`"""
+
+import logging
+import sys
+from collections.abc import Sequence
+
+from soma.configs import compose_config
+from soma.errors import InputError, needs_extra, reported
+
+
+def main(arguments: Sequence[str]) -> None:
+    logging.basicConfig(format="%(message)s")
+    with reported(), needs_extra("synth"):
+        from synth.config import RenderConfig
+
+        config = compose_config("render", RenderConfig, arguments)
+        config.check()
+        if config.dataset.kind == "body":
+            from synth.workers import render_stills
+
+            render_stills(config)
+        elif config.dataset.kind == "take":
+            from synth.takes import render_take
+
+            render_take(config)
+        else:
+            raise InputError(f"dataset.kind is {config.dataset.kind}, and must be body or take")
+        print(f"Rendered {config.out}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,1 @@
+"""Random people, clothes, places and cameras, as plain data."""

@@ -1,0 +1,44 @@
+"""Small random draws that the samplers share."""
+
+import colorsys
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from jaxtyping import Float
+
+_Item = TypeVar("_Item")
+
+
+def pick(rng: np.random.Generator, items: Sequence[_Item]) -> _Item:
+    return items[int(rng.integers(len(items)))]
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def colour(rng: np.random.Generator) -> Float[np.ndarray, " 3"]:
+    """sRGB from 0 to 1. As in real wardrobes, much is black, white or grey."""
+    kind = rng.random()
+    if kind < 0.25:
+        saturation, value = rng.uniform(0, 0.4), rng.uniform(0.07, 0.22)
+    elif kind < 0.4:
+        saturation, value = rng.uniform(0, 0.08), rng.uniform(0.75, 0.95)
+    elif kind < 0.65:
+        saturation, value = rng.uniform(0, 0.45), rng.uniform(0.25, 0.75)
+    else:
+        saturation, value = rng.uniform(0.5, 0.95), rng.uniform(0.3, 0.9)
+    return np.array(colorsys.hsv_to_rgb(pick(rng, (0.0, 0.6, rng.random(), rng.random())), saturation, value))
+
+
+def waves(
+    rng: np.random.Generator, points: Float[np.ndarray, "points 3"], wavelength: float
+) -> Float[np.ndarray, " points"]:
+    """Smooth noise in space, of unit variance."""
+    vectors = rng.normal(0, 3.6 / wavelength, (3, 8)).astype(np.float32)
+    return np.sin(points.astype(np.float32) @ vectors + rng.uniform(0, 7, 8).astype(np.float32)).sum(1) / 2
+
+
+def direction(azimuth: float, elevation: float) -> Float[np.ndarray, " 3"]:
+    return np.array([np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)])

@@ -1,0 +1,126 @@
+"""Poses from the motion library, weighted toward rare ones, then varied beyond it."""
+
+import warnings
+
+import numpy as np
+import roma
+import torch
+from jaxtyping import Float
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.mixture import GaussianMixture
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from soma.hand_poses import left_hand_pose, whole_pose
+from soma.model import EXPRESSION_SIZE
+from soma.motion_library import MotionLibrary
+from soma.names import EXPRESSION_NAMES
+from soma.rotations import shortest_turn
+from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, SIDES, forward_kinematics, mirror_pose
+from synth.body import body
+from synth.sample.collisions import passes_through_itself
+from synth.sample.draws import pick
+
+_ARM = [JOINT[f"left_{name}"] for name in ("collar", "shoulder", "elbow", "wrist")]
+_LEG = [JOINT[f"left_{name}"] for name in ("hip", "knee", "ankle", "foot")]
+_SPINE = [JOINT[f"spine{n}"] for n in (1, 2, 3)]
+# The spread of the noise on each joint's rotation vector, in radians.
+_NOISE = {
+    **dict.fromkeys(("pelvis", "spine1", "spine2", "spine3", "collar"), (0.06, 0.06, 0.06)),
+    **dict.fromkeys(("neck", "head"), (0.14, 0.2, 0.08)),
+    **{"hip": (0.12, 0.12, 0.08), "knee": (0.06, 0.06, 0.02), "ankle": (0.22, 0.1, 0.08), "foot": (0.12, 0, 0)},
+    **{"shoulder": (0.18, 0.18, 0.18), "elbow": (0.1, 0.1, 0.03), "wrist": (0.4, 0.15, 0.35)},
+}
+
+
+def rarity_weights(poses: Float[np.ndarray, "frames 22 3"]) -> Float[np.ndarray, " frames"]:
+    """Sampling weights that grow as a mixture fitted to the library finds a pose less likely (appendix C.1)."""
+    limbs = [JOINT[f"{side}_{name}"] for side in SIDES for name in ("hip", "knee", "shoulder", "elbow")]
+    features = poses[:, [*_SPINE, *limbs]].reshape(len(poses), -1).astype(float)
+    some = features[:: 1 + len(features) // 5000]
+    if len(some) < 2:
+        return np.ones(1)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        mixture = GaussianMixture(min(8, len(some)), covariance_type="diag", reg_covar=0.01, random_state=0).fit(some)
+    # By rank, because the least likely frames are capture glitches, which should not take over.
+    rank = (-mixture.score_samples(features)).argsort(kind="stable").argsort() / len(features)
+    weights = 0.04 + rank**4
+    return weights / weights.sum()
+
+
+def sample_hand(rng: np.random.Generator) -> Float[Tensor, "15 3 3"]:
+    grip = pick(rng, (rng.uniform(-0.05, 0.15), rng.uniform(0.1, 0.45), rng.uniform(0.1, 0.45), rng.uniform(0.5, 1)))
+    fingers = grip + rng.normal(0, pick(rng, (0.05, 0.05, 0.4)), (5, 1))
+    curls = torch.tensor((fingers + rng.normal(0, 0.08, (5, 3))).clip(-0.1, 1), dtype=torch.float32)
+    closing = torch.full((5,), float(max(rng.random(), grip)))
+    return left_hand_pose(torch.tensor(body().joints), curls, closing, rng.uniform(0, 0.7))
+
+
+def sample_expression(rng: np.random.Generator) -> Float[Tensor, " expressions"]:
+    expression = torch.zeros(EXPRESSION_SIZE)
+    for stem in ("mouthSmile", "jawOpen", "eyeBlink", "browDown", "browInnerUp", "mouthPucker", "mouthStretch"):
+        if rng.random() < 0.2:
+            expression[[name.startswith(stem) for name in EXPRESSION_NAMES]] = rng.beta(1.2, 2.5)
+    return expression
+
+
+def _turn(*vector: float) -> Tensor:
+    return roma.rotvec_to_rotmat(torch.tensor(vector, dtype=torch.float32))
+
+
+def _free_arm(rng: np.random.Generator) -> Tensor:
+    """A left arm anywhere within its reach, often overhead."""
+    aim = normalize(torch.tensor(rng.normal([0.55, 0.25, 0.45], [0.4, 0.9, 0.6]), dtype=torch.float32), dim=0)
+    lift = float(torch.asin(aim[1]))
+    collar = _turn(0, -0.2 * float(aim[2]), lift * (0.35 if lift > 0 else 0.14))
+    twist = _turn(rng.uniform(-0.7, 0.7) - 0.8 * max(lift, 0), 0, 0)
+    shoulder = shortest_turn(torch.tensor([1.0, 0, 0]), collar.T @ aim) @ twist
+    elbow = _turn(0, -pick(rng, (rng.uniform(0, 0.4), rng.uniform(0, 2.3))), 0)
+    return torch.stack([collar, shoulder, elbow, _turn(rng.uniform(-1, 1), 0, rng.uniform(-0.5, 1.1))])
+
+
+def _free_leg(rng: np.random.Generator) -> Tensor:
+    """A left leg anywhere that an athlete can put it: tucked, piked, straddled or split."""
+    hip = _turn(rng.uniform(-2.2, 0.7), 0, 0) @ _turn(0, 0, abs(rng.normal(0, 0.45))) @ _turn(0, rng.normal(0.1, 0.25), 0)
+    knee = _turn(pick(rng, (rng.uniform(0, 0.25), rng.uniform(0.2, 2.5), rng.uniform(0.2, 2.5))), 0, 0)
+    return torch.stack([hip, knee, _turn(rng.uniform(-0.3, 0.95), 0, 0), torch.eye(3)])
+
+
+class PoseSampler:
+    def __init__(self, motion: MotionLibrary) -> None:
+        self._poses = motion.poses
+        self._cumulative = rarity_weights(motion.poses).cumsum()
+        self._noise = np.array([_NOISE[name.split("_")[-1]] for name in JOINT_NAMES[:BODY_JOINT_COUNT]])
+
+    def _recorded(self, rng: np.random.Generator) -> Tensor:
+        frame = min(int(np.searchsorted(self._cumulative, rng.random())), len(self._poses) - 1)
+        pose = roma.rotvec_to_rotmat(torch.tensor(self._poses[frame]))
+        for side, sign in zip(SIDES, (1, -1), strict=True):  # Marker-based capture rarely has a straight elbow.
+            elbow = JOINT[f"{side}_elbow"]
+            bend = max(0.0, -sign * float(self._poses[frame, elbow, 1]))
+            pose[elbow] = _turn(0, sign * min(bend, rng.uniform(0, 0.5)), 0) @ pose[elbow]
+        return mirror_pose(pose) if rng.random() < 0.5 else pose
+
+    def _varied(self, rng: np.random.Generator) -> Tensor:
+        pose = self._recorded(rng)
+        athletic = rng.random() < 0.35
+        for joints, free in ((_ARM, _free_arm), (_LEG, _free_leg)):
+            if rng.random() < (0.7 if athletic else 0.2 * (joints is _ARM)):
+                both, limb = rng.random() < 0.4, free(rng)
+                for _ in SIDES:
+                    if both or rng.random() < 0.8:
+                        pose[joints] = limb if both else free(rng) if rng.random() < 0.6 else self._recorded(rng)[joints]
+                    pose = mirror_pose(pose)
+        if athletic:
+            pose[_SPINE] = _turn(*rng.normal([0.06, 0, 0], [0.2, 0.12, 0.1]))
+            if rng.random() < 0.5:
+                pose[0] = pose[0] @ _turn(rng.normal(0.2, 1.3), 0, rng.normal(0, 0.5))
+        noise = rng.uniform(0.3, 1.2) * self._noise * rng.standard_normal(self._noise.shape)
+        return pose @ roma.rotvec_to_rotmat(torch.tensor(noise, dtype=torch.float32))
+
+    def sample(self, rng: np.random.Generator, rest_joints: Float[Tensor, "54 3"]) -> Float[Tensor, "54 3 3"]:
+        for _ in range(20):
+            pose = self._varied(rng)
+            if not passes_through_itself(forward_kinematics(rest_joints[:BODY_JOINT_COUNT], pose)[0].numpy()):
+                break
+        return whole_pose(pose, sample_hand(rng), sample_hand(rng))

@@ -1,0 +1,1 @@
+"""Training of the landmark network and the pose prior, from renders and motion alone."""
