@@ -100,7 +100,7 @@ class Dataset:
         write_image(self._path("segm", index, ".png"), sample.segments)
         write_text(self._path("metadata", index, ".json"), json.dumps(metadata, separators=(",", ":")))
 
-    def read(self, index: int) -> Sample:
+    def labels(self, index: int) -> tuple[Camera, Subject | None]:
         path = self._path("metadata", index, ".json")
         metadata = read_json(path)
         try:
@@ -112,5 +112,13 @@ class Dataset:
                 subject = Subject(Parameters.from_arrays(metadata), points, metadata["traits"])
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise InputError(f"{path}: not a sample's metadata ({error!r})") from error
-        segments = decode(self._path("segm", index, ".png"), cv2.IMREAD_GRAYSCALE)
-        return Sample(read_image(self._path("img", index, ".jpg")), segments, camera, subject)
+        return camera, subject
+
+    def image(self, index: int) -> Image:
+        return read_image(self._path("img", index, ".jpg"))
+
+    def segments(self, index: int) -> UInt8[np.ndarray, "height width"]:
+        return decode(self._path("segm", index, ".png"), cv2.IMREAD_GRAYSCALE)
+
+    def read(self, index: int) -> Sample:
+        return Sample(self.image(index), self.segments(index), *self.labels(index))

@@ -16,14 +16,17 @@ from tqdm import tqdm
 
 from soma.dataset import Dataset
 from soma.errors import InputError
+from soma.runtime import tune_process
 from synth.assets.library import load_library
-from synth.blender.cycles import Renderer
 from synth.config import RenderConfig
 from synth.stills import StillSampler, photograph
 
 
 class _Worker:
     def __init__(self, config: RenderConfig) -> None:
+        # Not in the parent: bpy rewrites sys.path, after which a spawned process cannot import it.
+        from synth.blender.cycles import Renderer
+
         self._seed, self._dataset = config.seed, Dataset(Path(config.out))
         self._sampler = StillSampler(config.dataset, load_library(Path(config.assets)))
         self._renderer = Renderer(config.dataset.samples, threads=1)
@@ -39,6 +42,7 @@ class _Worker:
 @cache
 def _worker(config: RenderConfig) -> _Worker:
     logging.disable(logging.WARNING)  # The parent has named the broken assets.
+    tune_process()
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     return _Worker(config)
@@ -56,9 +60,9 @@ def render_stills(config: RenderConfig) -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     pool = ProcessPoolExecutor(config.workers, multiprocessing.get_context("spawn"))
     try:
-        done = pool.map(_render, [config] * len(missing), missing)
-        for _ in tqdm(done, "Rendering", config.count, initial=config.count - len(missing), unit="image", disable=None):
-            pass
+        jobs = [pool.submit(_render, config, index) for index in missing]
+        for job in tqdm(jobs, "Rendering", config.count, initial=config.count - len(jobs), unit="image", disable=None):
+            job.result()
     except BrokenProcessPool as error:
         raise InputError(f"{config.out}: a render process died (out of memory?); run again to resume") from error
     finally:

@@ -1,0 +1,4 @@
+defaults:
+  - train_schema
+  - experiment: body
+  - _self_

@@ -1,0 +1,64 @@
+"""Square regions of an image, which may be turned and flipped.
+
+A crop's own coordinates run from -1 to 1 between its edges, whatever its resolution.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from jaxtyping import Float, UInt8
+
+from soma.points import point_set
+from soma.skeleton import SIDES
+
+MARGIN = 1.2  # The side of the crop that a network expects, over the longer side of its points' bounds.
+
+
+def _turn(angle: float) -> Float[np.ndarray, "2 2"]:
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+@dataclass(frozen=True)
+class Crop:
+    """`angle` is that of the crop's X axis in the image, from X toward Y."""
+
+    centre_px: Float[np.ndarray, " 2"]
+    side_px: float
+    angle: float = 0.0
+    flipped: bool = False
+
+    @classmethod
+    def around(cls, points_px: Float[np.ndarray, "points 2"], angle: float = 0.0, margin: float = MARGIN) -> "Crop":
+        turned = points_px @ _turn(angle)
+        low, high = turned.min(0), turned.max(0)
+        return cls(_turn(angle) @ (low + high) / 2, max(margin * float((high - low).max()), 4.0), angle)
+
+    @property
+    def axes(self) -> Float[np.ndarray, "2 2"]:
+        """The crop's unit axes in the image, as columns."""
+        return _turn(self.angle) * [-1 if self.flipped else 1, 1]
+
+    def to_image(self, points_crop: Float[np.ndarray, "*batch 2"]) -> Float[np.ndarray, "*batch 2"]:
+        return self.centre_px + points_crop @ self.axes.T * self.side_px / 2
+
+    def from_image(self, points_px: Float[np.ndarray, "*batch 2"]) -> Float[np.ndarray, "*batch 2"]:
+        return (points_px - self.centre_px) @ self.axes * 2 / self.side_px
+
+    def cut(
+        self, image: UInt8[np.ndarray, "height width *channels"], size: int, border: int = cv2.BORDER_CONSTANT
+    ) -> UInt8[np.ndarray, "size size *channels"]:
+        # Sampling finely and then averaging keeps a large region from aliasing.
+        fine = size * int(np.clip(np.ceil(self.side_px / size - 0.3), 1, 6))
+        first_pixel = self.to_image(np.full(2, 1 / fine - 1))
+        warp = np.column_stack([self.axes * self.side_px / fine, first_pixel])
+        cut = cv2.warpAffine(image, warp, (fine, fine), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, borderMode=border)
+        return cut if fine == size else cv2.resize(cut, (size, size), interpolation=cv2.INTER_AREA)
+
+
+def upright_angle(body_points_px: Float[np.ndarray, "points 2"]) -> float:
+    """The crop angle at which a body's trunk stands upright. A trunk seen end-on shows no direction, and gives 0."""
+    names = [f"{side}_{joint}" for joint in ("shoulder", "hip") for side in SIDES]
+    shoulders, hips = body_points_px[point_set("body").places(names)].reshape(2, 2, 2).mean(1)
+    x, y = hips - shoulders
+    return float(np.arctan2(-x, y)) if np.hypot(x, y) > 0.1 * np.ptp(body_points_px, axis=0).max() else 0.0

@@ -1,0 +1,123 @@
+"""A head in which grid cells vote for each point's position. It learns from far fewer images than the pooled one."""
+
+import math
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor, nn
+from torch.nn.functional import gelu, scaled_dot_product_attention
+
+from soma.model import BODY_SHAPE_SIZE
+from soma.names import BODY_KEYPOINT_NAMES
+from soma.network.pooled_head import mlp, pose_from
+from soma.network.prediction import Heatmaps, Prediction
+from soma.points import PointModel, point_set
+from soma.skeleton import BODY_JOINT_COUNT
+
+_CUE_SIZE = 16
+
+
+def cell_centres(grid: int) -> Float[Tensor, "2 cells"]:
+    steps = (2 * torch.arange(grid) + 1) / grid - 1
+    return torch.stack(torch.meshgrid(steps, steps, indexing="xy")).flatten(1)
+
+
+def _waves(values: Tensor, frequencies: Tensor) -> Tensor:
+    phases = (values[..., None] * frequencies).flatten(-2)
+    return torch.cat([phases.sin(), phases.cos()], -1)
+
+
+def _describe_points() -> Float[Tensor, "points descriptor"]:
+    """Where each point lies on the mean body. Queries are a function of this, so neighbours learn from each other."""
+    points = point_set("body")
+    model = PointModel(points)
+    position, weights = model.gather(model.soma.template), model.gather(model.soma.skin_weights)
+    from_bone = 10 * (position - weights @ model.soma.joint_template)
+    named = torch.zeros(len(points), len(BODY_KEYPOINT_NAMES))
+    named[points.places(BODY_KEYPOINT_NAMES)] = torch.eye(len(BODY_KEYPOINT_NAMES))
+    waves = _waves(position, torch.tensor([2.0, 4, 8, 16, 32, 64]))
+    return torch.cat([0.5 * waves, 2 * weights, from_bone, named], 1)
+
+
+class _Block(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.norms = nn.ModuleList([nn.LayerNorm(width), nn.LayerNorm(width)])
+        self.qkv, self.mix = nn.Linear(width, 3 * width, bias=False), nn.Linear(width, width)
+        self.up, self.down = nn.Linear(width, 2 * width), nn.Linear(2 * width, width)
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        query, key, value = self.qkv(self.norms[0](tokens)).unflatten(-1, (3, 4, -1)).permute(2, 0, 3, 1, 4)
+        tokens = tokens + self.mix(scaled_dot_product_attention(query, key, value).transpose(1, 2).flatten(2))
+        return tokens + self.down(gelu(self.up(self.norms[1](tokens))))
+
+
+class HeatmapHead(nn.Module):
+    """A person covers under half of a crop, so attention runs on only the half of the cells that look most like one."""
+
+    centres: Tensor
+    places: Tensor
+    descriptors: Tensor
+    anchors: Tensor
+
+    def __init__(self, channels: int, grid: int, width: int, depth: int) -> None:
+        super().__init__()
+        self._grid = grid
+        self.register_buffer("centres", cell_centres(grid), persistent=False)
+        self.register_buffer("places", _waves(self.centres.T, math.pi * torch.tensor([0.5, 1, 2, 3, 4, 6])), persistent=False)
+        self.register_buffer("descriptors", _describe_points(), persistent=False)
+        self.register_buffer("anchors", torch.tensor(point_set("body").places(BODY_KEYPOINT_NAMES)), persistent=False)
+
+        self.standardise = nn.BatchNorm1d(channels, affine=False, momentum=0.02)
+        self.project, self.locate = nn.Linear(channels, width), nn.Linear(self.places.shape[1], width, bias=False)
+        self.neighbours = nn.Conv2d(width, width, 3, padding=1, groups=width)
+        self.occupancy = mlp(width, 16, 1)
+        self.blocks = nn.Sequential(*(_Block(width) for _ in range(depth)), nn.LayerNorm(width))
+        self.embed = nn.Sequential(nn.Linear(self.descriptors.shape[1], 256), nn.GELU(), nn.Linear(256, 256), nn.GELU())
+        self.queries, self.identify = nn.Linear(256, 3 * width), nn.Linear(256, _CUE_SIZE)
+        self.pose_cues, self.sigma_cues = nn.Linear(width, _CUE_SIZE), nn.Linear(width, _CUE_SIZE)
+        self.sigma = mlp(2 * _CUE_SIZE + 5, 48, 1)
+        body_inputs = len(self.anchors) * (_CUE_SIZE + 2) + width
+        self.body = nn.Sequential(mlp(body_inputs, 384, 384), nn.GELU(), nn.Linear(384, 6 * BODY_JOINT_COUNT + BODY_SHAPE_SIZE))
+        self.presence = mlp(width, 32, 1)
+
+    def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        tokens = self.project(self.standardise(cells.flatten(0, 1))).unflatten(0, (len(cells), self._grid, self._grid))
+        tokens = tokens + self.neighbours(gelu(tokens).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+        tokens = tokens.flatten(1, 2) + self.locate(self.places)
+        occupancy = self.occupancy(tokens)[..., 0]
+        kept = occupancy.topk(tokens.shape[1] // 2).indices
+        tokens = self.blocks(tokens.gather(1, kept[..., None].expand(-1, -1, tokens.shape[2])))
+        return tokens, self.centres.T[kept].mT, occupancy.unflatten(1, (self._grid, self._grid))
+
+    def forward(self, cells: Float[Tensor, "batch cells channels"], points: Int[Tensor, " points"]) -> Prediction:
+        tokens, centres, occupancy = self._tokens(cells)
+        cell = 2 / self._grid
+        # The pose is read from the anchors, so they are always located.
+        embedded = self.embed(self.descriptors[torch.cat([self.anchors, points])])
+        queries = self.queries(embedded).reshape(-1, tokens.shape[2]) / tokens.shape[2] ** 0.5
+        logits, offsets = (queries @ tokens.mT).unflatten(1, (-1, 3)).split([1, 2], 2)
+        log_weights, votes = (2 * logits[:, :, 0]).log_softmax(-1), centres[:, None] + cell * offsets
+
+        with torch.no_grad():  # Votes learn from their own loss, which a wrong mode does not disturb.
+            weights = log_weights.exp()
+            means = votes.gather(3, log_weights.argmax(-1)[..., None, None].expand(-1, -1, 2, 1))
+            for _ in range(2):  # Mean shift from the strongest vote: the mean of two rival limbs lies on neither.
+                distances = (votes - means).square().sum(2) / cell**2
+                near = weights * (-distances / 2).exp() + 1e-12
+                support = near.sum(-1, keepdim=True)
+                near = near / support
+                means = (near[:, :, None] * votes).sum(-1, keepdim=True)
+            means = means[..., 0]
+            spreads = [((some * distances).sum(-1, keepdim=True) + 1e-2).log() for some in (weights, near)]
+            entropy = -(weights * log_weights).sum(-1, keepdim=True)
+            agreement = torch.cat([*spreads, entropy, support, means.abs().amax(-1, keepdim=True)], -1)
+
+        # Detached, or the few gross errors of equation 1 would shake the features that all points share.
+        cues = [agreement, near @ self.sigma_cues(tokens.detach()), self.identify(embedded.detach()).expand(len(cells), -1, -1)]
+        log_sigmas = self.sigma(torch.cat(cues, -1))[..., 0] + math.log(cell)
+        count, summary = len(self.anchors), tokens.mean(1)
+        anchors = torch.cat([3 * (means[:, :count] - means[:, :count].mean(1, keepdim=True)), near[:, :count] @ self.pose_cues(tokens)], -1)
+        pose, shape = self.body(torch.cat([anchors.flatten(1), summary], 1)).split([6 * BODY_JOINT_COUNT, BODY_SHAPE_SIZE], 1)
+        heatmaps = Heatmaps(log_weights[:, count:], votes[:, count:], centres, occupancy)
+        return Prediction(means[:, count:], log_sigmas[:, count:], pose_from(pose), shape, self.presence(summary)[:, 0], heatmaps)

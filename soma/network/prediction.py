@@ -1,0 +1,28 @@
+"""What a head returns. Positions and sigmas are in the crop's coordinates."""
+
+from dataclasses import dataclass
+
+from jaxtyping import Float
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Heatmaps:
+    """Each kept cell votes for where each point is. `occupancy` is every cell's logit of lying on the person."""
+
+    log_weights: Float[Tensor, "batch points kept"]
+    votes: Float[Tensor, "batch points 2 kept"]
+    kept_centres: Float[Tensor, "batch 2 kept"]
+    occupancy: Float[Tensor, "batch grid grid"]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The first of `pose_6d` takes the pelvis to the frame of a camera that looks straight at the crop."""
+
+    means: Float[Tensor, "batch points 2"]
+    log_sigmas: Float[Tensor, "batch points"]
+    pose_6d: Float[Tensor, "batch 22 6"]
+    shape: Float[Tensor, "batch shape"]
+    presence_logit: Float[Tensor, " batch"]
+    heatmaps: Heatmaps | None = None

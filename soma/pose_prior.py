@@ -1,0 +1,91 @@
+"""The RealNVP prior over body poses (equations 7 and 8)."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from nflows import distributions, flows, transforms
+from nflows.nn.nets import ResidualNet
+from torch import Tensor, nn
+from torch.nn.functional import silu
+
+from soma.errors import InputError
+from soma.model import Soma
+from soma.rotations import to_6d
+from soma.skeleton import BODY_JOINT_COUNT, forward_kinematics
+from soma.storage import read_weights, write_weights
+
+PRIOR_VERSION = 1
+PRIOR_FILE = "body_prior.safetensors"
+FEATURE_SIZE = (BODY_JOINT_COUNT - 1) * (6 + 3 + 6)
+_POSITION_UNIT = 0.4  # Metres: about a limb's length, so that positions move as much as rotations do.
+
+
+@dataclass
+class PriorSpec:
+    couplings: int = 6
+    width: int = 128
+
+
+class PosePrior(nn.Module):
+    """A fixed whitening, then affine couplings. The root's rotation is ignored."""
+
+    rest_joints: Tensor
+    mean: Tensor
+    whitening: Tensor
+    log_determinant: Tensor
+
+    def __init__(self, spec: PriorSpec) -> None:
+        super().__init__()
+        self.spec = spec
+        self.register_buffer("rest_joints", Soma.load(np.arange(1)).joint_template[:BODY_JOINT_COUNT], persistent=False)
+        self.register_buffer("mean", torch.zeros(FEATURE_SIZE))
+        self.register_buffer("whitening", torch.eye(FEATURE_SIZE))
+        self.register_buffer("log_determinant", torch.zeros(()))
+
+        def conditioner(inputs: int, outputs: int) -> nn.Module:
+            net = ResidualNet(inputs, outputs, spec.width, num_blocks=1, activation=silu)  # Smooth, for L-BFGS.
+            nn.init.zeros_(net.final_layer.weight)
+            return net
+
+        layers = []
+        for index in range(spec.couplings):
+            # Whitened features come in order of variance: the main ones split in two, and each half predicts the rest.
+            place = torch.arange(FEATURE_SIZE)
+            changed = (place >= 96) | ((place >> index // 2 % 3) % 2 == index % 2)
+            layers += [transforms.AffineCouplingTransform(changed.int(), conditioner), transforms.ActNorm(FEATURE_SIZE)]
+        self.flow = flows.Flow(transforms.CompositeTransform(layers), distributions.StandardNormal([FEATURE_SIZE]))
+
+    def features(self, rotations: Float[Tensor, "batch 22 3 3"]) -> Float[Tensor, "batch features"]:
+        """The paper's q: local rotations, joint positions and global rotations, on the mean body facing forward."""
+        forward = torch.eye(3, device=rotations.device).expand(len(rotations), 1, 3, 3)
+        positions, turned = forward_kinematics(self.rest_joints, torch.cat([forward, rotations[:, 1:]], 1))
+        return torch.cat([to_6d(rotations), positions / _POSITION_UNIT, to_6d(turned)], -1)[:, 1:].flatten(1)
+
+    def whiten_like(self, features: Float[Tensor, "batch features"], noise: float) -> None:
+        variances, axes = torch.linalg.eigh(features.double().T.cov() + noise**2 * torch.eye(FEATURE_SIZE))
+        self.mean.copy_(features.mean(0))
+        self.whitening.copy_((axes / variances.sqrt()).flip(1))
+        self.log_determinant.copy_(-variances.log().sum() / 2)
+
+    def feature_log_prob(self, features: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
+        return self.flow.log_prob((features - self.mean) @ self.whitening) + self.log_determinant
+
+    def log_prob(self, rotations: Float[Tensor, "batch 22 3 3"]) -> Float[Tensor, " batch"]:
+        return self.feature_log_prob(self.features(rotations))
+
+    def save(self, path: Path) -> None:
+        write_weights(path, PRIOR_VERSION, dataclasses.asdict(self.spec), self.state_dict())
+
+    @classmethod
+    def load(cls, path: Path) -> "PosePrior":
+        values, state = read_weights(path, PRIOR_VERSION)
+        try:
+            prior = cls(PriorSpec(**values))
+            prior.load_state_dict(state)
+        except (TypeError, RuntimeError) as error:
+            raise InputError(f"{path}: does not hold the weights of a pose prior") from error
+        return prior.eval().requires_grad_(False)

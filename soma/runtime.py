@@ -1,0 +1,17 @@
+"""Process-wide settings that make tensor code faster. Commands call this; importing a module never does."""
+
+import ctypes
+import platform
+
+import torch
+
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
+
+
+def tune_process() -> None:
+    torch.set_flush_denormal(True)  # Sharp heatmaps are full of denormal numbers, which processors are slow with.
+    if platform.libc_ver()[0] == "glibc":
+        # Left alone, glibc returns each large array to the kernel, and the next one pays for fresh pages.
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_MAX, 0)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**30)

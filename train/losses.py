@@ -1,0 +1,65 @@
+"""The body network's losses: the paper's equations 1 to 3, and those that teach the heatmap head."""
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from soma.model import Soma
+from soma.network.prediction import Heatmaps, Prediction
+from soma.rotations import angle_between, from_6d, to_6d
+from soma.skeleton import BODY_JOINT_COUNT, forward_kinematics
+from train.augment import Example
+
+_TARGET_SIGMA_CELLS = 0.55
+
+
+def gaussian_nll(
+    means: Float[Tensor, "*batch 2"], log_sigmas: Float[Tensor, "*batch"], targets: Float[Tensor, "*batch 2"]
+) -> Float[Tensor, "*batch"]:
+    """Equation 1, for each point."""
+    return 2 * log_sigmas + (means - targets).square().sum(-1) * (-2 * log_sigmas).exp() / 2
+
+
+def heatmap_losses(heatmaps: Heatmaps, targets: Float[Tensor, "batch points 2"]) -> dict[str, Tensor]:
+    """The kept cells nearest to a point should speak for it, and vote for where it is, even outside the crop."""
+    cell = 2 / heatmaps.occupancy.shape[-1]
+    distances = (heatmaps.kept_centres[:, None] - targets[..., None]).square().sum(2) / cell**2
+    wanted = (-distances / (2 * _TARGET_SIGMA_CELLS**2)).clamp(min=-1e4).log_softmax(-1).clamp(min=-30).exp()
+    # Cells that do speak must vote well too, unless they are on the wrong limb.
+    speaking = (wanted + heatmaps.log_weights.detach().exp() * (distances < 5)) / 2
+    misses = (heatmaps.votes - targets[..., None]).abs().sum(2) / cell
+    inside = torch.where(targets.abs().amax(-1) < 1, 1.0, 0.3)
+    return {
+        "heatmaps": (inside * -(wanted * heatmaps.log_weights).sum(-1)).mean(1),
+        "votes": (inside * (speaking * misses).sum(-1)).mean(1),
+    }
+
+
+def occupancy_loss(logits: Float[Tensor, "batch grid grid"], example: Example) -> Float[Tensor, ""]:
+    grid = logits.shape[-1]
+    column, row = ((example.points + 1) * grid / 2).floor().long().unbind(-1)
+    counts = (example.present[:, None] & (example.points.abs().amax(-1) < 1)).to(logits.dtype)
+    occupied = torch.zeros_like(logits).flatten(1).scatter_add(1, (row * grid + column).clamp(0, grid**2 - 1), counts)
+    return binary_cross_entropy_with_logits(logits.flatten(1), occupied.clamp(max=1), pos_weight=logits.new_tensor(3.0))
+
+
+def body_losses(prediction: Prediction, example: Example, targets: Float[Tensor, "batch points 2"], soma: Soma) -> dict[str, Tensor]:
+    """Each term of equation 4, averaged over points or joints, under the name of its weight."""
+    (positions, rotations), (true_positions, true_rotations) = (
+        forward_kinematics(soma.rest_joints(shape)[:, :BODY_JOINT_COUNT], pose)
+        for shape, pose in ((prediction.shape, from_6d(prediction.pose_6d)), (example.shape, example.rotations))
+    )
+    each = {
+        "landmarks": gaussian_nll(prediction.means, prediction.log_sigmas, targets).mean(1),
+        "pose": (prediction.pose_6d - to_6d(example.rotations)).abs().mean((1, 2)),
+        "joint_positions": (positions - true_positions).abs().sum(-1).mean(1),  # Equation 2.
+        "joint_rotations": angle_between(rotations, true_rotations).mean(1),  # Equation 3.
+        "shape": (prediction.shape - example.shape).abs().mean(1),
+    }
+    present = example.present.to(targets.dtype)
+    losses = {"presence": binary_cross_entropy_with_logits(prediction.presence_logit, present, weight=5 - 4 * present)}
+    if prediction.heatmaps is not None:
+        each |= heatmap_losses(prediction.heatmaps, targets)
+        losses["occupancy"] = occupancy_loss(prediction.heatmaps.occupancy, example)
+    return losses | {name: values @ present / present.sum().clamp(min=1) for name, values in each.items()}

@@ -1,0 +1,51 @@
+"""What every training task shares: the optimiser, its schedule and the rounds of data."""
+
+import math
+from abc import abstractmethod
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import LightningModule
+from torch.utils.data import DataLoader, Subset
+
+from train.config import TrainConfig
+from train.data import draws
+from train.muon import Muon
+
+
+class Task(LightningModule):
+    """A subclass sets `examples`, which is indexed by draws, and `held_back`. Lightning's epoch is one round."""
+
+    examples: Any
+    held_back: Any
+
+    def __init__(self, config: TrainConfig, loader_workers: int = 0) -> None:
+        super().__init__()
+        self.config, self._loader_workers = config, loader_workers
+
+    @abstractmethod
+    def export(self, folder: Path) -> None:
+        """Write the weights that `fit --weights` loads."""
+
+    def train_dataloader(self) -> DataLoader:
+        schedule = self.config.schedule
+        count = schedule.steps_per_round * schedule.batch_size * self.trainer.world_size
+        order = draws(self.current_epoch * count, count, len(self.examples), self.config.seed)
+        return DataLoader(Subset(self.examples, order), schedule.batch_size, num_workers=self._loader_workers)
+
+    def val_dataloader(self) -> DataLoader:
+        return DataLoader(self.held_back, self.config.schedule.batch_size)
+
+    def configure_optimizers(self) -> Any:
+        schedule = self.config.schedule
+        steps = schedule.rounds * schedule.steps_per_round
+        weights = [weight for weight in self.parameters() if weight.requires_grad]
+        kind = Muon if schedule.muon else torch.optim.AdamW
+        optimiser = kind(weights, schedule.learning_rate, weight_decay=schedule.weight_decay)
+
+        def rate(step: int) -> float:
+            return min(1, (step + 1) / (schedule.warmup_steps + 1)) * (1 + math.cos(math.pi * step / steps)) / 2
+
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimiser, rate)
+        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
