@@ -3,12 +3,15 @@
 import ctypes
 import platform
 
+import numpy as np
 import torch
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 
 
 def tune_process() -> None:
+    for kind in (np.float32, np.float64):
+        np.finfo(kind)  # numpy 1 measures these once, and warns if it finds no denormals.
     torch.set_flush_denormal(True)  # Sharp heatmaps are full of denormal numbers, which processors are slow with.
     if platform.libc_ver()[0] == "glibc":
         # Left alone, glibc returns each large array to the kernel, and the next one pays for fresh pages.

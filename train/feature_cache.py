@@ -13,7 +13,8 @@ from tqdm import tqdm
 
 from soma.network.backbones import Backbone
 from soma.storage import atomic
-from train.augment import Augmenter, Example
+from train.augment import VERSION, Augmenter, Example
+from train.config import TrainConfig
 from train.int8 import quantise
 
 _SHARD_SIZE = 256
@@ -21,7 +22,7 @@ _SHARD_SIZE = 256
 
 @dataclass(frozen=True)
 class _Shard:
-    copy: int
+    copy: int | None  # None is the plain crop.
     indices: Sequence[int]
 
     @property
@@ -29,25 +30,58 @@ class _Shard:
         return f"{self.copy}_{hashlib.sha256(repr(list(self.indices)).encode()).hexdigest()[:12]}.npy"
 
 
-class _ShardWriter(Dataset):
-    """Reading item i writes shard i, so that a DataLoader spreads the work over processes."""
+class CachedExamples(Dataset):
+    """Indexed by draws."""
 
-    def __init__(
-        self, folder: Path, shards: list[_Shard], augmenter: Augmenter, backbone: Backbone, int8: bool, seed: int
-    ) -> None:
-        self._folder, self._shards, self._augmenter, self._seed = folder, shards, augmenter, seed
-        self._backbone, self._int8 = backbone, int8
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._tables = [np.load(path, mmap_mode="r") for path in paths]
+        self._rows = [(table, row) for table in self._tables for row in range(len(table))]
 
     def __len__(self) -> int:
-        return len(self._shards)
+        return len(self._rows)
+
+    def __getitem__(self, draw: int) -> Example:
+        table, row = self._rows[draw % len(self)]
+        return Example(*(torch.from_numpy(np.array(table[name][row])) for name in Example._fields))
+
+
+class FeatureCache(Dataset):
+    """Shards that exist are kept, so a stopped run resumes and a grown dataset adds only its new samples.
+
+    Reading an item writes a shard, so that a DataLoader spreads the work over processes.
+    """
+
+    def __init__(self, config: TrainConfig, augmenter: Augmenter, backbone: Backbone) -> None:
+        self._config, self._augmenter, self._backbone = config, augmenter, backbone
+        spec = config.network
+        key = repr((spec.backbone, spec.layers, spec.image_size, spec.pretrained, config.data.int8, config.seed, VERSION))
+        self._folder = Path(config.data.root, f"features_{hashlib.sha256(key.encode()).hexdigest()[:12]}")
+        self._missing: list[_Shard] = []
+
+    def examples(self, indices: Sequence[int], copies: Sequence[int | None]) -> CachedExamples:
+        self._folder.mkdir(exist_ok=True)
+        starts = range(0, len(indices), _SHARD_SIZE)
+        shards = [_Shard(number, indices[start : start + _SHARD_SIZE]) for number in copies for start in starts]
+        self._missing = [shard for shard in shards if not (self._folder / shard.name).exists()]
+        if self._missing:
+            loader = DataLoader(self, None, num_workers=self._config.data.workers)
+            list(tqdm(loader, "Caching features", unit="shard", disable=None))
+        return CachedExamples([self._folder / shard.name for shard in shards])
+
+    def __len__(self) -> int:
+        return len(self._missing)
+
+    def _example(self, shard: _Shard, index: int) -> Example:
+        if shard.copy is None:
+            return self._augmenter.plain(index)
+        return self._augmenter.augmented(np.random.default_rng([self._config.seed, shard.copy, index]), index, shard.indices)
 
     @torch.no_grad()
-    def __getitem__(self, item: int) -> int:
-        shard = self._shards[item]
-        rngs = (np.random.default_rng([self._seed, shard.copy, index]) for index in shard.indices)
-        examples = default_collate([self._augmenter.augmented(*pair, shard.indices) for pair in zip(rngs, shard.indices, strict=True)])
-        backbone = copy.deepcopy(self._backbone)
-        if self._int8:
+    def __getitem__(self, item: int) -> str:
+        shard = self._missing[item]
+        examples = default_collate([self._example(shard, index) for index in shard.indices])
+        backbone = copy.deepcopy(self._backbone).eval()
+        if self._config.data.int8:
             quantise(backbone, examples.inputs[:4])
         features = torch.cat([backbone(crops).half() for crops in examples.inputs.split(2)])
         columns = {name: column.numpy() for name, column in examples._replace(inputs=features)._asdict().items()}
@@ -56,28 +90,4 @@ class _ShardWriter(Dataset):
             table[name] = column
         with atomic(self._folder / shard.name) as scratch:
             np.save(scratch, table)
-        return len(table)
-
-
-class FeatureCache(Dataset):
-    """Shards that exist are kept, so a stopped run resumes and a grown dataset adds only its new samples."""
-
-    def __init__(
-        self, folder: Path, indices: Sequence[int], copies: int, augmenter: Augmenter, backbone: Backbone, int8: bool, seed: int, workers: int
-    ) -> None:
-        folder.mkdir(exist_ok=True)
-        starts = range(0, len(indices), _SHARD_SIZE)
-        shards = [_Shard(number, indices[start : start + _SHARD_SIZE]) for number in range(copies) for start in starts]
-        if missing := [shard for shard in shards if not (folder / shard.name).exists()]:
-            writer = _ShardWriter(folder, missing, augmenter, backbone.eval(), int8, seed)
-            for _ in tqdm(DataLoader(writer, None, num_workers=workers), "Caching features", unit="shard", disable=None):
-                pass
-        self._tables = [np.load(folder / shard.name, mmap_mode="r") for shard in shards]
-        self._rows = [(table, row) for table, shard in enumerate(shards) for row in range(len(shard.indices))]
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def __getitem__(self, draw: int) -> Example:
-        table, row = self._rows[draw % len(self)]
-        return Example(*(torch.from_numpy(np.array(self._tables[table][name][row])) for name in Example._fields))
+        return shard.name

@@ -1,6 +1,5 @@
 """Trains the body network."""
 
-import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ from soma.names import BODY_KEYPOINT_NAMES
 from soma.network.body_network import NETWORK_FILE, BodyNetwork
 from soma.network.prediction import Prediction
 from soma.points import point_set
-from train import augment
 from train.augment import Augmenter, Example
 from train.config import TrainConfig
 from train.data import FreshCrops, split
@@ -33,15 +31,12 @@ class LandmarkTask(Task):
         self._keypoints = point_set("body").places(BODY_KEYPOINT_NAMES)
 
         augmenter = Augmenter(dataset, spec.image_size)
-        self.held_back = [augmenter.plain(index) for index in validation]
         if data.copies:
-            key = repr((spec.backbone, spec.layers, spec.image_size, spec.pretrained, data.int8, config.seed, augment.VERSION))
-            folder = dataset.root / f"features_{hashlib.sha256(key.encode()).hexdigest()[:12]}"
-            backbone = self.network.backbone.eval()
-            self.examples = FeatureCache(folder, training, data.copies, augmenter, backbone, data.int8, config.seed, data.workers)
-            self.held_back = [one._replace(inputs=backbone(one.inputs[None])[0].half()) for one in self.held_back]
+            cache = FeatureCache(config, augmenter, self.network.backbone)
+            self.examples, self.held_back = cache.examples(training, range(data.copies)), cache.examples(validation, [None])
         else:
             self.examples = FreshCrops(augmenter, training, config.seed)
+            self.held_back = [augmenter.plain(index) for index in validation]
 
     def export(self, folder: Path) -> None:
         self.network.save(folder / NETWORK_FILE)

@@ -1,0 +1,106 @@
+"""`python -m fit.landmarks`: the 133 keypoints of the people in photographs, as [x, y, sigma] in pixels."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from fit.cli import add_weights_option
+from fit.detect import find_people
+from fit.estimator import Estimator, Sighting, check_weights
+from fit.views import images_in
+from soma.crops import Crop
+from soma.errors import InputError, reported
+from soma.images import read_image
+from soma.names import KEYPOINT_NAMES
+from soma.runtime import tune_process
+from soma.storage import read_json, write_text
+
+_BOX_MARGIN = 1.3  # A box may be drawn around the joints, inside the body's outline.
+
+
+def read_boxes(path: Path) -> dict[str, list[Crop]]:
+    boxes = read_json(path)
+    if not isinstance(boxes, dict):
+        raise InputError(f"{path}: must map each image's file name to a list of [x0, y0, x1, y1]")
+    crops = {}
+    for name, some in boxes.items():
+        try:
+            corners = np.array(some, float)
+            valid = corners.shape in ((0,), (len(some), 4)) and np.isfinite(corners).all()
+        except (TypeError, ValueError):
+            valid = False
+        if not valid or (corners.size and (corners[:, 2:] < corners[:, :2]).any()):
+            raise InputError(f"{path}: {name} must have a list of [x0, y0, x1, y1], with x0 <= x1 and y0 <= y1")
+        crops[name] = [Crop.around(box.reshape(2, 2), margin=_BOX_MARGIN) for box in corners]
+    return crops
+
+
+def _find_images(path: Path) -> list[Path]:
+    """A data set often keeps its images in one folder beside its labels."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    if not path.is_dir():
+        return [path]
+    images = images_in(path) or [image for folder in sorted(path.iterdir()) if folder.is_dir() for image in images_in(folder)]
+    if not images:
+        raise InputError(f"{path}: holds no images")
+    if len({image.name for image in images}) < len(images):
+        raise InputError(f"{path}: images in its folders share a file name; give one folder")
+    return images
+
+
+def _entry(sighting: Sighting) -> dict[str, list[float]]:
+    rows = np.column_stack([sighting.points_px, sighting.sigmas_px])[-len(KEYPOINT_NAMES) :]
+    return dict(zip(KEYPOINT_NAMES, rows.astype(float).round(2).tolist(), strict=True))
+
+
+def _run(options: argparse.Namespace) -> None:
+    paths = _find_images(options.images)
+    boxes = read_boxes(options.boxes) if options.boxes else None
+    if boxes is not None and not any(path.name in boxes for path in paths):
+        raise InputError(f"{options.boxes}: names none of the images in {options.images}")
+    if options.out.is_dir():
+        raise InputError(f"{options.out}: is a folder, and -o needs a file")
+    check_weights(options.weights)
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    estimator = Estimator(options.weights)
+
+    found, unreadable = {}, []
+    for path in tqdm(paths, "Finding landmarks", unit="image", disable=None):
+        try:
+            image = read_image(path)
+        except InputError as error:
+            unreadable.append(str(error))
+            continue
+        if boxes is not None and path.name in boxes:
+            regions = boxes[path.name]
+        else:
+            regions = [Crop.around(person.visible_points(image)) for person in find_people(estimator, image)]
+        found[path.name] = [_entry(estimator.study(image, region)) for region in regions]
+    if found:
+        write_text(options.out, json.dumps(found))
+        print(f"Found {sum(map(len, found.values()))} people in {len(found)} image(s); wrote {options.out}")
+    if unreadable:
+        raise InputError("\nerror: ".join(unreadable))
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(prog="python -m fit.landmarks", description=__doc__)
+    parser.add_argument("images", type=Path, metavar="IMAGES", help="an image, or a folder of them")
+    parser.add_argument("--part", choices=["body"], default="body", help="what to look for")
+    parser.add_argument("--boxes", type=Path, metavar="FILE", help="JSON: {image file name: [[x0, y0, x1, y1], ...]}")
+    parser.add_argument("-o", "--out", type=Path, metavar="FILE", required=True, help="the JSON file to write")
+    add_weights_option(parser)
+    options = parser.parse_args(arguments)
+    with reported():
+        tune_process()
+        _run(options)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

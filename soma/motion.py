@@ -1,0 +1,40 @@
+"""A person's motion, and `motion.npz`. docs/fitting.md describes the file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from soma.errors import InputError
+from soma.model import MODEL_VERSION, Parameters
+from soma.names import EXPRESSION_NAMES, KEYPOINT_NAMES
+from soma.skeleton import JOINT_NAMES
+from soma.storage import read_arrays, write_arrays
+
+MOTION_VERSION = 1
+MOTION_FILE = Path("person_0/motion.npz")
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Frames in which the person was not seen hold NaN, and a confidence of 0."""
+
+    timestamps: Float[np.ndarray, " frames"]
+    parameters: Parameters
+    keypoints: Float[np.ndarray, "frames 133 3"]
+    confidence: Float[np.ndarray, "frames 133"]
+
+    def save(self, path: Path) -> None:
+        path.parent.mkdir(exist_ok=True)
+        names = {"keypoint_names": KEYPOINT_NAMES, "joint_names": JOINT_NAMES, "expression_names": EXPRESSION_NAMES}
+        arrays = {"timestamps": self.timestamps, "keypoints": self.keypoints, "confidence": self.confidence}
+        write_arrays(path, MOTION_VERSION, {"model_version": MODEL_VERSION, **arrays, **names, **self.parameters.arrays()})
+
+    @classmethod
+    def load(cls, path: Path) -> "Motion":
+        arrays = read_arrays(path, MOTION_VERSION)
+        try:
+            return cls(arrays["timestamps"], Parameters.from_arrays(arrays), arrays["keypoints"], arrays["confidence"])
+        except KeyError as error:
+            raise InputError(f"{path}: not a motion file (it has no {error})") from error

@@ -1,0 +1,29 @@
+"""Writes H.264 video."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+from soma.images import Image
+from soma.storage import atomic
+
+_TICK = Fraction(1, 90000)
+
+
+def write_video(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: float, crf: int = 23) -> None:
+    """`frames` are pairs of a time in seconds and an image. An odd side gains a pixel, as H.264 needs."""
+    with atomic(path) as scratch, av.open(str(scratch), "w") as container:
+        rate = Fraction(frame_rate).limit_denominator(1001)
+        stream = container.add_stream("libx264", rate, {"crf": str(crf), "preset": "veryfast"})
+        stream.codec_context.time_base = _TICK
+        for number, (seconds, image) in enumerate(frames):
+            even = np.pad(image, ((0, image.shape[0] % 2), (0, image.shape[1] % 2), (0, 0)), "edge")
+            if number == 0:
+                stream.height, stream.width = even.shape[:2]
+            frame = av.VideoFrame.from_ndarray(even, format="rgb24")
+            frame.pts, frame.time_base = round(seconds / _TICK), _TICK
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
