@@ -9,12 +9,19 @@ from soma.errors import reported
 
 
 def add_weights_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--weights", type=Path, metavar="DIR", help="weights from `python -m train`, in place of the shipped ones")
+    parser.add_argument(
+        "--weights", type=Path, metavar="DIR", help="weights from `python -m train`, in place of the shipped ones"
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="fit", description="Capture a person's motion from uncalibrated videos.")
-    parser.add_argument("videos", type=Path, metavar="VIDEOS", help="a folder with one video or one folder of frames a camera, or one video or image")
+    parser.add_argument(
+        "videos",
+        type=Path,
+        metavar="VIDEOS",
+        help="a folder with one video or one folder of frames a camera, or one video or image",
+    )
     parser.add_argument("-o", "--out", type=Path, default=Path("out"), help="the folder for the results (default: out)")
     add_weights_option(parser)
     options = parser.parse_args(arguments)

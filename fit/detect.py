@@ -34,7 +34,10 @@ def _windows(image: Image, level: int) -> list[Crop]:
     size = np.array(image.shape[1::-1])
     side = float(size.max() * _SHRINK**level)
     counts = 1 + np.ceil((size - side) / (0.6 * side)).clip(0).astype(int)
-    across, down = (np.linspace(side / 2, length - side / 2, count) if count > 1 else [length / 2] for length, count in zip(size, counts, strict=True))
+    across, down = (
+        np.linspace(side / 2, length - side / 2, count) if count > 1 else [length / 2]
+        for length, count in zip(size, counts, strict=True)
+    )
     return [Crop(np.array([x, y]), side) for y in down for x in across]
 
 

@@ -69,7 +69,9 @@ class Estimator:
         sightings = []
         for start in range(0, len(crops), _BATCH):
             batch = crops[start : start + _BATCH]
-            prediction = self._network(torch.from_numpy(np.stack([crop.cut(image, self._network.spec.image_size) for crop in batch])))
+            prediction = self._network(
+                torch.from_numpy(np.stack([crop.cut(image, self._network.spec.image_size) for crop in batch]))
+            )
             for row, crop in enumerate(batch):
                 points = crop.to_image(prediction.means[row].numpy())
                 sigmas = prediction.log_sigmas[row].exp().numpy() * crop.side_px / 2

@@ -36,17 +36,23 @@ def _pnp(body: np.ndarray, pixels: np.ndarray, sigmas: np.ndarray, matrix: np.nd
     surest = sigmas.argsort()[: 3 * len(sigmas) // 4]
     body, pixels = body[surest].astype(float), pixels[surest].astype(float)
     rays = np.column_stack([pixels, np.ones(len(pixels))]) @ np.linalg.inv(matrix).T
-    rotation = (shortest_turn(torch.tensor([0.0, 0, 1]), torch.tensor(rays.mean(0)).float()) @ predicted).double().numpy()
+    rotation = (
+        (shortest_turn(torch.tensor([0.0, 0, 1]), torch.tensor(rays.mean(0)).float()) @ predicted).double().numpy()
+    )
     distance = np.sqrt((body @ rotation[:2].T).var(0).sum() / max(rays.var(0).sum(), 1e-9))
     guess = cv2.Rodrigues(rotation)[0], (distance * rays.mean(0) - rotation @ body.mean(0))[:, None]
     solutions = [guess, cv2.solvePnPRefineLM(body, pixels, matrix, np.zeros(4), guess[0].copy(), guess[1].copy())]
     if pixels.std(0).min() > 0.01 * matrix[0, 0]:  # SQPnP refuses points that are close together.
-        solutions += zip(*cv2.solvePnPGeneric(body, pixels, matrix, np.zeros(4), flags=cv2.SOLVEPNP_SQPNP)[1:3], strict=True)
+        solutions += zip(
+            *cv2.solvePnPGeneric(body, pixels, matrix, np.zeros(4), flags=cv2.SOLVEPNP_SQPNP)[1:3], strict=True
+        )
 
     def error(index: int) -> float:
         projected = cv2.projectPoints(body, *solutions[index], matrix, np.zeros(4))[0][:, 0]
         in_front = 0.25 * distance < solutions[index][1][2, 0] < 4 * distance or index == 0
-        return float(np.linalg.norm(projected - pixels, axis=1).mean()) * (1.4 if index > 1 else 1) if in_front else np.inf
+        return (
+            float(np.linalg.norm(projected - pixels, axis=1).mean()) * (1.4 if index > 1 else 1) if in_front else np.inf
+        )
 
     turn, shift = solutions[min(range(len(solutions)), key=error)]
     return np.block([[cv2.Rodrigues(turn)[0], shift], [np.zeros(3), 1]])
@@ -69,7 +75,9 @@ def _place_cameras(T_camera_body: Tensor, trust: Tensor, order: list[int]) -> tu
         shared, new = (trust[view] > 0) & (known > 0), (trust[view] > 0) & (known == 0)
         ours, theirs = T_camera_body[view, shared], T_world_body[shared]
         rotation, shares = _consensus(ours[:, :3, :3] @ theirs[:, :3, :3].mT, (trust[view] * known)[shared].sqrt())
-        T_camera_world[view, :3] = torch.column_stack([rotation, shares @ (ours[:, :3, 3] - theirs[:, :3, 3] @ rotation.T)])
+        T_camera_world[view, :3] = torch.column_stack(
+            [rotation, shares @ (ours[:, :3, 3] - theirs[:, :3, 3] @ rotation.T)]
+        )
         T_world_body[new], known[new] = T_camera_world[view].inverse() @ T_camera_body[view, new], trust[view, new]
 
     T_cameras = T_camera_world.inverse()[:, None] @ T_camera_body
@@ -109,7 +117,13 @@ def initialise(observations: Observations) -> State:
     T_camera_body = torch.eye(4).repeat(*seen.shape, 1, 1)
     for view, frame in seen.nonzero().tolist():
         matrix = intrinsics(float(focals[view]), observations.sizes[view])
-        found = _pnp(bodies[frame], pixels[view, frame].numpy(), sigmas[view, frame].numpy(), matrix, observations.rotations[view, frame, 0])
+        found = _pnp(
+            bodies[frame],
+            pixels[view, frame].numpy(),
+            sigmas[view, frame].numpy(),
+            matrix,
+            observations.rotations[view, frame, 0],
+        )
         T_camera_body[view, frame] = torch.tensor(found)
 
     T_camera_world, T_world_body = _place_cameras(T_camera_body, trust, linked_views(observations))

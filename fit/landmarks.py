@@ -46,7 +46,9 @@ def _find_images(path: Path) -> list[Path]:
         raise InputError(f"{path}: no such file or folder")
     if not path.is_dir():
         return [path]
-    images = images_in(path) or [image for folder in sorted(path.iterdir()) if folder.is_dir() for image in images_in(folder)]
+    images = images_in(path) or [
+        image for folder in sorted(path.iterdir()) if folder.is_dir() for image in images_in(folder)
+    ]
     if not images:
         raise InputError(f"{path}: holds no images")
     if len({image.name for image in images}) < len(images):

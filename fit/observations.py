@@ -42,7 +42,10 @@ def gather(tracks: Sequence[Track], sizes: Sequence[tuple[int, int]]) -> Observa
     """The timeline is the first view's. All views are taken to start together."""
     timestamps = tracks[0].timestamps
     grid = (len(tracks), len(timestamps))
-    points, sigmas = np.zeros((*grid, len(point_set("body")), 2), np.float32), np.full((*grid, len(point_set("body"))), np.inf, np.float32)
+    points, sigmas = (
+        np.zeros((*grid, len(point_set("body")), 2), np.float32),
+        np.full((*grid, len(point_set("body"))), np.inf, np.float32),
+    )
     rotations = np.tile(np.eye(3, dtype=np.float32), (*grid, BODY_JOINT_COUNT, 1, 1))
     shapes = np.zeros((*grid, BODY_SHAPE_SIZE), np.float32)
     for view, track in enumerate(tracks):
@@ -52,5 +55,9 @@ def gather(tracks: Sequence[Track], sizes: Sequence[tuple[int, int]]) -> Observa
             if nearest := track.sightings[round(place)]:
                 before, after = (track.sightings[int(side(place))] or nearest for side in (np.floor, np.ceil))
                 points[view, frame] = before.points_px + place % 1 * (after.points_px - before.points_px)
-                sigmas[view, frame], rotations[view, frame], shapes[view, frame] = nearest.sigmas_px, nearest.rotations, nearest.shape
+                sigmas[view, frame], rotations[view, frame], shapes[view, frame] = (
+                    nearest.sigmas_px,
+                    nearest.rotations,
+                    nearest.shape,
+                )
     return Observations(timestamps, sizes, *map(torch.from_numpy, (points, sigmas, rotations, shapes)))

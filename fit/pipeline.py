@@ -25,7 +25,9 @@ MOST_IMAGES = 12000  # frames times cameras
 
 def _check_length(path: Path, frames: int, views: int) -> None:
     if frames > (most := min(MOST_FRAMES, MOST_IMAGES // views)):
-        raise InputError(f"{path}: has {frames} frames, and at most {most} can be fitted with {views} camera(s); trim the take")
+        raise InputError(
+            f"{path}: has {frames} frames, and at most {most} can be fitted with {views} camera(s); trim the take"
+        )
 
 
 def _claim(out: Path) -> None:
@@ -36,7 +38,9 @@ def _claim(out: Path) -> None:
         try:
             read_cameras(out / CAMERAS_FILE)
         except (InputError, OSError) as error:
-            raise InputError(f"{out}: holds files that fit would overwrite and did not write; choose another -o") from error
+            raise InputError(
+                f"{out}: holds files that fit would overwrite and did not write; choose another -o"
+            ) from error
     nearest = next(folder for folder in (out, *out.resolve().parents) if folder.exists())
     try:
         tempfile.TemporaryFile(dir=nearest).close()
@@ -50,9 +54,13 @@ def _footage_warnings(views: Sequence[View], tracks: Sequence[Track]) -> list[st
         if len(view.images) > 1:
             warnings.append(f"{view.name} is a folder of frames, taken to be {ASSUMED_FRAME_RATE:g} a second")
         if len(one.timestamps) < 0.9 * view.frame_count - 2:
-            warnings.append(f"{view.name} ends after {len(one.timestamps)} of its {view.frame_count} frames: it may be truncated")
+            warnings.append(
+                f"{view.name} ends after {len(one.timestamps)} of its {view.frame_count} frames: it may be truncated"
+            )
         if abs(gap := one.timestamps[-1] - tracks[0].timestamps[-1]) > 0.25:
-            warnings.append(f"{view.name} and {views[0].name} differ in length by {abs(gap):.1f} s: all cameras must start together")
+            warnings.append(
+                f"{view.name} and {views[0].name} differ in length by {abs(gap):.1f} s: all cameras must start together"
+            )
     return warnings
 
 
@@ -64,7 +72,9 @@ def fit_take(videos: Path, out: Path, weights: Path | None = None) -> Result:
     _claim(out)
     estimator, pose_prior = Estimator(weights), PosePrior.load(weights_file(weights, PRIOR_FILE))
 
-    with tqdm(desc="Finding landmarks", total=sum(view.frame_count for view in views), unit="image", disable=None) as bar:
+    with tqdm(
+        desc="Finding landmarks", total=sum(view.frame_count for view in views), unit="image", disable=None
+    ) as bar:
         tracks = [track(estimator, view, bar.update) for view in views]
     _check_length(views[0].path, len(tracks[0].timestamps), len(views))  # A video need not state its length.
     observations = gather(tracks, [view.size for view in views])

@@ -42,13 +42,17 @@ def _unseen(timestamps: Float[np.ndarray, " frames"], seen: np.ndarray) -> np.nd
     return after - before > _LONGEST_GAP_SECONDS
 
 
-def _warnings(names: Sequence[str], seen: Tensor, errors_sigmas: Tensor, sigmas_metres: Tensor, missing: np.ndarray) -> list[str]:
+def _warnings(
+    names: Sequence[str], seen: Tensor, errors_sigmas: Tensor, sigmas_metres: Tensor, missing: np.ndarray
+) -> list[str]:
     warnings = []
     if len(names) == 1:
         warnings.append("one camera cannot measure depth: distances toward it, and its focal length, are estimates")
     for name, frames, errors, sigmas in zip(names, seen, errors_sigmas, sigmas_metres, strict=True):
         if errors[frames].median() > _WORST_ERROR_SIGMAS:
-            warnings.append(f"{name} disagrees with the result: it may be out of step, moving, or following someone else")
+            warnings.append(
+                f"{name} disagrees with the result: it may be out of step, moving, or following someone else"
+            )
         if sigmas[frames].median() > _WORST_DOUBT_METRES:
             warnings.append(f"{name} shows the person too poorly to be relied on: film the whole body, well lit")
         if frames.float().mean() < 0.5:
@@ -79,9 +83,20 @@ def reconstruct(observations: Observations, names: Sequence[str], pose_prior: Po
         values[missing] = torch.nan
     cameras = [
         Camera(size, intrinsics(float(focal), size), rotation.double().numpy(), translation.double().numpy(), name)
-        for name, size, focal, rotation, translation in zip(names, observations.sizes, rig.focals_px, rig.rotations, rig.translations, strict=True)
+        for name, size, focal, rotation, translation in zip(
+            names, observations.sizes, rig.focals_px, rig.rotations, rig.translations, strict=True
+        )
     ]
-    warnings = [f"{name} never shows the person at the same time as the other cameras, and is left out" for name in left_out]
-    warnings += _warnings(names, seen, errors_px / observations.sigmas_px, observations.sigmas_px * metres_per_px, missing)
+    warnings = [
+        f"{name} never shows the person at the same time as the other cameras, and is left out" for name in left_out
+    ]
+    warnings += _warnings(
+        names, seen, errors_px / observations.sigmas_px, observations.sigmas_px * metres_per_px, missing
+    )
     motion = Motion(observations.timestamps, person, points[:, keypoints].numpy(), confidence.numpy())
-    return Result(cameras, motion, [float(errors[frames].median()) for errors, frames in zip(errors_px, seen, strict=True)], warnings)
+    return Result(
+        cameras,
+        motion,
+        [float(errors[frames].median()) for errors, frames in zip(errors_px, seen, strict=True)],
+        warnings,
+    )

@@ -90,7 +90,9 @@ def open_views(path: Path) -> list[View]:
     entries = _entries(path)
     views = [_video_view(entry) for entry in entries if entry.is_file() and entry.suffix.lower() in VIDEO_SUFFIXES]
     # Beside videos, a folder of images is more likely to hold photographs of the set than a camera's frames.
-    views = views or [_image_view(one.name, one, images) for one in entries if one.is_dir() and (images := images_in(one))]
+    views = views or [
+        _image_view(one.name, one, images) for one in entries if one.is_dir() and (images := images_in(one))
+    ]
     if not views and (images := images_in(path)):
         views = [_image_view(path.resolve().name, path, images)]
     if not views:

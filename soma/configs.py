@@ -32,7 +32,10 @@ def compose_config(name: str, schema: type[_Config], overrides: Sequence[str]) -
             raise InputError(f"missing {', '.join(f'{key}=...' for key in missing)} (see --help)")
         return cast(_Config, OmegaConf.to_object(config))
     except (HydraException, OmegaConfBaseException) as error:
-        lines = [*str(error).partition("Config search path")[0].split(), *str(error.__cause__ or "").partition("\n")[0].split()]
+        lines = [
+            *str(error).partition("Config search path")[0].split(),
+            *str(error.__cause__ or "").partition("\n")[0].split(),
+        ]
         raise InputError(" ".join(lines)) from error
 
 

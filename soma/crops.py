@@ -52,7 +52,9 @@ class Crop:
         fine = size * int(np.clip(np.ceil(self.side_px / size - 0.3), 1, 6))
         first_pixel = self.to_image(np.full(2, 1 / fine - 1))
         warp = np.column_stack([self.axes * self.side_px / fine, first_pixel])
-        cut = cv2.warpAffine(image, warp, (fine, fine), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, borderMode=border)
+        cut = cv2.warpAffine(
+            image, warp, (fine, fine), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, borderMode=border
+        )
         return cut if fine == size else cv2.resize(cut, (size, size), interpolation=cv2.INTER_AREA)
 
 

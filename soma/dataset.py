@@ -92,8 +92,12 @@ class Dataset:
             }
         }
         if subject := sample.subject:
-            landmarks, keypoints = np.split(subject.points_px.astype(float).round(2), [len(point_set("body").landmarks)])
-            metadata |= {name: array.astype(float).round(6).tolist() for name, array in subject.parameters.arrays().items()}
+            landmarks, keypoints = np.split(
+                subject.points_px.astype(float).round(2), [len(point_set("body").landmarks)]
+            )
+            metadata |= {
+                name: array.astype(float).round(6).tolist() for name, array in subject.parameters.arrays().items()
+            }
             metadata |= {"landmarks": {"2D": landmarks.tolist()}, "keypoints": {"2D": keypoints.tolist()}}
             metadata["traits"] = subject.traits
         write_image(self._path("img", index, ".jpg"), sample.image)
@@ -106,7 +110,9 @@ class Dataset:
         try:
             lens, subject = metadata["camera"], None
             T_camera_world, (width, height) = np.array(lens["world_to_camera"]), lens["resolution"]
-            camera = Camera((width, height), np.array(lens["camera_to_image"]), T_camera_world[:3, :3], T_camera_world[:3, 3])
+            camera = Camera(
+                (width, height), np.array(lens["camera_to_image"]), T_camera_world[:3, :3], T_camera_world[:3, 3]
+            )
             if "pose" in metadata:
                 points = np.array(metadata["landmarks"]["2D"] + metadata["keypoints"]["2D"], np.float32)
                 subject = Subject(Parameters.from_arrays(metadata), points, metadata["traits"])

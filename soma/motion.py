@@ -29,7 +29,9 @@ class Motion:
         path.parent.mkdir(exist_ok=True)
         names = {"keypoint_names": KEYPOINT_NAMES, "joint_names": JOINT_NAMES, "expression_names": EXPRESSION_NAMES}
         arrays = {"timestamps": self.timestamps, "keypoints": self.keypoints, "confidence": self.confidence}
-        write_arrays(path, MOTION_VERSION, {"model_version": MODEL_VERSION, **arrays, **names, **self.parameters.arrays()})
+        write_arrays(
+            path, MOTION_VERSION, {"model_version": MODEL_VERSION, **arrays, **names, **self.parameters.arrays()}
+        )
 
     @classmethod
     def load(cls, path: Path) -> "Motion":

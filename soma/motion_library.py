@@ -49,7 +49,7 @@ def find_files(root: Path, *suffixes: str) -> list[Path]:
 def load_motion(root: Path) -> MotionLibrary:
     """Every BVH file under `root`. A broken one is named and skipped."""
     files = find_files(root, ".bvh", ".bvh.gz")
-    cache = cache_path("motion", [*files, Path(bvh.__file__), Path(retarget.__file__)])
+    cache = cache_path(f"motion{retarget.VERSION}", files)
     if not cache.exists():
         write_arrays(cache, 1, _retarget_all(root, files))
     arrays = read_arrays(cache, 1)

@@ -15,6 +15,7 @@ from soma.bvh import Bvh
 from soma.rotations import frame, shortest_turn, swing_twist
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, SIDES, local_rotations
 
+VERSION = 1  # Names the cache of retargeted motion: raise it with any change to the result.
 _LIMBS = (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist"))
 # Capture glitches flip these joints; no person turns them further, in radians.
 _LARGEST_TURN = {"neck": 0.9, "head": 0.9, "left_ankle": 1.1, "right_ankle": 1.1}
@@ -74,7 +75,9 @@ def retarget(
     The source's zero pose must stand upright, as a T-pose or an A-pose does. Raises ValueError if it is not human.
     """
     source, spine = _match(bvh)
-    turned, positions = _source_kinematics(bvh, torch.tensor(bvh.rotations).float(), torch.tensor(bvh.positions).float())
+    turned, positions = _source_kinematics(
+        bvh, torch.tensor(bvh.rotations).float(), torch.tensor(bvh.positions).float()
+    )
     still = torch.eye(3).repeat(1, len(bvh.names), 1, 1)
     rest = _source_kinematics(bvh, still, torch.tensor(bvh.offsets).float()[None])[1][0]
 
@@ -88,7 +91,11 @@ def retarget(
     R_source_model = frame(nearest_axis(left), nearest_axis(up))
     if not R_source_model.isfinite().all() or bone(rest, source, "left_ankle", "left_hip") @ normalize(up, dim=0) <= 0:
         raise ValueError("its zero pose does not stand upright")
-    turned, positions, rest = R_source_model.T @ turned @ R_source_model, positions @ R_source_model, rest @ R_source_model
+    turned, positions, rest = (
+        R_source_model.T @ turned @ R_source_model,
+        positions @ R_source_model,
+        rest @ R_source_model,
+    )
 
     ours = torch.eye(3).repeat(len(turned), BODY_JOINT_COUNT, 1, 1)
     for name, joint in source.items():
@@ -115,12 +122,20 @@ def retarget(
     rotations = local_rotations(ours)
     for name, limit in _LARGEST_TURN.items():
         vector = roma.rotmat_to_rotvec(rotations[:, JOINT[name]])
-        rotations[:, JOINT[name]] = roma.rotvec_to_rotmat(vector * (limit / vector.norm(dim=-1, keepdim=True)).clamp(max=1))
+        rotations[:, JOINT[name]] = roma.rotvec_to_rotmat(
+            vector * (limit / vector.norm(dim=-1, keepdim=True)).clamp(max=1)
+        )
 
     def leg_length(joints: Tensor, index: dict[str, int]) -> Tensor:
-        return bone(joints, index, "left_hip", "left_knee").norm() + bone(joints, index, "left_knee", "left_ankle").norm()
+        return (
+            bone(joints, index, "left_hip", "left_knee").norm() + bone(joints, index, "left_knee", "left_ankle").norm()
+        )
 
-    hips = positions[:, [source["left_hip"], source["right_hip"]]].mean(1) * leg_length(rest_joints, JOINT) / leg_length(rest, source)
+    hips = (
+        positions[:, [source["left_hip"], source["right_hip"]]].mean(1)
+        * leg_length(rest_joints, JOINT)
+        / leg_length(rest, source)
+    )
     path = hips - ours[:, 0] @ rest_joints[[JOINT["left_hip"], JOINT["right_hip"]]].mean(0)
     R_world_model = torch.tensor([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
     rotations[:, 0] = R_world_model @ rotations[:, 0]

@@ -1,5 +1,6 @@
 """The 54 joints, in SMPL-H's order, and their forward kinematics."""
 
+import itertools
 from collections.abc import Sequence
 from functools import cache
 
@@ -85,7 +86,7 @@ def _levels(joints: int) -> tuple[list[tuple[list[int], list[int]]], list[int]]:
     """For each depth, its joints and their parents' places in the depth above; then the order that undoes the sort."""
     depth = ancestry(joints).sum(1).int().tolist()
     rows = [[joint for joint in range(joints) if depth[joint] == level] for level in range(1, max(depth) + 1)]
-    levels = [(row, [above.index(PARENTS[joint]) for joint in row]) for above, row in zip(rows, rows[1:], strict=False)]
+    levels = [(row, [above.index(PARENTS[joint]) for joint in row]) for above, row in itertools.pairwise(rows)]
     flat = [joint for row in rows for joint in row]
     return levels, [flat.index(joint) for joint in range(joints)]
 

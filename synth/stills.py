@@ -65,7 +65,10 @@ class StillSampler:
             depths = np.where(rng.random(count) < 0.12, rng.uniform(-0.9, -0.7, count), rng.uniform(1, 2.5, count))
             offsets = np.column_stack([rng.uniform(-1.1, 1.1, count), rng.uniform(-0.5, 1, count), depths])
             reach = float(np.linalg.norm(points - points.mean(0), axis=1).max())
-            centres, scales = points.mean(0) + reach * offsets @ camera.rotation, reach * np.where(depths < 0, 0.45, 1.2)
+            centres, scales = (
+                points.mean(0) + reach * offsets @ camera.rotation,
+                reach * np.where(depths < 0, 0.45, 1.2),
+            )
             meshes.append(sample_clutter(rng, library, centres, scales, config.texture_size))
         sky = sample_sky(rng, library)
         subject = None if empty else Subject(parameters, camera.project(points), person.traits)

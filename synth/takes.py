@@ -39,15 +39,21 @@ def _choose_clip(rng: np.random.Generator, library: MotionLibrary, config: Rende
     if not named:
         raise InputError(f"{config.assets}: has no motion clip named {config.dataset.clip}")
     if not (long_enough := [clip for clip in named if seconds[clip] >= max(end, 1e-6)]):
-        raise InputError(f"{config.assets}: the take needs {end:.2f} s of motion, and the longest clip has {seconds[named].max():.2f} s")
+        raise InputError(
+            f"{config.assets}: needs {end:.2f} s of motion; the longest clip has {seconds[named].max():.2f} s"
+        )
     return pick(rng, long_enough)
 
 
-def _performance(rng: np.random.Generator, library: MotionLibrary, clip: int, times: np.ndarray, identity: torch.Tensor) -> Parameters:
+def _performance(
+    rng: np.random.Generator, library: MotionLibrary, clip: int, times: np.ndarray, identity: torch.Tensor
+) -> Parameters:
     """The clip at these times, on this body, centred and standing on the floor."""
     poses, path = library.poses[library.frames(clip)], library.paths[library.frames(clip)]
     recorded = np.arange(len(poses)) / library.frame_rates[clip]
-    turns = np.stack([Slerp(recorded, Rotation.from_rotvec(joint))(times).as_matrix() for joint in poses.swapaxes(0, 1)], 1)
+    turns = np.stack(
+        [Slerp(recorded, Rotation.from_rotvec(joint))(times).as_matrix() for joint in poses.swapaxes(0, 1)], 1
+    )
     rotations = whole_pose(torch.tensor(turns).float(), sample_hand(rng), sample_hand(rng))
     path = np.stack([np.interp(times, recorded, axis) for axis in path.T], 1)
     ankle = JOINT["left_ankle"]
@@ -68,7 +74,9 @@ def _ring(rng: np.random.Generator, config: DatasetConfig, points: np.ndarray) -
         camera = Camera(size, matrix, *look_at(centre + away, centre, roll), name=f"cam{number + 1:02d}")
         seen = camera.from_world(points)
         needed = np.abs(seen[:, :2]) * matrix[0, 0] / (rng.uniform(0.36, 0.46) * np.array(size))
-        cameras.append(replace(camera, translation=camera.translation + np.array([0, 0, (needed.max(1) - seen[:, 2]).max()])))
+        cameras.append(
+            replace(camera, translation=camera.translation + np.array([0, 0, (needed.max(1) - seen[:, 2]).max()]))
+        )
     return cameras
 
 
@@ -101,7 +109,9 @@ def render_take(config: RenderConfig) -> None:
         (out / "videos").mkdir()
         for camera in cameras:
             images = (read_image(Path(scratch, f"{camera.name}_{frame}.png")) for frame in range(config.count))
-            write_video(out / "videos" / f"{camera.name}.mp4", zip(times, images, strict=True), dataset.frame_rate, crf=20)
+            write_video(
+                out / "videos" / f"{camera.name}.mp4", zip(times, images, strict=True), dataset.frame_rate, crf=20
+            )
 
     (out / "truth").mkdir()
     write_cameras(out / "truth" / "cameras.toml", cameras)

@@ -96,7 +96,9 @@ class Augmenter:
             image = self._staged(rng, sample, crop, others)
         else:
             whole = self._whole(sample.image)
-            crop = Crop(whole.to_image(rng.normal(0, 0.15, 2)), whole.side_px * rng.uniform(0.5, 1.2), rng.normal(0, 0.3))
+            crop = Crop(
+                whole.to_image(rng.normal(0, 0.15, 2)), whole.side_px * rng.uniform(0.5, 1.2), rng.normal(0, 0.3)
+            )
             image = crop.cut(sample.image, self._size)
         if rng.random() < _CUT_OFF_SHARE:  # The frame's edge, which is most often below.
             side = int(rng.choice(4, p=[0.1, 0.2, 0.5, 0.2]))
@@ -112,7 +114,9 @@ class Augmenter:
         border = cv2.BORDER_CONSTANT if rng.random() < 0.4 else cv2.BORDER_REPLICATE
         image, person = crop.cut(sample.image, self._size, border), crop.cut(_person_mask(sample.segments), self._size)
         if crop.side_px > 1.25 * max(sample.image.shape):  # The render would be a picture in a frame.
-            empties = (int(other) for other in rng.permutation(others)[:80] if not self._dataset.segments(int(other)).any())
+            empties = (
+                int(other) for other in rng.permutation(others)[:80] if not self._dataset.segments(int(other)).any()
+            )
             if (empty := next(empties, None)) is not None:
                 image = _over(image, cv2.resize(self._dataset.image(empty), image.shape[:2]), person)
         for _ in range(rng.integers(1, 3) if rng.random() < _BYSTANDER_SHARE else 0):
@@ -138,4 +142,6 @@ def _labelled(image: np.ndarray, crop: Crop, sample: Sample) -> Example:
         rotations[0] = torch.tensor(R_crop_camera @ sample.camera.rotation).float() @ rotations[0]
         if crop.flipped:
             points, rotations = points[mirror_permutation("body")], mirror_pose(rotations)
-    return Example(torch.from_numpy(image), torch.tensor(subject is not None), torch.tensor(points).float(), rotations, shape)
+    return Example(
+        torch.from_numpy(image), torch.tensor(subject is not None), torch.tensor(points).float(), rotations, shape
+    )

@@ -25,7 +25,9 @@ def split(config: DataConfig) -> tuple[Dataset, list[int], list[int]]:
 def draws(first: int, count: int, size: int, seed: int) -> list[int]:
     """A stretch of an endless series of shuffled passes. Draw d is item d % size, in its pass d // size."""
     passes = range(first // size, (first + count - 1) // size + 1)
-    series = np.concatenate([number * size + np.random.default_rng([seed, number]).permutation(size) for number in passes])
+    series = np.concatenate(
+        [number * size + np.random.default_rng([seed, number]).permutation(size) for number in passes]
+    )
     return series[first % size :][:count].tolist()
 
 

@@ -54,7 +54,9 @@ class FeatureCache(Dataset):
     def __init__(self, config: TrainConfig, augmenter: Augmenter, backbone: Backbone) -> None:
         self._config, self._augmenter, self._backbone = config, augmenter, backbone
         spec = config.network
-        key = repr((spec.backbone, spec.layers, spec.image_size, spec.pretrained, config.data.int8, config.seed, VERSION))
+        key = repr(
+            (spec.backbone, spec.layers, spec.image_size, spec.pretrained, config.data.int8, config.seed, VERSION)
+        )
         self._folder = Path(config.data.root, f"features_{hashlib.sha256(key.encode()).hexdigest()[:12]}")
         self._missing: list[_Shard] = []
 
@@ -74,7 +76,9 @@ class FeatureCache(Dataset):
     def _example(self, shard: _Shard, index: int) -> Example:
         if shard.copy is None:
             return self._augmenter.plain(index)
-        return self._augmenter.augmented(np.random.default_rng([self._config.seed, shard.copy, index]), index, shard.indices)
+        return self._augmenter.augmented(
+            np.random.default_rng([self._config.seed, shard.copy, index]), index, shard.indices
+        )
 
     @torch.no_grad()
     def __getitem__(self, item: int) -> str:

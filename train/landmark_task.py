@@ -33,7 +33,10 @@ class LandmarkTask(Task):
         augmenter = Augmenter(dataset, spec.image_size)
         if data.copies:
             cache = FeatureCache(config, augmenter, self.network.backbone)
-            self.examples, self.held_back = cache.examples(training, range(data.copies)), cache.examples(validation, [None])
+            self.examples, self.held_back = (
+                cache.examples(training, range(data.copies)),
+                cache.examples(validation, [None]),
+            )
         else:
             self.examples = FreshCrops(augmenter, training, config.seed)
             self.held_back = [augmenter.plain(index) for index in validation]
@@ -52,7 +55,12 @@ class LandmarkTask(Task):
     def training_step(self, example: Example) -> Tensor:
         prediction, targets = self._predict(example, self.global_step)
         losses = body_losses(prediction, example, targets, self.soma)
-        self.log_dict({f"train/{name}": loss for name, loss in losses.items()}, on_step=False, on_epoch=True, batch_size=len(targets))
+        self.log_dict(
+            {f"train/{name}": loss for name, loss in losses.items()},
+            on_step=False,
+            on_epoch=True,
+            batch_size=len(targets),
+        )
         return torch.stack([getattr(self.config.loss, name) * loss for name, loss in losses.items()]).sum()
 
     def validation_step(self, example: Example) -> None:
@@ -62,4 +70,6 @@ class LandmarkTask(Task):
         truth, found = targets[example.present, _LIMBS], prediction.means[example.present, _LIMBS]
         trunk = (truth[:, [0, 1]] - truth[:, [7, 6]]).norm(dim=-1).mean(1, keepdim=True)
         figures["pck"] = 100 * ((found - truth).norm(dim=-1) < 0.2 * trunk).float().mean().nan_to_num()
-        self.log_dict({f"val/{name}": value for name, value in figures.items()}, batch_size=max(1, len(truth)), sync_dist=True)
+        self.log_dict(
+            {f"val/{name}": value for name, value in figures.items()}, batch_size=max(1, len(truth)), sync_dist=True
+        )

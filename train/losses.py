@@ -44,7 +44,9 @@ def occupancy_loss(logits: Float[Tensor, "batch grid grid"], example: Example) -
     return binary_cross_entropy_with_logits(logits.flatten(1), occupied.clamp(max=1), pos_weight=logits.new_tensor(3.0))
 
 
-def body_losses(prediction: Prediction, example: Example, targets: Float[Tensor, "batch points 2"], soma: Soma) -> dict[str, Tensor]:
+def body_losses(
+    prediction: Prediction, example: Example, targets: Float[Tensor, "batch points 2"], soma: Soma
+) -> dict[str, Tensor]:
     """Each term of equation 4, averaged over points or joints, under the name of its weight."""
     (positions, rotations), (true_positions, true_rotations) = (
         forward_kinematics(soma.rest_joints(shape)[:, :BODY_JOINT_COUNT], pose)

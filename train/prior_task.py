@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
+from soma.errors import InputError
 from soma.motion_library import load_motion
 from soma.pose_prior import FEATURE_SIZE, PRIOR_FILE, PosePrior
 from soma.skeleton import BODY_JOINT_COUNT, mirror_pose
-from soma.errors import InputError
 from train.config import DataConfig, TrainConfig
 from train.data import split
 from train.task import Task
@@ -37,7 +37,9 @@ def _poses(config: DataConfig) -> tuple[Tensor, Tensor]:
     """Rotation vectors to train on and to hold back. Whole performers are held back, since their frames are alike."""
     dataset, *parts = split(config)
     subjects = ([subject for index in part if (subject := dataset.labels(index)[1])] for part in parts)
-    rendered = [[roma.rotmat_to_rotvec(one.parameters.rotations[:BODY_JOINT_COUNT]) for one in part] for part in subjects]
+    rendered = [
+        [roma.rotmat_to_rotvec(one.parameters.rotations[:BODY_JOINT_COUNT]) for one in part] for part in subjects
+    ]
     if len(rendered[0]) < 2 or not rendered[1]:
         raise InputError(f"{config.root}: has too few samples with a person in them")
     training, held = map(torch.stack, rendered)
@@ -59,7 +61,9 @@ class PriorTask(Task):
         training, self.held_back = _poses(config.data)
         self.examples = _Poses(training)
         self.prior = PosePrior(config.prior)
-        self.prior.whiten_like(self._features(training[:: 1 + len(training) // 20000], 0, noise=0), config.loss.prior_noise)
+        self.prior.whiten_like(
+            self._features(training[:: 1 + len(training) // 20000], 0, noise=0), config.loss.prior_noise
+        )
 
     def export(self, folder: Path) -> None:
         self.prior.save(folder / PRIOR_FILE)
@@ -75,7 +79,9 @@ class PriorTask(Task):
         return self.prior.features(rotations) + noise * normal(len(poses), FEATURE_SIZE)
 
     def training_step(self, poses: Tensor) -> Tensor:
-        loss = -self.prior.feature_log_prob(self._features(poses, self.global_step, self.config.loss.prior_noise)).mean()
+        loss = -self.prior.feature_log_prob(
+            self._features(poses, self.global_step, self.config.loss.prior_noise)
+        ).mean()
         self.log("train/nll", loss, on_step=False, on_epoch=True)
         return loss / FEATURE_SIZE
 

@@ -27,8 +27,13 @@ class _EndOfRound(Callback):
         trainer.save_checkpoint(self._checkpoint)
         if trainer.is_global_zero:
             self._task.export(self._checkpoint.parent)
-            figures = (f"{name[4:]} {value:.4g}" for name, value in trainer.callback_metrics.items() if name.startswith("val/"))
-            print(f"\nRound {trainer.current_epoch + 1} of {trainer.max_epochs}, held back: {', '.join(figures)}", flush=True)
+            figures = (
+                f"{name[4:]} {value:.4g}" for name, value in trainer.callback_metrics.items() if name.startswith("val/")
+            )
+            print(
+                f"\nRound {trainer.current_epoch + 1} of {trainer.max_epochs}, held back: {', '.join(figures)}",
+                flush=True,
+            )
 
 
 def _claim(out: Path, config: TrainConfig) -> None:

@@ -28,6 +28,9 @@ class Task(LightningModule):
     def export(self, folder: Path) -> None:
         """Write the weights that `fit --weights` loads."""
 
+    def on_train_batch_start(self, *_: Any) -> None:
+        torch.manual_seed(hash((self.config.seed, self.global_step, self.global_rank)))  # For dropout, on resuming.
+
     def train_dataloader(self) -> DataLoader:
         schedule = self.config.schedule
         count = schedule.steps_per_round * schedule.batch_size * self.trainer.world_size

@@ -35,7 +35,9 @@ def _whitening(hessians: Float[Tensor, "*batch size size"], free: Bool[Tensor, "
     block = block + torch.diag_embed(1e-4 * block.diagonal(dim1=-2, dim2=-1) + 1e-6)
     whitening = hessians.new_zeros(*hessians.shape[:-1], block.shape[-1])
     identity = torch.eye(block.shape[-1], dtype=block.dtype)
-    whitening[..., free, :] = torch.linalg.solve_triangular(torch.linalg.cholesky(block).mT, identity, upper=True).to(hessians)
+    whitening[..., free, :] = torch.linalg.solve_triangular(torch.linalg.cholesky(block).mT, identity, upper=True).to(
+        hessians
+    )
     return whitening
 
 
@@ -60,7 +62,8 @@ class Preconditioner:
     def step(self, variables: Float[Tensor, " variables"]) -> Step:
         frames, identity, cameras = variables.split(self.sizes)
         frames, cameras = (
-            (block * part.view(len(block), 1, block.shape[2])).sum(-1) for block, part in ((self.frames, frames), (self.cameras, cameras))
+            (block * part.view(len(block), 1, block.shape[2])).sum(-1)
+            for block, part in ((self.frames, frames), (self.cameras, cameras))
         )
         return Step(self.smoothing @ frames, self.identity @ identity, cameras)
 
@@ -80,7 +83,9 @@ def precondition(problem: Problem, state: State, free: Free) -> Preconditioner:
     frames, count = posed.vertices.shape[:2]
     some = slice(min(count, _MOST_POINTS))
     errors = terms.squared_errors(problem, Candidate(state.person, rig, posed.vertices.mT))
-    weights = (problem.weights * problem.precisions / (1 + errors / terms.OUTLIER_SIGMAS**2))[..., some] * count / some.stop
+    weights = (
+        (problem.weights * problem.precisions / (1 + errors / terms.OUTLIER_SIGMAS**2))[..., some] * count / some.stop
+    )
     points = posed.vertices[:, some]
 
     # How weighted pixels move with a point in the camera's frame.
@@ -90,8 +95,12 @@ def precondition(problem: Problem, state: State, free: Free) -> Preconditioner:
     lens = scale * torch.cat([torch.eye(2).expand(*seen.shape[:-1], 2, 2), (-seen[..., :2] / depth)[..., None]], -1)
     arms = (seen - rig.translations[:, None, None])[..., None, :]
     distance = lens[..., 2:] * rig.translations[:, 2, None, None, None, None]
-    by_camera = torch.cat([torch.linalg.cross(arms, lens), lens[..., :2], distance, scale * seen[..., :2, None]], -1).flatten(1, 3)
-    cameras = by_camera.mT @ by_camera / frames + torch.eye(CAMERA_SIZE) / terms.FOCAL_SIGMA**2 / problem.independent_frames
+    by_camera = torch.cat(
+        [torch.linalg.cross(arms, lens), lens[..., :2], distance, scale * seen[..., :2, None]], -1
+    ).flatten(1, 3)
+    cameras = (
+        by_camera.mT @ by_camera / frames + torch.eye(CAMERA_SIZE) / terms.FOCAL_SIGMA**2 / problem.independent_frames
+    )
 
     in_world = lens @ rig.rotations[:, None, None]
     certainty = torch.einsum("vfpai,vfpaj->fpij", in_world, in_world)

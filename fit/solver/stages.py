@@ -1,6 +1,6 @@
 """The paper's three stages (section 4.2), as data, and the L-BFGS loop that runs one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -34,7 +34,7 @@ STAGES = (
 )
 
 
-def _minimise(problem: Problem, start: State, stage: Stage, iterations: int, on_evaluation: Callable[[], object]) -> State:
+def _minimise(problem: Problem, start: State, stage: Stage, iterations: int) -> State:
     space = precondition(problem, start, stage.free)
     variables = torch.zeros(sum(space.sizes), requires_grad=True)
     optimiser = torch.optim.LBFGS([variables], max_iter=iterations, history_size=50, line_search_fn="strong_wolfe")
@@ -44,7 +44,6 @@ def _minimise(problem: Problem, start: State, stage: Stage, iterations: int, on_
         candidate = Candidate.of(problem, start.moved(space.step(variables)))
         total = torch.stack([term(problem, candidate) for term in stage.terms]).double().sum()
         total.backward()
-        on_evaluation()
         return total.detach()
 
     optimiser.step(energy)
@@ -52,13 +51,9 @@ def _minimise(problem: Problem, start: State, stage: Stage, iterations: int, on_
 
 
 def solve(observations: Observations, state: State, pose_prior: PosePrior, stages: Sequence[Stage] = STAGES) -> State:
-    total = sum(iterations for stage in stages for _, iterations in stage.rounds)
-    with tqdm(total=total, unit="step", disable=None) as bar:
-        for stage in stages:
+    rounds = [(stage, *one) for stage in stages for one in stage.rounds]
+    with tqdm(rounds, unit="round", disable=None) as bar:
+        for stage, landmarks, iterations in bar:
             bar.set_description(f"Solving: {stage.name}")
-            for landmarks, iterations in stage.rounds:
-                end = bar.n + iterations
-                problem = Problem.of(observations, landmarks, pose_prior)
-                state = _minimise(problem, state, stage, iterations, lambda end=end: bar.update(int(bar.n < end)))
-                bar.update(end - bar.n)
+            state = _minimise(Problem.of(observations, landmarks, pose_prior), state, stage, iterations)
     return state

@@ -54,6 +54,8 @@ class State:
         turn, shift, distance, zoom = step.cameras.split([3, 2, 1, 1], 1)
         translations = torch.cat([rig.translations[:, :2] + shift, rig.translations[:, 2:] * distance.exp()], 1)
         return State(
-            Parameters(person.identity + step.identity, person.rotations @ turns, person.translation + step.frames[:, :3]),
+            Parameters(
+                person.identity + step.identity, person.rotations @ turns, person.translation + step.frames[:, :3]
+            ),
             Rig(roma.rotvec_to_rotmat(turn) @ rig.rotations, translations, rig.focals_px * zoom[:, 0].exp(), rig.sizes),
         )

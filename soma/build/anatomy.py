@@ -1,5 +1,6 @@
 """Eyeballs, teeth and gums. MakeHuman has only rough helpers for them, from which we grow real geometry."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 
@@ -94,7 +95,7 @@ def _eyeball(mesh: Mesh, base: Tensor, helper: Tensor) -> None:
     rings = [add(torch.stack([r * angles.cos(), r * angles.sin(), torch.full_like(angles, z)], 1)) for r, z in profile]
     mesh.limbus = rings[len(_CORNEA)][::2]
     loops = [ring + ring[:1] for ring in rings]
-    for one, other in zip(loops, loops[1:], strict=False):
+    for one, other in itertools.pairwise(loops):
         mesh.join(one, other)
     mesh.cap(add(torch.tensor([[0, 0, 1.058]]))[0], loops[0])
     mesh.cap(add(torch.tensor([[0, 0, -_EYE_RADIUS]]))[0], loops[-1][::-1])
@@ -102,12 +103,12 @@ def _eyeball(mesh: Mesh, base: Tensor, helper: Tensor) -> None:
 
 def _jaw(mesh: Mesh, rows: Tensor, anchor: int, edges: tuple[float, ...], height: float) -> None:
     def place(column: float, inward: float, up: float) -> Tensor:
-        """`inward` runs from the outer to the inner gum line, `up` from the gum line to the bite (to the root at -1)."""
+        """`inward` runs from the outer to the inner gum line, and `up` from the root (-1) past it to the bite (1)."""
         index = min(int(column), rows.shape[1] - 2)
         edge, gum, root, inner = torch.lerp(rows[:, index], rows[:, index + 1], column - index)
         return gum + inward * (inner - gum) + (up * (edge - gum) if up > 0 else up * (gum - root))
 
-    for tooth, (start, end) in enumerate(zip(edges, edges[1:], strict=False)):
+    for tooth, (start, end) in enumerate(itertools.pairwise(edges)):
         depth_at_bite = (0.2, 0.2, 0.3, 0.65, 0.7, 0.85, 0.85)[tooth]
         proud = -0.12 * (height > 1)  # The upper teeth close in front of the lower ones.
         loops = []
@@ -119,7 +120,7 @@ def _jaw(mesh: Mesh, rows: Tensor, anchor: int, edges: tuple[float, ...], height
             ]
             ring = mesh.add(torch.stack(outline), Region.TEETH, anchor)
             loops.append(ring + ring[:1])
-        for one, other in zip(loops, loops[1:], strict=False):
+        for one, other in itertools.pairwise(loops):
             mesh.join(one, other)
         tip = place((start + end) / 2, proud + depth_at_bite / 2, height * (1.08 if tooth == 2 else 1.0))
         mesh.cap(mesh.add(tip[None], Region.TEETH, anchor)[0], loops[-1][::-1])
@@ -127,11 +128,11 @@ def _jaw(mesh: Mesh, rows: Tensor, anchor: int, edges: tuple[float, ...], height
             mesh.tooth_tips.append(loops[-1][0])
 
     # The gum rises between teeth and recedes over each.
-    columns = [(start + step * (end - start) / 2, step) for start, end in zip(edges, edges[1:], strict=False) for step in (0, 1)]
+    columns = [(start + step * (end - start) / 2, step) for start, end in itertools.pairwise(edges) for step in (0, 1)]
     sections = []
     for column, over_tooth in [*columns, (edges[-1], 0)]:
         line = 0.08 if over_tooth else 0.36
         section = [(0, -1), (-0.1, -0.3), (-0.03, line), (0.95, line), (1.1, -0.4)]
         sections.append(mesh.add(torch.stack([place(column, *at) for at in section]), Region.GUMS, anchor))
-    for one, other in zip(sections, sections[1:], strict=False):
+    for one, other in itertools.pairwise(sections):
         mesh.join(other, one)

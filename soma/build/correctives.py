@@ -54,7 +54,9 @@ def fit_correctives(
         else:
             blocks[joint] = _fit_joint(rig, vertices, bone_weights, joints, joint, moved[:, joint], poses[:, joint])
     return {
-        "corrective_joints": np.concatenate([np.full(len(near), joint, np.uint8) for joint, (near, _) in blocks.items()]),
+        "corrective_joints": np.concatenate(
+            [np.full(len(near), joint, np.uint8) for joint, (near, _) in blocks.items()]
+        ),
         "corrective_vertices": torch.cat([near for near, _ in blocks.values()]).int().numpy(),
         "corrective_offsets": torch.cat([offsets for _, offsets in blocks.values()], 1).half().numpy(),
     }

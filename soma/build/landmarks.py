@@ -15,7 +15,9 @@ _BODY_COUNT, _HAND_COUNT, _FACE_COUNT = 1428, 141, 744
 _TONGUE_POINTS = ((0, 0), (0, 12), (0, 26), (9, 3), (15, 13), (18, 26))
 
 
-def _spread(features: Tensor, density: Tensor, allowed: Bool[Tensor, " vertices"], mirror: Tensor, count: int) -> Tensor:
+def _spread(
+    features: Tensor, density: Tensor, allowed: Bool[Tensor, " vertices"], mirror: Tensor, count: int
+) -> Tensor:
     """Each vertex is followed by its mirror image, unless it is its own."""
     candidates = allowed.nonzero()[:, 0]
     single = mirror[candidates] == candidates
@@ -51,7 +53,9 @@ def landmark_arrays(
     inner = torch.cat([inner, surface.mirror[inner], on_tongue[:3]])
     # Densest along the eyelids and the lips, sparse on the scalp and the neck.
     mobility = surface.expression_basis().norm(dim=-1)
-    eyes_and_lips = torch.tensor([[0.031, 0.728, 0.14], [-0.031, 0.728, 0.14], [0.012, 0.66, 0.15], [-0.012, 0.66, 0.15]])
+    eyes_and_lips = torch.tensor(
+        [[0.031, 0.728, 0.14], [-0.031, 0.728, 0.14], [0.012, 0.66, 0.15], [-0.012, 0.66, 0.15]]
+    )
     closeness = (-(torch.cdist(surface.base, eyes_and_lips).amin(1) / 0.02).square()).exp()
     density = 1 + 1.2 * (mobility.amax(0) / 0.002).clamp(max=1) + 3 * closeness
     face = _spread(features, density, skin & (head > 0.25), surface.mirror, _FACE_COUNT - len(inner))

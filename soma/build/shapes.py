@@ -13,7 +13,15 @@ from soma.build.rig import FullRig
 from soma.build.source import Figure, Source
 from soma.build.surface import Surface
 from soma.model import IDENTITY_PARTS, Region
-from soma.skeleton import HAND_JOINTS, JOINT, JOINT_COUNT, ancestry, forward_kinematics, global_rotations, local_rotations
+from soma.skeleton import (
+    HAND_JOINTS,
+    JOINT,
+    JOINT_COUNT,
+    ancestry,
+    forward_kinematics,
+    global_rotations,
+    local_rotations,
+)
 
 _AGE_BANDS = ((3, 8), (8, 13), (13, 18), (18, 45), (45, 90))
 
@@ -58,7 +66,9 @@ def _pca(samples: Tensor, importance: Tensor, size: int) -> tuple[Tensor, Tensor
     """A basis for centred samples, and their coefficients, of unit variance. Every point follows the important ones."""
     used = importance > 0
     weighted = (samples[:, used] * importance[used, None].sqrt()).flatten(1)
-    coefficients = torch.linalg.eigh((weighted @ weighted.T).double())[1].flip(1)[:, :size].float() * len(samples) ** 0.5
+    coefficients = (
+        torch.linalg.eigh((weighted @ weighted.T).double())[1].flip(1)[:, :size].float() * len(samples) ** 0.5
+    )
     basis = torch.einsum("nk,npd->kpd", coefficients, samples) / len(samples)
     tallest = basis[..., 1].gather(1, basis[..., 1].abs().argmax(1, keepdim=True))[:, 0]
     return basis * tallest.sign()[:, None, None], coefficients * tallest.sign()
@@ -102,9 +112,9 @@ def shape_prior_arrays(population: Population, identities: Float[Tensor, "people
     prior_count = 40
     covariances = [(len(one) * np.cov(one.T) + prior_count * pooled) / (len(one) + prior_count) for one in groups]
     return {
-        "weights": np.float32([len(group) / len(values) for group in groups]),
-        "means": np.float32([group.mean(0) for group in groups]),
-        "factors": np.float32(np.linalg.cholesky(covariances)),
+        "weights": np.array([len(group) / len(values) for group in groups], np.float32),
+        "means": np.array([group.mean(0) for group in groups], np.float32),
+        "factors": np.array(np.linalg.cholesky(covariances), np.float32),
         "sexes": np.array([sex for sex, _ in components]),
-        "ages": np.float32([band for _, band in components]),
+        "ages": np.array([band for _, band in components], np.float32),
     }

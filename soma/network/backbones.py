@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import timm
 import torch
@@ -75,9 +76,9 @@ class Backbone(nn.Module):
         super().__init__()
         if not timm.is_model(name):
             raise InputError(f"{name}: timm has no such backbone")
-        options = {"img_size": image_size} if name.startswith(("vit_", "deit", "eva")) else {}
+        options: dict[str, Any] = {"img_size": image_size} if name.startswith(("vit_", "deit", "eva")) else {}
         try:
-            self.model = timm.create_model(
+            self.model: Any = timm.create_model(
                 name, pretrained and name != DINOV2, features_only=True, out_indices=tuple(layers), **options
             )
         except OSError as error:
@@ -91,5 +92,7 @@ class Backbone(nn.Module):
 
     def forward(self, images: UInt8[Tensor, "batch size size 3"]) -> Float[Tensor, "batch cells channels"]:
         maps = self.model(((images - self.mean) / self.spread).permute(0, 3, 1, 2))
-        cells = [(one if one.shape[-1] == self.grid else adaptive_avg_pool2d(one, self.grid)).flatten(2).mT for one in maps]
+        cells = [
+            (one if one.shape[-1] == self.grid else adaptive_avg_pool2d(one, self.grid)).flatten(2).mT for one in maps
+        ]
         return torch.cat([layer_norm(one, one.shape[-1:]) for one in cells], -1)

@@ -43,9 +43,15 @@ class BodyNetwork(nn.Module):
         if spec.head not in ("heatmap", "pooled"):
             raise InputError(f"the network's head is {spec.head}, and must be heatmap or pooled")
         self.spec = spec
-        self.backbone = Backbone(spec.backbone, spec.layers, spec.image_size, pretrained).requires_grad_(not spec.frozen)
+        self.backbone = Backbone(spec.backbone, spec.layers, spec.image_size, pretrained).requires_grad_(
+            not spec.frozen
+        )
         channels, grid = self.backbone.channels, self.backbone.grid
-        self.head = HeatmapHead(channels, grid, spec.width, spec.depth) if spec.head == "heatmap" else PooledHead(channels, spec.width)
+        self.head = (
+            HeatmapHead(channels, grid, spec.width, spec.depth)
+            if spec.head == "heatmap"
+            else PooledHead(channels, spec.width)
+        )
 
     def train(self, mode: bool = True) -> "BodyNetwork":
         super().train(mode)

@@ -5,7 +5,7 @@ import math
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
-from torch.nn.functional import gelu, scaled_dot_product_attention
+from torch.nn.functional import dropout, gelu, scaled_dot_product_attention
 
 from soma.model import BODY_SHAPE_SIZE
 from soma.names import BODY_KEYPOINT_NAMES
@@ -15,6 +15,7 @@ from soma.points import PointModel, point_set
 from soma.skeleton import BODY_JOINT_COUNT
 
 _CUE_SIZE = 16
+_CHANNEL_DROPOUT = 0.1
 
 
 def cell_centres(grid: int) -> Float[Tensor, "2 cells"]:
@@ -64,7 +65,9 @@ class HeatmapHead(nn.Module):
         super().__init__()
         self._grid = grid
         self.register_buffer("centres", cell_centres(grid), persistent=False)
-        self.register_buffer("places", _waves(self.centres.T, math.pi * torch.tensor([0.5, 1, 2, 3, 4, 6])), persistent=False)
+        self.register_buffer(
+            "places", _waves(self.centres.T, math.pi * torch.tensor([0.5, 1, 2, 3, 4, 6])), persistent=False
+        )
         self.register_buffer("descriptors", _describe_points(), persistent=False)
         self.register_buffer("anchors", torch.tensor(point_set("body").places(BODY_KEYPOINT_NAMES)), persistent=False)
 
@@ -78,11 +81,16 @@ class HeatmapHead(nn.Module):
         self.pose_cues, self.sigma_cues = nn.Linear(width, _CUE_SIZE), nn.Linear(width, _CUE_SIZE)
         self.sigma = mlp(2 * _CUE_SIZE + 5, 48, 1)
         body_inputs = len(self.anchors) * (_CUE_SIZE + 2) + width
-        self.body = nn.Sequential(mlp(body_inputs, 384, 384), nn.GELU(), nn.Linear(384, 6 * BODY_JOINT_COUNT + BODY_SHAPE_SIZE))
+        self.body = nn.Sequential(
+            mlp(body_inputs, 384, 384), nn.GELU(), nn.Linear(384, 6 * BODY_JOINT_COUNT + BODY_SHAPE_SIZE)
+        )
         self.presence = mlp(width, 32, 1)
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        tokens = self.project(self.standardise(cells.flatten(0, 1))).unflatten(0, (len(cells), self._grid, self._grid))
+        cells = self.standardise(cells.flatten(0, 1)).unflatten(0, (len(cells), self._grid, self._grid))
+        if self.training:  # Whole channels drop out, since any one may mean something else in a photograph.
+            cells = cells * dropout(torch.ones_like(cells[:, :1, :1]), _CHANNEL_DROPOUT)
+        tokens = self.project(cells)
         tokens = tokens + self.neighbours(gelu(tokens).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
         tokens = tokens.flatten(1, 2) + self.locate(self.places)
         occupancy = self.occupancy(tokens)[..., 0]
@@ -114,10 +122,21 @@ class HeatmapHead(nn.Module):
             agreement = torch.cat([*spreads, entropy, support, means.abs().amax(-1, keepdim=True)], -1)
 
         # Detached, or the few gross errors of equation 1 would shake the features that all points share.
-        cues = [agreement, near @ self.sigma_cues(tokens.detach()), self.identify(embedded.detach()).expand(len(cells), -1, -1)]
+        cues = [
+            agreement,
+            near @ self.sigma_cues(tokens.detach()),
+            self.identify(embedded.detach()).expand(len(cells), -1, -1),
+        ]
         log_sigmas = self.sigma(torch.cat(cues, -1))[..., 0] + math.log(cell)
         count, summary = len(self.anchors), tokens.mean(1)
-        anchors = torch.cat([3 * (means[:, :count] - means[:, :count].mean(1, keepdim=True)), near[:, :count] @ self.pose_cues(tokens)], -1)
-        pose, shape = self.body(torch.cat([anchors.flatten(1), summary], 1)).split([6 * BODY_JOINT_COUNT, BODY_SHAPE_SIZE], 1)
+        anchors = torch.cat(
+            [3 * (means[:, :count] - means[:, :count].mean(1, keepdim=True)), near[:, :count] @ self.pose_cues(tokens)],
+            -1,
+        )
+        pose, shape = self.body(torch.cat([anchors.flatten(1), summary], 1)).split(
+            [6 * BODY_JOINT_COUNT, BODY_SHAPE_SIZE], 1
+        )
         heatmaps = Heatmaps(log_weights[:, count:], votes[:, count:], centres, occupancy)
-        return Prediction(means[:, count:], log_sigmas[:, count:], pose_from(pose), shape, self.presence(summary)[:, 0], heatmaps)
+        return Prediction(
+            means[:, count:], log_sigmas[:, count:], pose_from(pose), shape, self.presence(summary)[:, 0], heatmaps
+        )

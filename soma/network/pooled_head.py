@@ -32,4 +32,6 @@ class PooledHead(nn.Module):
     def forward(self, cells: Float[Tensor, "batch cells channels"], points: Int[Tensor, " points"]) -> Prediction:
         code = self.compress(cells.mean(1))
         found = self.points(code).unflatten(-1, (-1, 3))[:, points]
-        return Prediction(found[..., :2], found[..., 2], pose_from(self.pose(code)), self.shape(code), self.presence(code)[:, 0])
+        return Prediction(
+            found[..., :2], found[..., 2], pose_from(self.pose(code)), self.shape(code), self.presence(code)[:, 0]
+        )

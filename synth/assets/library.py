@@ -59,7 +59,7 @@ def _checked_proxy(path: Path) -> Proxy:
 
 def worn_on(proxy: Proxy) -> str:
     """Tags are unreliable, so a garment's kind is read from where it lies on the mean body."""
-    x, y, z = (proxy.binding @ body().template).T
+    x, y, _ = (proxy.binding @ body().template).T
     height = dict(zip(JOINT_NAMES, body().joints[:, 1], strict=True))
     if y.min() > height["neck"]:
         return "glasses" if y.max() < height["left_eye"] + 0.045 else "hat"

@@ -152,7 +152,9 @@ class Renderer:
         for slot in self._slots[len(scene.meshes) :]:
             slot.object.hide_render = True
         self._light(scene.lighting)
-        self._outline = np.concatenate([np.zeros((0, 3)), *(slot.vertices for slot in self._slots[: len(scene.meshes)])])
+        self._outline = np.concatenate(
+            [np.zeros((0, 3)), *(slot.vertices for slot in self._slots[: len(scene.meshes)])]
+        )
 
     def _light(self, lighting: Lighting) -> None:
         self._pictures.show(self._ambient, lighting.ambient)
@@ -172,7 +174,10 @@ class Renderer:
         low, high = np.zeros(2), np.ones(2)
         if len(self._outline) and camera.from_world(self._outline)[:, 2].min() > 0:
             pixels = camera.project(self._outline)
-            low, high = ((pixels.min(0) - 4) / camera.size).clip(0, 0.9), ((pixels.max(0) + 5) / camera.size).clip(0.1, 1)
+            low, high = (
+                ((pixels.min(0) - 4) / camera.size).clip(0, 0.9),
+                ((pixels.max(0) + 5) / camera.size).clip(0.1, 1),
+            )
         render = self._scene.render
         render.border_min_x, render.border_max_x = low[0], high[0]
         render.border_min_y, render.border_max_y = 1 - high[1], 1 - low[1]
@@ -184,7 +189,9 @@ class Renderer:
         lens.lens = matrix[0, 0] * lens.sensor_width / width
         lens.shift_x, lens.shift_y = ((width - 1) / 2 - matrix[0, 2]) / width, (matrix[1, 2] - (height - 1) / 2) / width
         T_world_camera = np.eye(4)
-        T_world_camera[:3] = np.column_stack([camera.rotation.T * [1, -1, -1], camera.position])  # Blender looks down -Z.
+        T_world_camera[:3] = np.column_stack(
+            [camera.rotation.T * [1, -1, -1], camera.position]
+        )  # Blender looks down -Z.
         self._scene.camera.matrix_world = T_world_camera.T.tolist()
         self._scene.render.resolution_x, self._scene.render.resolution_y = width, height
         self._scene.cycles.seed = seed

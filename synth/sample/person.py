@@ -74,7 +74,9 @@ class _Wardrobe:
         return fabric(self._rng, self._texture_size, self._library.textures["fabric"])
 
     def sew(self, cut: tailoring.Cut, segment: Segment = Segment.CLOTHING) -> None:
-        material = Material(as_texture(self._cloth()), segment, self._rng.uniform(0.45, 1), self._rng.uniform(0.05, 0.3))
+        material = Material(
+            as_texture(self._cloth()), segment, self._rng.uniform(0.45, 1), self._rng.uniform(0.05, 0.3)
+        )
         self.shells.append(tailoring.sew(cut, material, self._size))
 
     def wear(self, kind: str, chance: float, segment: Segment, dye: np.ndarray | None = None) -> bool:
@@ -88,7 +90,9 @@ class _Wardrobe:
         if dye is not None:
             texture = redyed(texture, dye, 0.7)
         elif path and rng.random() < 0.65:
-            texture = redyed(texture, self._cloth() if segment == Segment.CLOTHING else colour(rng), rng.uniform(0.2, 0.8))
+            texture = redyed(
+                texture, self._cloth() if segment == Segment.CLOTHING else colour(rng), rng.uniform(0.2, 0.8)
+            )
         self.proxies.append((proxy, Material(texture, segment, rng.uniform(0.5, 1), rng.uniform(0.05, 0.3))))
         return True
 

@@ -81,7 +81,9 @@ def _free_arm(rng: np.random.Generator) -> Tensor:
 
 def _free_leg(rng: np.random.Generator) -> Tensor:
     """A left leg anywhere that an athlete can put it: tucked, piked, straddled or split."""
-    hip = _turn(rng.uniform(-2.2, 0.7), 0, 0) @ _turn(0, 0, abs(rng.normal(0, 0.45))) @ _turn(0, rng.normal(0.1, 0.25), 0)
+    hip = (
+        _turn(rng.uniform(-2.2, 0.7), 0, 0) @ _turn(0, 0, abs(rng.normal(0, 0.45))) @ _turn(0, rng.normal(0.1, 0.25), 0)
+    )
     knee = _turn(pick(rng, (rng.uniform(0, 0.25), rng.uniform(0.2, 2.5), rng.uniform(0.2, 2.5))), 0, 0)
     return torch.stack([hip, knee, _turn(rng.uniform(-0.3, 0.95), 0, 0), torch.eye(3)])
 
@@ -109,7 +111,9 @@ class PoseSampler:
                 both, limb = rng.random() < 0.4, free(rng)
                 for _ in SIDES:
                     if both or rng.random() < 0.8:
-                        pose[joints] = limb if both else free(rng) if rng.random() < 0.6 else self._recorded(rng)[joints]
+                        pose[joints] = (
+                            limb if both else free(rng) if rng.random() < 0.6 else self._recorded(rng)[joints]
+                        )
                     pose = mirror_pose(pose)
         if athletic:
             pose[_SPINE] = _turn(*rng.normal([0.06, 0, 0], [0.2, 0.12, 0.1]))

@@ -93,20 +93,35 @@ def _surface(rng: np.random.Generator, library: Library, use: str, size: int) ->
 
 
 def sample_floor(rng: np.random.Generator, library: Library, side: float, texture_size: int) -> Mesh:
-    corners = Rotation.from_rotvec([0, 0, rng.uniform(0, np.pi)]).apply(np.pad((_SQUARE - 0.5) * side, ((0, 0), (0, 1))))
+    corners = Rotation.from_rotvec([0, 0, rng.uniform(0, np.pi)]).apply(
+        np.pad((_SQUARE - 0.5) * side, ((0, 0), (0, 1)))
+    )
     uvs = _SQUARE[None] * side / rng.uniform(0.7, 2.5)
     return Mesh(corners, np.arange(4)[None], uvs, _surface(rng, library, "floor", texture_size), smooth=False)
 
 
 def sample_clutter(
-    rng: np.random.Generator, library: Library, centres: Float[np.ndarray, "boxes 3"], scales: Float[np.ndarray, " boxes"], texture_size: int
+    rng: np.random.Generator,
+    library: Library,
+    centres: Float[np.ndarray, "boxes 3"],
+    scales: Float[np.ndarray, " boxes"],
+    texture_size: int,
 ) -> Mesh:
     """Boxes, boards and poles."""
     boxes = []
     for centre, scale in zip(centres, scales, strict=True):
-        size = pick(rng, (rng.uniform(0.15, 0.7, 3), rng.uniform([0.03, 0.03, 1], [0.09, 0.09, 3]), rng.uniform([0.03, 0.3, 0.3], [0.08, 1, 1])))
+        size = pick(
+            rng,
+            (
+                rng.uniform(0.15, 0.7, 3),
+                rng.uniform([0.03, 0.03, 1], [0.09, 0.09, 3]),
+                rng.uniform([0.03, 0.3, 0.3], [0.08, 1, 1]),
+            ),
+        )
         tilt = pick(rng, (0, 0, np.pi / 2, rng.uniform(0, np.pi)))
-        boxes.append(centre + Rotation.from_euler("xz", [tilt, rng.uniform(0, np.pi)]).apply(_BOX_CORNERS * size * scale))
+        boxes.append(
+            centre + Rotation.from_euler("xz", [tilt, rng.uniform(0, np.pi)]).apply(_BOX_CORNERS * size * scale)
+        )
     faces = np.concatenate([_BOX_FACES + 8 * index for index in range(len(boxes))])
     tint = np.stack([0.3 + colour(rng) for _ in boxes]).repeat(8, 0).clip(0, 1)
     material = _surface(rng, library, "wall", texture_size)

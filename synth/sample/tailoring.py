@@ -55,14 +55,18 @@ def sew(cut: Cut, material: Material, size: float) -> Shell:
     outside = outside[lengths.argsort(kind="stable")]
     hem, first = np.unique(faces.ravel()[outside], return_index=True)
     targets = deepest[outside[first]]
-    return Shell(faces, hem, targets, inside[hem] / (inside[hem] - inside[targets]), size * cut.lift, inside > 0.03, material)
+    return Shell(
+        faces, hem, targets, inside[hem] / (inside[hem] - inside[targets]), size * cut.lift, inside > 0.03, material
+    )
 
 
 def _joint(name: str) -> np.ndarray:
     return body().joints[JOINT[name]]
 
 
-def _creased(rng: np.random.Generator, tight: float, slack: np.ndarray, squash: tuple[float, float, float]) -> np.ndarray:
+def _creased(
+    rng: np.random.Generator, tight: float, slack: np.ndarray, squash: tuple[float, float, float]
+) -> np.ndarray:
     folds = waves(rng, body().template * squash, rng.uniform(0.07, 0.14))
     return tight + slack * (1 + 0.3 * folds.clip(-2, 2))
 

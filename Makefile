@@ -1,0 +1,30 @@
+# Blender's module exists for Python 3.11 only. `make demo` also works with any newer Python.
+PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
+BIN := .venv/bin
+BLENDER_LIBRARIES := libgl1 libice6 libsm6 libx11-6 libxext6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxt6
+
+.PHONY: demo test
+
+demo: .venv/.plain
+	$(BIN)/fit demo/videos -o out/demo
+
+test: .venv/.everything
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.plain: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+.venv/.everything: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[synth,train,model,dev]'
+	@# A server may lack the X libraries that Blender links to, though it opens no window.
+	$(BIN)/python -c 'import bpy' || $(if $(filter 0,$(shell id -u)),,sudo) \
+		sh -c 'apt-get update && apt-get install -y $(BLENDER_LIBRARIES)'
+	touch $@ .venv/.plain

@@ -1,0 +1,56 @@
+import cv2
+import numpy as np
+import pytest
+import torch
+from generated import bvh_text, succeed, write_material, write_proxy
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        from huggingface_hub.constants import HF_HUB_CACHE
+
+        patch.setenv("HF_HUB_CACHE", HF_HUB_CACHE)  # The backbone need not download again.
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _ordinary_floats():
+    yield
+    torch.set_flush_denormal(False)  # Commands turn it on, and Hypothesis refuses to run with it.
+
+
+@pytest.fixture(scope="session")
+def assets(tmp_path_factory):
+    """One of each kind of asset, and a broken clip, under a name that a shell would stumble on."""
+    root = tmp_path_factory.mktemp("assets") / "my assets, größer"
+    (root / "motion").mkdir(parents=True)
+    rng = np.random.default_rng(0)
+    for name in ("a_1", "b_1"):
+        turns = 20 * np.sin(np.arange(30)[:, None, None] / 6 + rng.uniform(0, 6, (19, 3)))
+        (root / "motion" / f"{name}.bvh").write_text(bvh_text(turns, path=np.linspace(0, [0.5, 0, 0], 30)))
+    (root / "motion" / "broken.bvh").write_text("HIERARCHY\nROOT hip\n{")
+    write_material(root / "skins", "young_female")
+    write_proxy(root / "hair", "tuft", [881, 882, 883, 884])
+    write_material(root / "floor", "planks")
+    cv2.imwrite(str(root / "sky.hdr"), np.exp(rng.normal(0, 1, (16, 32, 3))).astype(np.float32))
+    return root
+
+
+@pytest.fixture(scope="session")
+def render_arguments(assets):
+    size = ["dataset.width=160", "dataset.height=128", "dataset.texture_size=64"]
+    shares = ["dataset.empty_share=0.15", "dataset.clutter_share=0", "dataset.floor_share=0.3"]
+    return ["dataset=body", f"assets={assets}", *size, *shares]
+
+
+@pytest.fixture(scope="session")
+def rendered(tmp_path_factory, render_arguments):
+    root = tmp_path_factory.mktemp("rendered") / "body"
+    succeed("synth.render", *render_arguments, "count=20", f"out={root}", "workers=2")
+    return root

@@ -1,0 +1,89 @@
+import tomllib
+
+import numpy as np
+import pytest
+import roma
+import torch
+from generated import DEMO
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from soma.cameras import Camera, intrinsics, read_cameras, write_cameras
+from soma.dataset import Dataset
+from soma.errors import InputError
+from soma.motion import MOTION_FILE, Motion
+from soma.network.body_network import BodyNetwork
+from soma.pose_prior import PRIOR_FILE, PosePrior
+from soma.storage import SHIPPED, atomic, read_arrays, write_arrays, write_weights
+
+
+@given(st.text(min_size=1) | st.just("metadata"), st.integers(0, 1000), st.tuples(*[st.integers(1, 8000)] * 2))
+def test_cameras_round_trip_under_any_name(tmp_path_factory, name, seed, size):
+    path, rng = tmp_path_factory.getbasetemp() / "cameras.toml", np.random.default_rng(seed)
+    camera = Camera(
+        size, intrinsics(900.0, size), Rotation.from_rotvec(rng.normal(size=3)).as_matrix(), rng.normal(size=3), name
+    )
+    write_cameras(path, [camera])
+    [again] = read_cameras(path)
+    assert (again.name, again.size) == (name, size)
+    assert np.allclose(again.project(np.eye(3)), camera.project(np.eye(3)))
+    keys = {"name", "size", "matrix", "distortions", "rotation", "translation", "fisheye", "time_offset"}
+    assert tomllib.loads(path.read_text("utf-8"))["cam_01"].keys() == keys
+
+
+def test_motion_round_trips_without_pickles(tmp_path):
+    Motion.load(DEMO / "truth" / MOTION_FILE).save(tmp_path / MOTION_FILE)
+    first, second = (np.load(root / MOTION_FILE, allow_pickle=False) for root in (DEMO / "truth", tmp_path))
+    assert set(first) == set(second) >= {"format_version", "timestamps", "keypoints", "keypoint_names", "confidence"}
+    for name in first:
+        assert (
+            (first[name] == second[name]).all()
+            if "names" in name
+            else np.allclose(first[name], second[name], atol=1e-4)
+        )
+
+
+def test_a_newer_format_or_a_pickle_is_refused(tmp_path):
+    write_arrays(tmp_path / "new.npz", 7, {})
+    with pytest.raises(InputError, match=r"new\.npz: format version 7 is newer"):
+        read_arrays(tmp_path / "new.npz", 1)
+    np.savez(tmp_path / "pickled.npz", format_version=1, value=np.array([{}]))
+    with pytest.raises(InputError, match=r"pickled\.npz: not a readable"):
+        read_arrays(tmp_path / "pickled.npz", 1)
+
+
+def test_weights_of_the_wrong_kind_are_named(tmp_path):
+    write_weights(tmp_path / "other.safetensors", 1, {"colour": "red"}, {"x": torch.zeros(1)})
+    (tmp_path / "junk.safetensors").write_text("junk")
+    for kind in (BodyNetwork, PosePrior):
+        for name, cause in (("other", "does not hold"), ("junk", "not a readable"), ("absent", "no such file")):
+            with pytest.raises(InputError, match=f"{name}.safetensors: {cause}"):
+                kind.load(tmp_path / f"{name}.safetensors")
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    (tmp_path / "result").write_text("old")
+    with pytest.raises(OSError, match="result") as caught, atomic(tmp_path / "result") as scratch:
+        scratch.write_text("half")
+        raise OSError(28, "No space left on device")
+    assert caught.value.filename == str(tmp_path / "result")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_dataset_never_mixes_recipes_or_takes_over_a_folder(tmp_path):
+    Dataset.create(tmp_path / "ours", {"seed": 0})
+    with pytest.raises(InputError, match=r"other settings \(seed=0\)"):
+        Dataset.create(tmp_path / "ours", {"seed": 1})
+    with pytest.raises(InputError, match="is not empty"):
+        Dataset.create(tmp_path, {"seed": 0})
+
+
+def test_the_shipped_prior_prefers_real_motion_to_broken_joints():
+    prior = PosePrior.load(SHIPPED / PRIOR_FILE)
+    poses = Motion.load(DEMO / "truth" / MOTION_FILE).parameters.rotations[:, :22]
+    backward_knee, turned = poses.clone(), poses.clone()
+    backward_knee[:, 4] = roma.rotvec_to_rotmat(torch.tensor([-1.0, 0, 0]))
+    turned[:, 0] = torch.eye(3)
+    assert (prior.log_prob(poses) > prior.log_prob(backward_knee) + 10).all()
+    assert torch.equal(prior.log_prob(turned), prior.log_prob(poses))

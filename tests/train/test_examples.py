@@ -1,0 +1,77 @@
+import platform
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from soma.dataset import Dataset
+from soma.hand_poses import relaxed_hand, whole_pose
+from soma.model import Parameters
+from soma.network.prediction import Prediction
+from soma.points import PointModel, point_set
+from soma.rotations import to_6d
+from train.augment import Augmenter
+from train.data import draws
+from train.int8 import quantise
+from train.losses import body_losses, gaussian_nll
+from train.muon import orthogonalised
+
+
+def test_an_augmented_examples_pose_explains_its_points(rendered):
+    """Through every turn and flip, the pose seen head-on must give the labelled points, but for perspective."""
+    dataset, model = Dataset(rendered), PointModel(point_set("body"))
+    augmenter, hand = Augmenter(dataset, 64), relaxed_hand(model.soma.joint_template)
+    examples = [augmenter.augmented(np.random.default_rng(seed), seed % 20, range(20)) for seed in range(60)]
+    assert sum(bool(example.present) for example in examples) > 30
+    for example in (example for example in examples if example.present):
+        posed = model(Parameters(example.shape, whole_pose(example.rotations, hand, hand), torch.zeros(3))).vertices[
+            :, :2
+        ]
+        ours, theirs = ((points - points.mean(0)).flatten() for points in (posed, example.points))
+        assert torch.cosine_similarity(ours, theirs, 0) > 0.95
+
+
+@given(st.integers(1, 30), st.integers(0, 70), st.integers(1, 70))
+def test_draws_do_not_depend_on_where_a_run_resumes(size, first, count):
+    series = draws(0, 200, size, seed=3)
+    assert draws(first, count, size, seed=3) == series[first : first + count]
+    assert sorted(series[size : 2 * size]) == list(range(size, 2 * size))
+
+
+def test_equation_1_is_least_at_the_true_sigma():
+    errors = 0.3 * torch.randn(20000, 2, generator=torch.Generator().manual_seed(0))
+    sigmas = torch.linspace(0.1, 0.6, 51)
+    losses = torch.stack([gaussian_nll(errors, sigma.log().expand(20000), 0 * errors).mean() for sigma in sigmas])
+    assert float(sigmas[losses.argmin()]) == pytest.approx(0.3, abs=0.011)
+
+
+def test_a_perfect_prediction_has_no_loss_and_a_finite_gradient(rendered):
+    augmenter = Augmenter(Dataset(rendered), 32)
+    batch = torch.utils.data.default_collate([augmenter.plain(index) for index in range(20)])
+    pose = to_6d(batch.rotations).clone().requires_grad_()
+    nonsense_where_empty = batch.points + 5 * ~batch.present[:, None, None]
+    prediction = Prediction(
+        nonsense_where_empty, torch.zeros(batch.points.shape[:2]), pose, batch.shape, 40 * batch.present - 20.0
+    )
+    total = sum(body_losses(prediction, batch, batch.points, PointModel(point_set("body")).soma).values())
+    total.backward()
+    assert abs(total.item()) < 1e-4 and pose.grad.isfinite().all()
+
+
+@pytest.mark.parametrize("shape", [(40, 90), (90, 40)])
+def test_muon_evens_out_singular_values(shape):
+    matrix = torch.randn(shape, generator=torch.Generator().manual_seed(0)) * torch.linspace(0.2, 5, shape[1])
+    values = torch.linalg.svdvals(orthogonalised(matrix))
+    assert values.min() > 0.6 and values.max() < 1.3
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="oneDNN's kernels")
+def test_8_bit_layers_stay_close_despite_an_outlying_channel():
+    torch.manual_seed(0)
+    model, inputs = torch.nn.Sequential(torch.nn.Linear(64, 32)).requires_grad_(False), torch.randn(2, 50, 64)
+    inputs[..., 3] *= 30
+    exact = model(inputs)
+    quantise(model, inputs)
+    assert 0 < (model(inputs) - exact).norm() / exact.norm() < 0.02
