@@ -8,12 +8,15 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 import roma
-from jaxtyping import Float, Int
+import torch
+from jaxtyping import Bool, Float, Int
 from tqdm import tqdm
 
 from soma import bvh, retarget
 from soma.errors import InputError
 from soma.model import Soma
+from soma.rotations import swing_twist
+from soma.skeleton import JOINT
 from soma.storage import read_arrays, write_arrays
 
 log = logging.getLogger(__name__)
@@ -31,6 +34,13 @@ class MotionLibrary:
 
     def frames(self, clip: int) -> slice:
         return slice(self.starts[clip], self.starts[clip + 1])
+
+
+def believable(poses: Float[np.ndarray, "frames 22 3"]) -> Bool[np.ndarray, " frames"]:
+    """False where an upper arm is twisted further than a shoulder goes, as when a source bends an elbow backward."""
+    shoulders = roma.rotvec_to_rotmat(torch.tensor(poses[:, [JOINT["left_shoulder"], JOINT["right_shoulder"]]]))
+    inward = swing_twist(shoulders, torch.tensor([1.0, 0.0, 0.0]))[1][..., 0].rad2deg()
+    return ((inward > -130) & (inward < 100)).all(1).numpy()
 
 
 def cache_path(kind: str, files: list[Path]) -> Path:

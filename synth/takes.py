@@ -16,7 +16,7 @@ from soma.hand_poses import whole_pose
 from soma.images import read_image, write_image
 from soma.model import Parameters
 from soma.motion import MOTION_FILE, Motion
-from soma.motion_library import MotionLibrary
+from soma.motion_library import MotionLibrary, believable
 from soma.names import KEYPOINT_NAMES
 from soma.shape_prior import ShapePrior
 from soma.skeleton import JOINT
@@ -42,7 +42,8 @@ def _choose_clip(rng: np.random.Generator, library: MotionLibrary, config: Rende
         raise InputError(
             f"{config.assets}: needs {end:.2f} s of motion; the longest clip has {seconds[named].max():.2f} s"
         )
-    return pick(rng, long_enough)
+    sound = believable(library.poses)
+    return pick(rng, [clip for clip in long_enough if sound[library.frames(clip)].all()] or long_enough)
 
 
 def _performance(

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from soma.errors import InputError
-from soma.motion_library import load_motion
+from soma.motion_library import believable, load_motion
 from soma.pose_prior import FEATURE_SIZE, PRIOR_FILE, PosePrior
 from soma.skeleton import BODY_JOINT_COUNT, mirror_pose
 from train.config import DataConfig, TrainConfig
@@ -43,11 +43,13 @@ def _poses(config: DataConfig) -> tuple[Tensor, Tensor]:
     if len(rendered[0]) < 2 or not rendered[1]:
         raise InputError(f"{config.root}: has too few samples with a person in them")
     training, held = map(torch.stack, rendered)
+    training = training[believable(training.numpy())]
     if config.motion is not None:
         motion = load_motion(Path(config.motion))
         unseen = np.array([zlib.crc32(name.partition("_")[0].encode()) % 10 == 0 for name in motion.names])
         unseen = unseen.repeat(np.diff(motion.starts))
-        recorded = torch.tensor(motion.poses[~unseen])
+        sound = believable(motion.poses)
+        recorded, unseen = torch.tensor(motion.poses[sound & ~unseen]), sound & unseen
         repeats = max(1, len(recorded) // (_RECORDED_PER_RENDERED * len(training)))
         training = torch.cat([recorded, training.repeat(repeats, 1, 1)])
         if unseen.any():

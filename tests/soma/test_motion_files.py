@@ -3,6 +3,7 @@ import gzip
 
 import numpy as np
 import pytest
+import roma
 import torch
 from generated import SKELETONS, bvh_text
 from hypothesis import given
@@ -12,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from soma.bvh import read_bvh
 from soma.errors import InputError
 from soma.model import model_arrays
-from soma.motion_library import load_motion
+from soma.motion_library import believable, load_motion
 from soma.retarget import retarget
 from soma.skeleton import JOINT, forward_kinematics
 
@@ -92,3 +93,11 @@ def test_the_library_names_and_skips_what_it_cannot_use(tmp_path, caplog):
     (tmp_path / "Walk.BVH").write_text(text)
     assert load_motion(tmp_path).names.tolist() == ["Walk"]
     assert "fish.bvh" in caplog.text
+
+
+@pytest.mark.parametrize(("elbow", "sign"), [(7, -1), (11, 1)])
+def test_an_elbow_that_bends_backward_is_not_believed(read, elbow, sign):
+    angles = np.zeros((2, 19, 3))
+    angles[:, elbow, 2] = sign * 100, -sign * 100
+    poses = roma.rotmat_to_rotvec(retarget(read(bvh_text(angles)), REST)[0]).numpy()
+    assert believable(poses).tolist() == [True, False]
