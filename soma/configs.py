@@ -1,7 +1,7 @@
 """Composes a Hydra config from `conf/` and the command line. Needs the `synth` or `train` extra."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import TypeVar, cast
 
@@ -46,8 +46,18 @@ def check_least(config: object, least: dict[str, float]) -> None:
             raise InputError(f"{key} is {value}, and must be at least {bound}")
 
 
+def check_choices(config: object, choices: Mapping[str, Sequence[str]]) -> None:
+    for key, allowed in choices.items():
+        if (value := attrgetter(key)(config)) not in allowed:
+            raise InputError(f"{key} is {value}, and must be one of {', '.join(allowed)}")
+
+
 def _quoted(override: str) -> str:
     key, _, value = override.partition("=")
-    if key.rpartition(".")[2] in ("out", "assets", "root", "motion", "clip") and value[:1] not in ("'", '"', ""):
+    if (
+        key.rpartition(".")[2] in ("out", "assets", "root", "motion", "clip", "start")
+        and value[:1] not in ("'", '"', "")
+        and value != "null"
+    ):
         return "{}='{}'".format(key, value.replace("'", "\\'"))
     return override

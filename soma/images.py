@@ -26,7 +26,10 @@ def read_image(path: Path) -> Image:
     return cv2.cvtColor(decode(path, cv2.IMREAD_COLOR), cv2.COLOR_BGR2RGB)
 
 
+def encode(image: UInt8[np.ndarray, "height width *channels"], suffix: str) -> bytes:
+    return cv2.imencode(suffix, cv2.cvtColor(image, cv2.COLOR_RGB2BGR) if image.ndim == 3 else image)[1].tobytes()
+
+
 def write_image(path: Path, image: UInt8[np.ndarray, "height width *channels"]) -> None:
-    pixels = cv2.cvtColor(image, cv2.COLOR_RGB2BGR) if image.ndim == 3 else image
     with atomic(path) as scratch:
-        scratch.write_bytes(cv2.imencode(path.suffix, pixels)[1].tobytes())
+        scratch.write_bytes(encode(image, path.suffix))

@@ -51,6 +51,11 @@ class Parameters:
     translation: Float[Tensor, "*batch 3"]
     expression: Float[Tensor, "*batch expressions"] | None = None
 
+    def frame(self, index: int | slice) -> "Parameters":
+        """Of a take, which has one identity."""
+        expression = None if self.expression is None else self.expression[index]
+        return Parameters(self.identity, self.rotations[index], self.translation[index], expression)
+
     def arrays(self) -> dict[str, np.ndarray]:
         """The form in which every file stores parameters."""
         expression = self.expression

@@ -38,6 +38,11 @@ def point_set(part: str) -> PointSet:
     return PointSet(model_arrays()[f"landmarks_{part}"].astype(np.int64), names)
 
 
+def framing_points(part: str) -> slice:
+    """Those that a crop is drawn around. The face's landmarks reach behind the ears, so there the keypoints decide."""
+    return slice(len(point_set(part).landmarks) if part == "face" else 0, None)
+
+
 @cache
 def mirror_permutation(part: str) -> Int[np.ndarray, " points"]:
     """In a flipped image, point i lies where point `permutation[i]` was flipped to. A hand becomes the other hand."""

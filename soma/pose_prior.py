@@ -14,7 +14,7 @@ from torch.nn.functional import silu
 
 from soma.errors import InputError
 from soma.model import Soma
-from soma.rotations import to_6d
+from soma.rotations import from_6d, to_6d
 from soma.skeleton import BODY_JOINT_COUNT, forward_kinematics
 from soma.storage import read_weights, write_weights
 
@@ -76,6 +76,15 @@ class PosePrior(nn.Module):
 
     def log_prob(self, rotations: Float[Tensor, "batch 22 3 3"]) -> Float[Tensor, " batch"]:
         return self.feature_log_prob(self.features(rotations))
+
+    def decode(self, noise: Float[Tensor, "batch features"]) -> Float[Tensor, "batch 22 3 3"]:
+        """The poses for draws from a standard normal, with the root unturned."""
+        white = self.flow._transform.inverse(noise)[0]
+        features = (
+            self.mean + white @ (self.whitening / self.whitening.square().sum(0)).T
+        )  # Its columns are orthogonal.
+        rotations = from_6d(features.unflatten(1, (BODY_JOINT_COUNT - 1, -1))[..., :6])
+        return torch.cat([torch.eye(3).expand(len(noise), 1, 3, 3), rotations], 1)
 
     def save(self, path: Path) -> None:
         write_weights(path, PRIOR_VERSION, dataclasses.asdict(self.spec), self.state_dict())

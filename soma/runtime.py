@@ -1,6 +1,7 @@
 """Process-wide settings that make tensor code faster. Commands call this; importing a module never does."""
 
 import ctypes
+import os
 import platform
 
 import numpy as np
@@ -18,3 +19,8 @@ def tune_process() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_MAX, 0)
         libc.mallopt(_M_TRIM_THRESHOLD, 2**30)
+
+
+def core_count() -> int:
+    """Of those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -30,6 +30,19 @@ class ShapePrior:
         weights, means, factors, ages = (torch.tensor(arrays[key]) for key in ("weights", "means", "factors", "ages"))
         return cls(weights, means, factors, tuple(arrays["sexes"].tolist()), ages)
 
+    def of_sex(self, sex: str) -> "ShapePrior":
+        """The mixture for "female" or "male". That for "ungendered" has one Gaussian over both in each band of ages."""
+        female, male = ([index for index, one in enumerate(self.sexes) if one == its] for its in ("female", "male"))
+        if sex != "ungendered":
+            rows = {"female": female, "male": male}[sex]
+            weights, means, factors = self.weights[rows], self.means[rows], self.factors[rows]
+        else:
+            weights, means = self.weights[female] + self.weights[male], (self.means[female] + self.means[male]) / 2
+            apart, covariances = (self.means[female] - means).double(), self.factors.double() @ self.factors.double().mT
+            spread = (covariances[female] + covariances[male]) / 2 + apart[:, :, None] * apart[:, None]
+            factors = torch.linalg.cholesky(spread).float()
+        return ShapePrior(weights / weights.sum(), means, factors, (sex,) * len(weights), self.ages[female])
+
     def log_prob(self, identity: Float[Tensor, " size"]) -> Float[Tensor, ""]:
         """The marginal density of the first `size` coefficients."""
         size = len(identity)

@@ -1,23 +1,34 @@
 """The values of `python -m synth.render`. Hydra checks conf/render.yaml and conf/dataset/ against them."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
 
 from omegaconf import MISSING
 
-from soma.configs import check_least
+from soma.configs import check_choices, check_least
+from soma.library_files import SPLITS
 
 
 @dataclass(unsafe_hash=True)
 class DatasetConfig:
-    kind: str = MISSING  # "body" for single images, "take" for videos of one moving person
+    kind: str = "stills"  # or "take", for videos of one moving person
+    part: str = "body"  # what the cameras frame: body, face or left_hand
     width: int = MISSING
     height: int = MISSING
     samples: int = MISSING  # Cycles samples a pixel
+    bounces: int = 0
     texture_size: int = MISSING
+    strands: int = MISSING  # on a scalp; fewer are drawn thicker
+    poses_per_person: int = 1  # how many successive stills share a person's looks
+    skin_detail: bool = False  # pores, and scattering under the skin
 
-    # Single images: the share of scenes with a floor, with clutter, and with nobody.
+    # The share of scenes with each of these.
+    room_share: float = 0.0
     floor_share: float = 0.0
     clutter_share: float = 0.0
+    bystander_share: float = 0.0
+    held_object_share: float = 0.0
     empty_share: float = 0.0
 
     # Takes. Without a clip's name, the seed chooses one.
@@ -28,15 +39,42 @@ class DatasetConfig:
 
 
 @dataclass(unsafe_hash=True)
+class LabelConfig:
+    """The labels of stills that take time or space."""
+
+    parts: bool = True
+    vertices: bool = False
+    depth: bool = False
+    normals: bool = False
+    albedo: bool = False
+
+
+@dataclass(unsafe_hash=True)
 class RenderConfig:
     dataset: DatasetConfig = field(default_factory=DatasetConfig)
+    labels: LabelConfig = field(default_factory=LabelConfig)
     count: int = MISSING  # images, or frames of a take
     out: str = MISSING
-    assets: str = MISSING
+    assets: str | None = None
+    split: str = "all"  # or the nine tenths of the assets that are for "train", or the tenth for "test"
     seed: int = 0
+    device: str = "auto"  # a GPU where there is one, or "cpu"
     workers: int | None = None  # one a core
+    cluster: str | None = None  # the address of a running Ray cluster
 
     def check(self) -> None:
-        sizes = ("width", "height", "samples", "cameras", "frame_rate")
+        sizes = ("samples", "cameras", "frame_rate", "strands", "poses_per_person")
         least = {"count": 1, "seed": 0, "workers": 1, "dataset.texture_size": 32, "dataset.start_seconds": 0}
+        least |= {"dataset.width": 16, "dataset.height": 16, "dataset.bounces": 0}
         check_least(self, least | {f"dataset.{name}": 1 for name in sizes})
+        choices = {"dataset.kind": ("stills", "take"), "dataset.part": ("body", "face", "left_hand")}
+        check_choices(self, choices | {"split": SPLITS, "device": ("auto", "cpu")})
+
+    @property
+    def asset_folder(self) -> Path | None:
+        return None if self.assets is None else Path(self.assets)
+
+    def recipe(self, asset_counts: dict[str, int]) -> dict[str, Any]:
+        """What a resumed run must share with the run that it continues."""
+        values = {"seed": self.seed, "split": self.split, "assets": asset_counts}
+        return values | asdict(self.dataset) | {f"labels.{name}": on for name, on in asdict(self.labels).items()}

@@ -1,11 +1,11 @@
-"""`python -m synth.render dataset=body count=N out=DIR assets=DIR [seed=N]`"""
+"""`python -m synth.render dataset=body|face|hand count=N out=DIR [assets=DIR] [seed=N]`"""
 
 import logging
 import sys
 from collections.abc import Sequence
 
 from soma.configs import compose_config
-from soma.errors import InputError, needs_extra, reported
+from soma.errors import needs_extra, reported
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -15,16 +15,14 @@ def main(arguments: Sequence[str]) -> None:
 
         config = compose_config("render", RenderConfig, arguments)
         config.check()
-        if config.dataset.kind == "body":
+        if config.dataset.kind == "stills":
             from synth.workers import render_stills
 
             render_stills(config)
-        elif config.dataset.kind == "take":
+        else:
             from synth.takes import render_take
 
             render_take(config)
-        else:
-            raise InputError(f"dataset.kind is {config.dataset.kind}, and must be body or take")
         print(f"Rendered {config.out}")
 
 

@@ -1,23 +1,46 @@
-"""Single images of bodies. Sample i depends on the seed, the assets and i alone."""
+"""Single images of a body, a face or a left hand. Sample i depends on the seed, the assets and i alone."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+import roma
 import torch
+from jaxtyping import Float
 
-from soma.cameras import Camera, intrinsics, look_at
-from soma.dataset import Sample, Subject
+from soma.cameras import Camera
+from soma.dataset import Segment
+from soma.gaze import EYES, with_lids_following
+from soma.hand_poses import whole_pose
 from soma.model import Parameters
-from soma.shape_prior import ShapePrior
+from soma.points import framing_points, point_set
+from soma.skeleton import BODY_JOINT_COUNT, JOINT, SIDES
 from synth.assets.library import Library
-from synth.body import body
+from synth.body import PosedBody, body
 from synth.config import DatasetConfig
-from synth.develop import develop, sample_film
-from synth.sample.draws import direction, log_uniform
-from synth.sample.person import sample_person
-from synth.sample.poses import PoseSampler, sample_expression
-from synth.sample.surroundings import Sky, sample_clutter, sample_floor, sample_sky
-from synth.scene import Layers, Scene
+from synth.sample.draws import direction, log_uniform, pick
+from synth.sample.faces import sample_expression, sample_gaze
+from synth.sample.framing import hidden, near_view, sample_camera
+from synth.sample.hands import sample_hand
+from synth.sample.person import Person, sample_person
+from synth.sample.places import sample_clutter, sample_floor, sample_room
+from synth.sample.poses import PoseSampler
+from synth.sample.props import sample_prop
+from synth.sample.sky import Sky, sample_sky
+from synth.scene import Lighting, Mesh, Scene, Strands
+
+LEAST_VISIBLE = 0.75  # of the body's joints, or of the face's or the hand's keypoints
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A dressed and posed person."""
+
+    parameters: Parameters
+    posed: PosedBody
+    things: list[Mesh | Strands]
+    traits: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -25,57 +48,132 @@ class Still:
     scene: Scene
     sky: Sky
     camera: Camera
-    subject: Subject | None
+    subject: Figure | None
 
 
-def _framing(rng: np.random.Generator, points: np.ndarray, size: tuple[int, int], lowest: float) -> Camera:
-    """A camera from near to far and from below to overhead, at least `lowest` high, that just holds the points."""
-    centre = (points.min(0) + points.max(0)) / 2
-    distance = np.linalg.norm(points - centre, axis=1).max() * log_uniform(rng, 2, 10)
-    elevation = rng.normal(0.15, 0.27) if rng.random() < 0.88 else rng.uniform(-0.7, 1.35)
-    position = centre + distance * direction(rng.uniform(0, 2 * np.pi), elevation)
-    position[2] = max(position[2], lowest)
-    camera = Camera(size, np.eye(3), *look_at(position, centre, rng.normal(0, 0.06)))
-    focal = rng.uniform(0.78, 0.9) * (np.array(size) / 2 / np.abs(camera.project(points)).max(0)).min()
-    return replace(camera, matrix=intrinsics(focal, size))
+def key_points(posed: PosedBody, part: str) -> Float[np.ndarray, "points 3"]:
+    """Those of which LEAST_VISIBLE must be in view."""
+    return (
+        posed.joints[:BODY_JOINT_COUNT]
+        if part == "body"
+        else body().keypoints(posed.vertices, point_set(part).keypoint_names)
+    )
 
 
 class StillSampler:
-    def __init__(self, config: DatasetConfig, library: Library) -> None:
-        self._config, self._library = config, library
-        self._shapes, self._poses = ShapePrior.load(), PoseSampler(library.motion)
+    def __init__(self, config: DatasetConfig, library: Library, seed: int) -> None:
+        self._config, self._library, self._seed, self._poses = config, library, seed, PoseSampler(library.motion)
+        self._person = lru_cache(1)(lambda number: sample_person(np.random.default_rng([seed, number, 1]), library, config))
 
-    def sample(self, rng: np.random.Generator) -> Still:
-        config, library = self._config, self._library
-        empty, floored, cluttered = rng.random(3) < [config.empty_share, config.floor_share, config.clutter_share]
-        person = sample_person(rng, library, self._shapes, config.texture_size)
-        rotations = self._poses.sample(rng, body().model.rest_joints(person.identity))
-        parameters = Parameters(person.identity, rotations, torch.zeros(3), sample_expression(rng))
-        points = body().points(parameters).vertices.numpy()
-        lift = np.array([0, 0, 0.012 - points[:, 2].min()], np.float32)
-        parameters, points = replace(parameters, translation=torch.tensor(lift)), points + lift
+    def sample(self, index: int) -> tuple[Still, np.random.Generator]:
+        """The still, and the generator for what is drawn after it is rendered."""
+        rng, person = np.random.default_rng([self._seed, index, 0]), self._person(index // self._config.poses_per_person)
+        while (still := self._attempt(rng, person)) is None:
+            pass
+        return still, rng
 
-        camera = _framing(rng, points, (config.width, config.height), 0.1 if floored else -np.inf)
-        meshes = [] if empty else person.meshes(body().pose(parameters))
-        if floored:
-            meshes.append(sample_floor(rng, library, log_uniform(rng, 1.5, 8), config.texture_size))
-        if cluttered:
-            # Mostly behind the person, where they hide nothing, and smaller in front.
-            count = int(rng.integers(1, 7))
-            depths = np.where(rng.random(count) < 0.12, rng.uniform(-0.9, -0.7, count), rng.uniform(1, 2.5, count))
-            offsets = np.column_stack([rng.uniform(-1.1, 1.1, count), rng.uniform(-0.5, 1, count), depths])
-            reach = float(np.linalg.norm(points - points.mean(0), axis=1).max())
-            centres, scales = (
-                points.mean(0) + reach * offsets @ camera.rotation,
-                reach * np.where(depths < 0, 0.45, 1.2),
+    def _figure(self, rng: np.random.Generator, person: Person, at: np.ndarray) -> Figure:
+        config = self._config
+        pose = self._poses.sample(rng, torch.tensor(person.rest.joints), config.part == "left_hand" and rng.random() < 0.7)
+        pose[0] = roma.rotvec_to_rotmat(torch.tensor([0, 0, rng.uniform(0, 2 * np.pi)]).float()) @ pose[0]
+        hands = {side: sample_hand(rng, self._library) for side in SIDES}
+        traits, holds = person.traits, rng.random() < config.held_object_share
+        if holds:
+            prop = sample_prop(rng, person.rest, "left" if config.part == "left_hand" else pick(rng, SIDES))
+            person, hands[prop.side] = replace(person, worn=(*person.worn, prop.thing)), prop.hand
+        rotations = whole_pose(pose, *hands.values())
+        rotations[EYES] = sample_gaze(rng)
+        expression = with_lids_following(sample_expression(rng, self._library), rotations)
+        parameters = Parameters(person.rest.identity, rotations, torch.zeros(3), expression)
+        posed = body().pose(parameters)
+        shift = (at + np.array([0, 0, 0.012 - posed.vertices[body().is_skin, 2].min()])).astype(np.float32)
+        posed = replace(posed, vertices=posed.vertices + shift, joints=posed.joints + shift)
+        return Figure(
+            replace(parameters, translation=torch.tensor(shift)), posed, person.things(posed), traits | {"holds": holds}
+        )
+
+    def _bystander(self, rng: np.random.Generator, camera: Camera, reach: float) -> list[Mesh | Strands]:
+        """Beside or behind the subject, and seldom in front."""
+        towards = np.arctan2(*camera.position[1::-1])
+        at = (reach + rng.uniform(0.3, 1.2)) * direction(towards + pick(rng, (1, -1)) * rng.uniform(0.7, 2.9), 0)
+        coarse = replace(self._config, part="body", texture_size=128, strands=300, skin_detail=False)
+        return [replace(thing, segment=Segment.OTHER_PERSON) for thing in self._figure(rng, sample_person(rng, self._library, coarse), at).things]
+
+    def _own_occluders(self, figure: Figure) -> list[Mesh]:
+        """What a close-up may find in its way: the rest of the body, and what it holds."""
+        meshes = [one for one in figure.things if isinstance(one, Mesh) and one.segment == Segment.HELD_OBJECT]
+        if self._config.part == "body":
+            return meshes
+        skin, quads = figure.things[0], body().quads[body().skin_faces]
+        assert isinstance(skin, Mesh)
+        others = body().share("neck" if self._config.part == "face" else "left_wrist")[quads[:, 0]] < 0.2
+        return [*meshes, replace(skin, faces=quads[others], uvs=body().uvs[body().skin_faces][others])]
+
+    def _attempt(self, rng: np.random.Generator, person: Person) -> Still | None:
+        """None if no camera has a clear view, as of a hand that is buried in a lap."""
+        config, library, size = self._config, self._library, (self._config.width, self._config.height)
+        figure, sky = self._figure(rng, person, np.zeros(3)), sample_sky(rng, library)
+        place = rng.random()
+        place_name = (
+            "room"
+            if place < config.room_share
+            else "floor"
+            if place < config.room_share + config.floor_share
+            else "sky"
+        )
+        empty, cluttered, accompanied = rng.random(3) < [
+            config.empty_share,
+            config.clutter_share,
+            config.bystander_share,
+        ]
+        points = body().part_points(figure.posed.vertices, config.part)[framing_points(config.part)]
+        reach = float(np.linalg.norm(figure.posed.joints[:, :2], axis=1).max()) + 0.15
+        wanted, own = key_points(figure.posed, config.part), self._own_occluders(figure)
+        if elsewhere := empty and config.part != "body" and rng.random() < 0.6:  # Other limbs, as in a lost track.
+            points = (
+                points
+                - points.mean(0)
+                + figure.posed.joints[JOINT[pick(rng, ("spine2", "left_knee", "right_elbow", "left_foot"))]]
             )
-            meshes.append(sample_clutter(rng, library, centres, scales, config.texture_size))
-        sky = sample_sky(rng, library)
-        subject = None if empty else Subject(parameters, camera.project(points), person.traits)
-        return Still(Scene(tuple(meshes), sky.lighting), sky, camera, subject)
 
+        for _ in range(3 if config.part == "left_hand" else 12):  # Or the side that faces the body would be rare.
+            camera = sample_camera(
+                rng, config.part, figure.posed, points, size, -np.inf if place_name == "sky" else 0.1
+            )
+            if hidden(camera, wanted, own).mean() > 1 - LEAST_VISIBLE and not empty:
+                continue
+            around, lighting = self._surroundings(rng, place_name, sky, camera, reach)
+            if cluttered:
+                around.append(sample_clutter(rng, library, camera, points, config.texture_size // 2))
+            if accompanied and not empty:
+                around += self._bystander(rng, camera, reach)
+            if (
+                empty
+                or hidden(camera, wanted, [*own, *(one for one in around if isinstance(one, Mesh))]).mean()
+                <= 1 - LEAST_VISIBLE
+            ):
+                break
+        else:
+            return None
+        if elsewhere and (np.abs(camera.project(wanted) / size - 0.5) < 0.5).all(1).any():
+            elsewhere = False
+        things = [*(figure.things if elsewhere or not empty else []), *around]
+        subject = replace(figure, traits=figure.traits | {"place": place_name, "accompanied": bool(accompanied)})
+        scene = Scene(
+            tuple(things if config.part == "body" and not accompanied else near_view(camera, things)), lighting
+        )
+        return Still(scene, sky, camera, None if empty else subject)
 
-def photograph(rng: np.random.Generator, still: Still, layers: Layers) -> Sample:
-    wanted_focal = still.camera.size[0] * log_uniform(rng, 0.45, 1.6)
-    sky = still.sky.seen_by(still.camera, min(1.0, wanted_focal / still.camera.matrix[0, 0]))
-    return Sample(develop(layers, sky, sample_film(rng, layers, sky)), layers.segments, still.camera, still.subject)
+    def _surroundings(
+        self, rng: np.random.Generator, place: str, sky: Sky, camera: Camera, reach: float
+    ) -> tuple[list[Mesh | Strands], Lighting]:
+        size = min(self._config.texture_size, self._config.width)
+        if place == "room":
+            meshes, lamp = sample_room(rng, self._library, sky, reach, camera.position[None], size)
+            return [*meshes], Lighting(sky.lighting.ambient * rng.uniform(0.4, 1), (lamp,))
+        floor = (
+            [sample_floor(rng, self._library, log_uniform(rng, 1.5, 8), size, rng.uniform(0, 2))]
+            if place == "floor"
+            else []
+        )
+        return [*floor], sky.lighting

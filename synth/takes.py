@@ -1,24 +1,20 @@
 """Videos of one moving person from several cameras, with the truth in the layout of `fit`'s results."""
 
-import os
+import shutil
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-import torch
-from scipy.spatial.transform import Rotation, Slerp
-from tqdm import trange
+from tqdm import tqdm
 
 from soma.cameras import Camera, intrinsics, look_at, write_cameras
+from soma.dataset import claim_folder
 from soma.errors import InputError
-from soma.hand_poses import whole_pose
 from soma.images import read_image, write_image
-from soma.model import Parameters
 from soma.motion import MOTION_FILE, Motion
-from soma.motion_library import MotionLibrary, believable
 from soma.names import KEYPOINT_NAMES
-from soma.shape_prior import ShapePrior
+from soma.points import PointModel, point_set
+from soma.runtime import core_count
 from soma.skeleton import JOINT
 from soma.video_writer import write_video
 from synth.assets.library import load_library
@@ -26,95 +22,77 @@ from synth.blender.cycles import Renderer
 from synth.body import body
 from synth.config import DatasetConfig, RenderConfig
 from synth.develop import Film, develop, sample_film
-from synth.sample.draws import direction, pick
+from synth.sample.draws import direction
+from synth.sample.performances import sample_performance
 from synth.sample.person import sample_person
-from synth.sample.poses import sample_hand
-from synth.sample.surroundings import sample_floor, sample_sky
-from synth.scene import Scene
+from synth.sample.places import sample_floor, sample_room
+from synth.sample.sky import sample_sky
+from synth.scene import Lighting, Scene
+
+_MANIFEST = "take.json"
 
 
-def _choose_clip(rng: np.random.Generator, library: MotionLibrary, config: RenderConfig, end: float) -> int:
-    seconds = (np.diff(library.starts) - 1) / library.frame_rates
-    named = [clip for clip, name in enumerate(library.names) if config.dataset.clip in (None, name)]
-    if not named:
-        raise InputError(f"{config.assets}: has no motion clip named {config.dataset.clip}")
-    if not (long_enough := [clip for clip in named if seconds[clip] >= max(end, 1e-6)]):
-        raise InputError(
-            f"{config.assets}: needs {end:.2f} s of motion; the longest clip has {seconds[named].max():.2f} s"
-        )
-    sound = believable(library.poses)
-    return pick(rng, [clip for clip in long_enough if sound[library.frames(clip)].all()] or long_enough)
-
-
-def _performance(
-    rng: np.random.Generator, library: MotionLibrary, clip: int, times: np.ndarray, identity: torch.Tensor
-) -> Parameters:
-    """The clip at these times, on this body, centred and standing on the floor."""
-    poses, path = library.poses[library.frames(clip)], library.paths[library.frames(clip)]
-    recorded = np.arange(len(poses)) / library.frame_rates[clip]
-    turns = np.stack(
-        [Slerp(recorded, Rotation.from_rotvec(joint))(times).as_matrix() for joint in poses.swapaxes(0, 1)], 1
+def _rig(rng: np.random.Generator, config: DatasetConfig, points: np.ndarray, facing: np.ndarray) -> list[Camera]:
+    """Each camera has its own lens, and is just far enough to see all the points. They ring a body, and face a close-up."""
+    size, centre = (config.width, config.height), (points.min(0) + points.max(0)) / 2
+    whole = config.part == "body"
+    first, step = (
+        (rng.uniform(0, 7), 2 * np.pi / max(config.cameras, 3)) if whole else (np.arctan2(*facing[1::-1]), 0.6)
     )
-    rotations = whole_pose(torch.tensor(turns).float(), sample_hand(rng), sample_hand(rng))
-    path = np.stack([np.interp(times, recorded, axis) for axis in path.T], 1)
-    ankle = JOINT["left_ankle"]
-    stride = float(body().model.rest_joints(identity)[ankle, 1]) / body().joints[ankle, 1]
-    parameters = Parameters(identity, rotations, torch.tensor(stride * (path - path.mean(0))).float())
-    lowest = body().points(parameters).vertices[..., 2].amin(1).quantile(0.2)
-    return replace(parameters, translation=parameters.translation - torch.tensor([0, 0, lowest - 0.01]))
-
-
-def _ring(rng: np.random.Generator, config: DatasetConfig, points: np.ndarray) -> list[Camera]:
-    """Cameras around the performance, each with its own lens and just far enough to see all of it."""
-    size, centre, first = (config.width, config.height), (points.min(0) + points.max(0)) / 2, rng.uniform(0, 2 * np.pi)
     cameras = []
     for number in range(config.cameras):
-        azimuth = first + (number + rng.uniform(-0.2, 0.2)) * 2 * np.pi / max(config.cameras, 3)
-        away, roll = direction(azimuth, rng.uniform(0, 0.35)), rng.normal(0, 0.04)
-        matrix = intrinsics(max(size) * rng.uniform(0.7, 1.3), size)
+        azimuth = first + (number - (config.cameras - 1) / 2 + rng.uniform(-0.2, 0.2)) * step
+        away, roll = direction(azimuth, rng.uniform(0, 0.35) if whole else rng.uniform(-0.1, 0.15)), rng.normal(0, 0.04)
+        matrix = intrinsics(max(size) * rng.uniform(0.7, 1.3) * (1 if whole else 1.4), size)
         camera = Camera(size, matrix, *look_at(centre + away, centre, roll), name=f"cam{number + 1:02d}")
-        seen = camera.from_world(points)
-        needed = np.abs(seen[:, :2]) * matrix[0, 0] / (rng.uniform(0.36, 0.46) * np.array(size))
-        cameras.append(
-            replace(camera, translation=camera.translation + np.array([0, 0, (needed.max(1) - seen[:, 2]).max()]))
-        )
+        seen, span = camera.from_world(points), rng.uniform(0.36, 0.46) * (1 if whole else 0.75)
+        back = (np.abs(seen[:, :2] * matrix[0, 0] / (span * np.array(size))).max(1) - seen[:, 2]).max()
+        cameras.append(replace(camera, translation=camera.translation + np.array([0, 0, back])))
     return cameras
 
 
 def render_take(config: RenderConfig) -> None:
-    out, dataset = Path(config.out), config.dataset
-    if out.exists() and any(not path.name.startswith(".") for path in out.iterdir()):
-        raise InputError(f"{out}: is not empty; choose another folder")
-    rng = np.random.default_rng(config.seed)
-    library = load_library(Path(config.assets))
-    times = np.arange(config.count) / dataset.frame_rate
-    clip = _choose_clip(rng, library.motion, config, dataset.start_seconds + times[-1])
-    person = sample_person(rng, library, ShapePrior.load(), dataset.texture_size)
-    parameters = _performance(rng, library.motion, clip, dataset.start_seconds + times, person.identity)
-    points = body().points(parameters).vertices.numpy()
-    cameras, sky = _ring(rng, dataset, points.reshape(-1, 3)), sample_sky(rng, library)
-    floor = sample_floor(rng, library, 4 + float(np.ptp(points[..., :2])), dataset.texture_size)
+    out, dataset, rng = Path(config.out), config.dataset, np.random.default_rng(config.seed)
+    if config.cluster:
+        raise InputError("cluster: a take is rendered on one machine")
+    library, times = load_library(config.asset_folder, config.split), np.arange(config.count) / dataset.frame_rate
+    person = sample_person(rng, library, dataset)
+    parameters = sample_performance(rng, library, dataset, person.rest, times)
+    posed, framed = body().points(parameters), PointModel(point_set(dataset.part))(parameters).vertices.numpy()
+    outward = framed.mean((0, 1)) - posed.joints[:, JOINT["head"] if dataset.part == "face" else 0].mean(0).numpy()
+    cameras, sky = _rig(rng, dataset, framed.reshape(-1, 3), outward), sample_sky(rng, library)
+    reach, lighting, place = float(posed.vertices[..., :2].norm(dim=-1).max()), sky.lighting, rng.random()
+    around = [sample_floor(rng, library, 3 + 2 * reach, dataset.texture_size, rng.uniform(0, 2))]
+    if place < dataset.room_share:
+        eyes = np.stack([camera.position for camera in cameras])
+        around, lamp = sample_room(rng, library, sky, reach + 0.5, eyes, dataset.texture_size)
+        lighting = Lighting(0.7 * lighting.ambient, (lamp,))
+    elif place >= dataset.room_share + dataset.floor_share:
+        around = []
 
-    out.mkdir(parents=True, exist_ok=True)
-    renderer = Renderer(dataset.samples, config.workers or os.cpu_count() or 1)
+    claim_folder(out, _MANIFEST, {"traits": person.traits}, config.recipe(library.counts()) | {"count": config.count})
+    if (out / "truth" / MOTION_FILE).exists():
+        return
+    for folder in (".frames", "videos", "truth"):
+        (out / folder).mkdir(exist_ok=True)
+    paths = [[out / ".frames" / f"{camera.name}_{frame}.png" for camera in cameras] for frame in range(config.count)]
+    renderer = Renderer(dataset, config.device, config.workers or core_count())
     backgrounds = [sky.seen_by(camera, 1.0) for camera in cameras]
     films: dict[str, Film] = {}
-    with TemporaryDirectory(prefix=".frames-", dir=out) as scratch:
-        for frame in trange(config.count, desc="Rendering", unit="frame", disable=None):
-            posed = body().pose(Parameters(person.identity, parameters.rotations[frame], parameters.translation[frame]))
-            renderer.load(Scene((*person.meshes(posed), floor), sky.lighting))
-            for camera, background in zip(cameras, backgrounds, strict=True):
-                layers = renderer.render(camera, frame)
-                film = films.setdefault(camera.name, sample_film(rng, layers, background))
-                write_image(Path(scratch, f"{camera.name}_{frame}.png"), develop(layers, background, film))
-        (out / "videos").mkdir()
-        for camera in cameras:
-            images = (read_image(Path(scratch, f"{camera.name}_{frame}.png")) for frame in range(config.count))
-            write_video(
-                out / "videos" / f"{camera.name}.mp4", zip(times, images, strict=True), dataset.frame_rate, crf=20
-            )
+    missing = [
+        frame for frame in range(config.count) if frame == 0 or not paths[frame][-1].exists()
+    ]  # 0 sets the exposure.
+    for frame in tqdm(missing, "Rendering", unit="frame", disable=None):
+        renderer.load(Scene((*person.things(body().pose(parameters.frame(frame))), *around), lighting))
+        for camera, background, path in zip(cameras, backgrounds, paths[frame], strict=True):
+            layers = renderer.render(camera, frame)
+            film = films.setdefault(camera.name, sample_film(rng, layers, background))
+            write_image(path, develop(layers, background, film, dataset.samples))
+    for camera, frames in zip(cameras, zip(*paths, strict=True), strict=True):
+        images = zip(times, map(read_image, frames), strict=True)
+        write_video(out / "videos" / f"{camera.name}.mp4", images, dataset.frame_rate, crf=20)
 
-    (out / "truth").mkdir()
     write_cameras(out / "truth" / "cameras.toml", cameras)
-    keypoints = points[:, -len(KEYPOINT_NAMES) :]
+    keypoints = posed.vertices[:, -len(KEYPOINT_NAMES) :].numpy()
     Motion(times, parameters, keypoints, np.ones(keypoints.shape[:2], np.float32)).save(out / "truth" / MOTION_FILE)
+    shutil.rmtree(out / ".frames")

@@ -1,9 +1,11 @@
-"""Renders a dataset of single images in several processes. A stopped run resumes where it was."""
+"""Renders a dataset of stills in shards, on local processes or on a Ray cluster. A stopped run resumes where it was."""
 
-import dataclasses
 import logging
 import multiprocessing
 import os
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache
@@ -14,56 +16,93 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
+from soma.clusters import map_on_ray
 from soma.dataset import Dataset
 from soma.errors import InputError
-from soma.runtime import tune_process
+from soma.runtime import core_count, tune_process
 from synth.assets.library import load_library
 from synth.config import RenderConfig
-from synth.stills import StillSampler, photograph
+from synth.labels import labelled_sample
+from synth.overview import write_overview
+from synth.stills import StillSampler
+
+Files = dict[str, bytes]
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
-class _Worker:
+class Worker:
     def __init__(self, config: RenderConfig) -> None:
+        logging.disable(logging.WARNING)  # The parent has named the broken assets.
+        tune_process()
+        torch.set_num_threads(1)
+        cv2.setNumThreads(1)
         # Not in the parent: bpy rewrites sys.path, after which a spawned process cannot import it.
         from synth.blender.cycles import Renderer
 
-        self._seed, self._dataset = config.seed, Dataset(Path(config.out))
-        self._sampler = StillSampler(config.dataset, load_library(Path(config.assets)))
-        self._renderer = Renderer(config.dataset.samples, threads=1)
+        library = load_library(config.asset_folder, config.split)
+        self._config, self.asset_counts = config, library.counts()
+        self._sampler = StillSampler(config.dataset, library, config.seed)
+        self._renderer = Renderer(config.dataset, config.device, threads=1)
 
-    def render(self, index: int) -> None:
-        rng = np.random.default_rng([self._seed, index])
-        still = self._sampler.sample(rng)
+    def render(self, index: int) -> Files:
+        still, rng = self._sampler.sample(index)
         self._renderer.load(still.scene)
         layers = self._renderer.render(still.camera, int(rng.integers(2**31)))
-        self._dataset.write(index, photograph(rng, still, layers))
+        return labelled_sample(rng, still, layers, self._config).files(index)
 
 
-@cache
-def _worker(config: RenderConfig) -> _Worker:
-    logging.disable(logging.WARNING)  # The parent has named the broken assets.
-    tune_process()
-    torch.set_num_threads(1)
-    cv2.setNumThreads(1)
-    return _Worker(config)
+_worker = cache(Worker)
 
 
-def _render(config: RenderConfig, index: int) -> None:
-    _worker(config).render(index)
+def _render_shard(config: RenderConfig, asset_counts: dict[str, int], indices: Sequence[int]) -> list[Files]:
+    """Workers hand their files back, so the machines of a cluster need no disk in common."""
+    if _worker(config).asset_counts != asset_counts:
+        raise InputError(f"{config.assets}: holds other assets on one of the cluster's machines")
+    return [_worker(config).render(index) for index in indices]
 
 
-def render_stills(config: RenderConfig) -> None:
-    load_library(Path(config.assets))  # Fills the caches once, before the workers want them.
-    dataset = Dataset.create(Path(config.out), {"seed": config.seed, **dataclasses.asdict(config.dataset)})
-    missing = sorted(set(range(config.count)) - set(dataset.indices()))
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
-    pool = ProcessPoolExecutor(config.workers, multiprocessing.get_context("spawn"))
+def _end_with_parent() -> None:
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def _on_processes(config: RenderConfig, jobs: Sequence[tuple]) -> Iterator[list[Files]]:
+    os.environ.update(_ONE_THREAD)
+    workers = config.workers or core_count()
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent)
+    running: deque = deque()
     try:
-        jobs = [pool.submit(_render, config, index) for index in missing]
-        for job in tqdm(jobs, "Rendering", config.count, initial=config.count - len(jobs), unit="image", disable=None):
-            job.result()
+        for job in jobs:
+            running.append(pool.submit(_render_shard, *job))
+            if len(running) > 4 * workers:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
     except BrokenProcessPool as error:
         raise InputError(f"{config.out}: a render process died (out of memory?); run again to resume") from error
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def render_stills(config: RenderConfig) -> None:
+    counts = load_library(config.asset_folder, config.split).counts()  # Fills the caches before the workers want them.
+    dataset = Dataset.create(Path(config.out), config.dataset.part, config.recipe(counts))
+    print(
+        "Assets:", ", ".join(f"{count} {kind}" for kind, count in counts.items() if count) or "none, all is procedural"
+    )
+    missing = sorted(set(range(config.count)) - set(dataset.indices()))
+    size = min(8, 1 + len(missing) // 64)
+    jobs = [(config, counts, missing[start : start + size]) for start in range(0, len(missing), size)]
+    shards = (
+        map_on_ray(config.cluster, _render_shard, jobs, _ONE_THREAD) if config.cluster else _on_processes(config, jobs)
+    )
+    with tqdm(None, "Rendering", config.count, initial=config.count - len(missing), unit="image", disable=None) as bar:
+        for shard in shards:
+            for files in shard:
+                dataset.store(files)
+                bar.update()
+    write_overview(dataset)

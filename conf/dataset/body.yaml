@@ -1,9 +1,19 @@
-# Small and fast, for training on a CPU.
-kind: body
-width: 240
-height: 240
-samples: 4
-texture_size: 256
-floor_share: 0.25
-clutter_share: 0.3
-empty_share: 0.04
+# @package _global_
+# The paper's SynthBody.
+count: 100000
+dataset:
+  part: body
+  width: 512
+  height: 512
+  samples: 16
+  bounces: 2
+  texture_size: 1024
+  skin_detail: true
+  strands: 6000
+  poses_per_person: 5
+  room_share: 0.4
+  floor_share: 0.35
+  clutter_share: 0.3
+  bystander_share: 0.15
+  held_object_share: 0.15
+  empty_share: 0.04

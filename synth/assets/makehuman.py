@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 from soma.errors import InputError
+from synth.assets.tables import read_text
 from synth.body import PosedBody, body
 
 _DECIMETRE = 0.1
@@ -45,9 +46,8 @@ class Proxy:
 
 
 def _lines(path: Path) -> list[list[str]]:
-    raw = path.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    return [words for line in text.splitlines() if (words := line.split()) and not words[0].startswith(("#", "//"))]
+    lines = read_text(path).splitlines()
+    return [words for line in lines if (words := line.split()) and not words[0].startswith(("#", "//"))]
 
 
 def _beside(path: Path, words: list[str]) -> Path:

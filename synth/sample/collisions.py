@@ -1,11 +1,16 @@
-"""A quick test for poses in which a body passes through itself."""
+"""Quick tests for poses in which a body or a hand passes through itself."""
 
 from functools import cache
 
 import numpy as np
+import torch
 from jaxtyping import Float
+from torch import Tensor
 
-from soma.skeleton import JOINT, SIDES
+from soma.skeleton import HAND_JOINTS, JOINT, SIDES
+from synth.body import body
+
+_FINGER_CORE = 0.0095  # Metres across.
 
 # Limb, the two joints, the stretch between them that is tested, and the radius of its core in thigh lengths.
 # Cores are thinner than limbs, because flesh gives way.
@@ -42,3 +47,22 @@ def passes_through_itself(joints: Float[np.ndarray, "22 3"]) -> bool:
     mixes, closest = _spheres()
     centres = mixes @ joints / np.linalg.norm(joints[JOINT["left_hip"]] - joints[JOINT["left_knee"]])
     return bool((np.linalg.norm(centres - centres[:, None], axis=-1) < closest).any())
+
+
+@cache
+def _finger_bones() -> tuple[Tensor, Tensor]:
+    """Each finger's base in the left wrist's frame, and its three bones."""
+    tips = body().keypoints(body().template, (f"left_hand_{index}" for index in (8, 12, 20, 16, 4)))
+    joints = np.concatenate([body().joints[HAND_JOINTS["left"]].reshape(5, 3, 3), tips[:, None]], 1)
+    return torch.tensor(joints[:, 0] - body().joints[JOINT["left_wrist"]]), torch.tensor(np.diff(joints, axis=1))
+
+
+def fingers_cross(rotations: Float[Tensor, "15 3 3"]) -> bool:
+    """Whether two fingers of a left hand pass through each other."""
+    bases, bones = _finger_bones()
+    first, second, third = rotations.reshape(5, 3, 3, 3).unbind(1)
+    bones = (torch.stack([first, first @ second, first @ second @ third], 1) @ bones[..., None])[..., 0]
+    ends = bases[:, None] + bones.cumsum(1)
+    centres = torch.cat([ends - 0.2 * bones, ends - 0.6 * bones], 1).flatten(0, 1)
+    finger = torch.arange(5).repeat_interleave(6)
+    return bool(((torch.cdist(centres, centres) < _FINGER_CORE) & (finger[:, None] != finger)).any())

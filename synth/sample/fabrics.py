@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from synth.assets.pictures import LUMINANCE, read_texture
 from synth.sample.draws import colour, log_uniform, pick
-from synth.scene import Texture
+from synth.scene import Material, Texture
 
 
 def as_texture(rgb: Float[np.ndarray, "height width 3"], alpha: np.ndarray | None = None) -> Texture:
@@ -18,6 +18,10 @@ def as_texture(rgb: Float[np.ndarray, "height width 3"], alpha: np.ndarray | Non
     if alpha is not None:
         texture[..., 3] = alpha
     return texture
+
+
+def plain(srgb: Float[np.ndarray, " 3"], roughness: float = 0.8, specular: float = 0.2) -> Material:
+    return Material(as_texture(srgb[None, None]), roughness, specular)
 
 
 def clouds(rng: np.random.Generator, size: int, across: int, down: int) -> Float[np.ndarray, "size size"]:
@@ -50,7 +54,10 @@ def fabric(rng: np.random.Generator, size: int, photographs: Sequence[Path]) -> 
         mask += stripes if rng.random() < 0.4 else stripes[:, None]
     elif kind < 0.18:
         mask += (stripes + stripes[:, None]) / 2
-    elif kind < 0.3:
+    elif kind < 0.24:  # Panels, as on sportswear.
+        edge = np.abs(ramp - 0.5) + rng.uniform(-1, 1) * ramp[:, None] ** 2
+        mask += edge * rng.uniform(1, 5) % 1 < rng.uniform(0.15, 0.5)
+    elif kind < 0.33:
         cells = round(log_uniform(rng, 4, 50))
         mask += clouds(rng, size, cells, cells) > rng.uniform(0, 1)
     rgb = base + mask[..., None] * (other - base)

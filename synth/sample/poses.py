@@ -1,7 +1,8 @@
-"""Poses from the motion library, weighted toward rare ones, then varied beyond it."""
+"""Body poses from the motion library, weighted toward rare ones, or else from the prior; then varied beyond them."""
 
 import warnings
 
+import cv2
 import numpy as np
 import roma
 import torch
@@ -11,19 +12,18 @@ from sklearn.mixture import GaussianMixture
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from soma.hand_poses import left_hand_pose, whole_pose
-from soma.model import EXPRESSION_SIZE
-from soma.motion_library import MotionLibrary
-from soma.names import EXPRESSION_NAMES
+from soma.motion_library import MotionLibrary, believable
+from soma.pose_prior import FEATURE_SIZE, PRIOR_FILE, PosePrior
 from soma.rotations import shortest_turn
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, SIDES, forward_kinematics, mirror_pose
-from synth.body import body
+from soma.storage import SHIPPED
 from synth.sample.collisions import passes_through_itself
 from synth.sample.draws import pick
 
 _ARM = [JOINT[f"left_{name}"] for name in ("collar", "shoulder", "elbow", "wrist")]
 _LEG = [JOINT[f"left_{name}"] for name in ("hip", "knee", "ankle", "foot")]
 _SPINE = [JOINT[f"spine{n}"] for n in (1, 2, 3)]
+_PRIOR_POSES = 10000
 # The spread of the noise on each joint's rotation vector, in radians.
 _NOISE = {
     **dict.fromkeys(("pelvis", "spine1", "spine2", "spine3", "collar"), (0.06, 0.06, 0.06)),
@@ -48,24 +48,8 @@ def rarity_weights(poses: Float[np.ndarray, "frames 22 3"]) -> Float[np.ndarray,
     return weights / weights.sum()
 
 
-def sample_hand(rng: np.random.Generator) -> Float[Tensor, "15 3 3"]:
-    grip = pick(rng, (rng.uniform(-0.05, 0.15), rng.uniform(0.1, 0.45), rng.uniform(0.1, 0.45), rng.uniform(0.5, 1)))
-    fingers = grip + rng.normal(0, pick(rng, (0.05, 0.05, 0.4)), (5, 1))
-    curls = torch.tensor((fingers + rng.normal(0, 0.08, (5, 3))).clip(-0.1, 1), dtype=torch.float32)
-    closing = torch.full((5,), float(max(rng.random(), grip)))
-    return left_hand_pose(torch.tensor(body().joints), curls, closing, rng.uniform(0, 0.7))
-
-
-def sample_expression(rng: np.random.Generator) -> Float[Tensor, " expressions"]:
-    expression = torch.zeros(EXPRESSION_SIZE)
-    for stem in ("mouthSmile", "jawOpen", "eyeBlink", "browDown", "browInnerUp", "mouthPucker", "mouthStretch"):
-        if rng.random() < 0.2:
-            expression[[name.startswith(stem) for name in EXPRESSION_NAMES]] = rng.beta(1.2, 2.5)
-    return expression
-
-
 def _turn(*vector: float) -> Tensor:
-    return roma.rotvec_to_rotmat(torch.tensor(vector, dtype=torch.float32))
+    return torch.from_numpy(cv2.Rodrigues(np.array(vector, np.float32))[0])
 
 
 def _free_arm(rng: np.random.Generator) -> Tensor:
@@ -88,10 +72,24 @@ def _free_leg(rng: np.random.Generator) -> Tensor:
     return torch.stack([hip, knee, _turn(rng.uniform(-0.3, 0.95), 0, 0), torch.eye(3)])
 
 
+def poses_from_prior(noise: Float[np.ndarray, "frames features"]) -> Float[Tensor, "frames 22 3 3"]:
+    """For draws from a standard normal. The prior has no root, so each pose is stood with its trunk over its feet."""
+    prior = PosePrior.load(SHIPPED / PRIOR_FILE)
+    poses = prior.decode(0.85 * torch.tensor(noise, dtype=torch.float32))
+    joints = forward_kinematics(prior.rest_joints, poses)[0]
+    up = joints[:, JOINT["spine2"]] - joints[:, [JOINT["left_ankle"], JOINT["right_ankle"]]].mean(1)
+    poses[:, 0] = _turn(np.pi / 2, 0, 0) @ shortest_turn(up, torch.tensor([0.0, 1, 0]))
+    return poses
+
+
 class PoseSampler:
     def __init__(self, motion: MotionLibrary) -> None:
-        self._poses = motion.poses
-        self._cumulative = rarity_weights(motion.poses).cumsum()
+        sound = believable(motion.poses)
+        self._poses = motion.poses[sound] if sound.any() else motion.poses
+        if not len(self._poses):
+            noise = np.random.default_rng(0).standard_normal((_PRIOR_POSES, FEATURE_SIZE))
+            self._poses = roma.rotmat_to_rotvec(poses_from_prior(noise)).numpy()
+        self._cumulative = rarity_weights(self._poses).cumsum()
         self._noise = np.array([_NOISE[name.split("_")[-1]] for name in JOINT_NAMES[:BODY_JOINT_COUNT]])
 
     def _recorded(self, rng: np.random.Generator) -> Tensor:
@@ -122,9 +120,12 @@ class PoseSampler:
         noise = rng.uniform(0.3, 1.2) * self._noise * rng.standard_normal(self._noise.shape)
         return pose @ roma.rotvec_to_rotmat(torch.tensor(noise, dtype=torch.float32))
 
-    def sample(self, rng: np.random.Generator, rest_joints: Float[Tensor, "54 3"]) -> Float[Tensor, "54 3 3"]:
+    def sample(self, rng: np.random.Generator, rest_joints: Float[Tensor, "54 3"], gesturing: bool = False) -> Float[Tensor, "22 3 3"]:
+        """Someone `gesturing` holds their left arm away from where it usually hangs."""
         for _ in range(20):
             pose = self._varied(rng)
+            if gesturing:
+                pose[_ARM] = _free_arm(rng)
             if not passes_through_itself(forward_kinematics(rest_joints[:BODY_JOINT_COUNT], pose)[0].numpy()):
                 break
-        return whole_pose(pose, sample_hand(rng), sample_hand(rng))
+        return pose

@@ -1,13 +1,16 @@
 """Procedural clothes: patches of the skin, smoothed, lifted off the body and creased."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
+from soma.dataset import Segment
 from soma.skeleton import JOINT
-from synth.body import body
+from synth.body import PosedBody, body
 from synth.sample.draws import pick, waves
+from synth.sample.grooming import above_hairline
 from synth.scene import Material, Mesh
 
 
@@ -28,14 +31,23 @@ class Shell:
     hem_targets: Int[np.ndarray, " hem"]
     hem_shares: Float[np.ndarray, " hem"]
     lift: Float[np.ndarray, " vertices"]
-    covered: Bool[np.ndarray, " vertices"]
+    covers: Int[np.ndarray, " covered"]
     material: Material
+    segment: Segment
 
-    def mesh(self, surface: Float[np.ndarray, "vertices 3"], normals: Float[np.ndarray, "vertices 3"]) -> Mesh:
+    def on(self, posed: PosedBody) -> Mesh:
+        surface, normals = posed.under_cloth
+        # Slack cloth rests on top of a limb, and hangs below it.
+        lift = self.lift - 0.7 * (self.lift - 0.008).clip(0) * normals[:, 2]
+        vertices = self._hemmed(surface + lift[:, None] * normals)
+        return Mesh(vertices, self.faces, self._uvs, self.material, self.segment)
+
+    @cached_property
+    def _uvs(self) -> np.ndarray:
         x, y, z = self._hemmed(body().template).T
         # Seen from the front, and sheared so that a print also varies along the sides.
         uvs = np.stack([0.5 + x + 0.6 * np.abs(z - 0.1) * np.tanh(20 * x), 0.35 + y - 0.6 * z * (np.abs(x) > 0.2)], 1)
-        return Mesh(self._hemmed(surface + self.lift[:, None] * normals), self.faces, uvs[self.faces], self.material)
+        return uvs[self.faces]
 
     def _hemmed(self, vertices: np.ndarray) -> np.ndarray:
         vertices = vertices.copy()
@@ -43,7 +55,7 @@ class Shell:
         return vertices
 
 
-def sew(cut: Cut, material: Material, size: float) -> Shell:
+def sew(cut: Cut, material: Material, segment: Segment, size: float) -> Shell:
     """`size` is the wearer's, relative to the mean body."""
     quads = body().quads[body().skin_faces]
     inside = np.where(body().is_skin, cut.inside, -1e-3)
@@ -56,7 +68,14 @@ def sew(cut: Cut, material: Material, size: float) -> Shell:
     hem, first = np.unique(faces.ravel()[outside], return_index=True)
     targets = deepest[outside[first]]
     return Shell(
-        faces, hem, targets, inside[hem] / (inside[hem] - inside[targets]), size * cut.lift, inside > 0.03, material
+        faces,
+        hem,
+        targets,
+        inside[hem] / (inside[hem] - inside[targets]),
+        size * cut.lift,
+        np.flatnonzero(inside > 0.03),
+        material,
+        segment,
     )
 
 
@@ -101,6 +120,12 @@ def bottom(rng: np.random.Generator, long: bool) -> Cut:
     return Cut(np.minimum(cuff, rng.uniform(0, 0.06) - y), lift)
 
 
+def shorts() -> Cut:
+    """To go under a skirt."""
+    y = body().template[:, 1]
+    return Cut(np.minimum(y + 0.27, 0.08 - y), np.full(len(y), 0.002))
+
+
 def socks(rng: np.random.Generator) -> Cut:
     y = body().template[:, 1]
     return Cut(_joint("left_ankle")[1] + pick(rng, (0.04, 0.12, rng.uniform(0.05, 0.36))) - y, np.full(len(y), 0.002))
@@ -108,15 +133,19 @@ def socks(rng: np.random.Generator) -> Cut:
 
 def gloves(rng: np.random.Generator) -> Cut:
     x = body().template[:, 0]
-    return Cut(np.abs(x) - _joint("left_wrist")[0] + rng.uniform(0, 0.05), np.full(len(x), 0.002))
+    return Cut(np.abs(x) - _joint("left_wrist")[0] + rng.uniform(0, 0.05), np.full(len(x), 0.0015))
 
 
-def hairline() -> Float[np.ndarray, " vertices"]:
-    """The height above the scalp's edge."""
-    _, y, z = (body().template - _joint("left_eye")).T
-    return y - np.interp(z, [-0.15, -0.1, -0.06, -0.03, 0.0], [-0.07, -0.03, 0.018, 0.03, 0.06])
-
-
-def cap(rng: np.random.Generator) -> Cut:
-    inside = hairline() + rng.uniform(0, 0.025)
+def beanie(rng: np.random.Generator) -> Cut:
+    inside = above_hairline(body().from_eyes) + rng.uniform(0, 0.025)
     return Cut(inside, 0.004 + rng.uniform(0, 0.025) * (inside / 0.08).clip(0.3, 1))
+
+
+def hood(rng: np.random.Generator) -> Cut:
+    """Or a headscarf: all of the head and neck but the face."""
+    x, y, z = body().from_eyes.T
+    face = np.maximum(np.hypot(x / 0.062, (y + 0.033) / 0.085) - 1, -(z + 0.045) / 0.06) * 0.06
+    return Cut(
+        np.minimum.reduce([face, y + 0.2, 0.12 - np.abs(x)]),
+        _creased(rng, 0.008, np.full(len(x), rng.uniform(0, 0.015)), (1, 1, 1)),
+    )

@@ -1,4 +1,4 @@
-"""Light from an environment map, and the floor and clutter around a person."""
+"""Light and background from an environment map, which is painted where the library has none."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,20 +7,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 from jaxtyping import Float
-from scipy.spatial.transform import Rotation
 
 from soma.cameras import Camera
-from soma.dataset import Segment
 from synth.assets.library import Library
-from synth.assets.pictures import LUMINANCE, read_environment, read_texture
+from synth.assets.pictures import LUMINANCE, read_environment
 from synth.sample.draws import colour, direction, log_uniform, pick
-from synth.sample.fabrics import as_texture, clouds, fabric
-from synth.scene import Lighting, Material, Mesh, Sun
+from synth.sample.fabrics import clouds
+from synth.scene import Lighting, Sun
 
 _AMBIENT_WIDTH = 64
-_BOX_CORNERS = np.array([[x, y, z] for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (-0.5, 0.5)])
-_BOX_FACES = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
-_SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 @dataclass(frozen=True)
@@ -61,13 +56,26 @@ def _split_file(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return _split(read_environment(path))
 
 
+def _painted(rng: np.random.Generator) -> np.ndarray:
+    """A bright sky over dark ground, with blocks and bushes along the horizon."""
+    image = np.empty((256, 512, 3), np.float32)
+    image[:128], image[128:] = np.array([0.5, 0.7, 1.0]) ** rng.random() * 2, colour(rng) ** 2.2 / 2 + 0.03
+    for _ in range(rng.integers(20, 150)):
+        x, y, width, height = rng.integers([0, 120, 2, 2], [512, 150, 30, 45]).tolist()
+        paint = (colour(rng) ** 2.2 + 0.02).tolist()
+        if rng.random() < 0.6:
+            cv2.rectangle(image, (x, y), (x + width, y - height), paint, -1)
+        else:
+            cv2.circle(image, (x, y - height), width // 2, paint, -1)
+    return image * np.exp(0.2 * np.hstack([clouds(rng, 256, 12, 12) + clouds(rng, 256, 90, 90)] * 2))[..., None]
+
+
 def sample_sky(rng: np.random.Generator, library: Library) -> Sky:
     if library.environments:
         path = pick(rng, library.environments)
         image, (ambient, (azimuth, elevation), irradiance) = read_environment(path), _split_file(path)
     else:
-        blobs = np.dstack([clouds(rng, 256, 12, 12)] * 3) + 0.3 * np.dstack([clouds(rng, 256, 30, 30) for _ in "rgb"])
-        image = cv2.resize(np.exp(0.6 * blobs), (512, 256))
+        image = _painted(rng)
         ambient, (azimuth, elevation), irradiance = _split(image)
     steps = int(rng.integers(_AMBIENT_WIDTH))
     turn = steps * 2 * np.pi / _AMBIENT_WIDTH
@@ -82,47 +90,3 @@ def sample_sky(rng: np.random.Generator, library: Library) -> Sky:
     # Real scenes bounce light into the shadows, which a render of direct light lacks.
     fill = rng.uniform(0.02, 0.08) * sun.irradiance.mean()
     return Sky(image, turn, Lighting(np.roll(ambient, -steps, 1) * gain + fill, (sun,)), gain)
-
-
-def _surface(rng: np.random.Generator, library: Library, use: str, size: int) -> Material:
-    if library.textures[use] and rng.random() < 0.7:
-        texture = read_texture(pick(rng, library.textures[use]), size)
-    else:
-        texture = as_texture(fabric(rng, size // 2, ()) if rng.random() < 0.5 else colour(rng)[None, None])
-    return Material(texture, Segment.BACKGROUND, rng.uniform(0.3, 1), rng.uniform(0, 0.4))
-
-
-def sample_floor(rng: np.random.Generator, library: Library, side: float, texture_size: int) -> Mesh:
-    corners = Rotation.from_rotvec([0, 0, rng.uniform(0, np.pi)]).apply(
-        np.pad((_SQUARE - 0.5) * side, ((0, 0), (0, 1)))
-    )
-    uvs = _SQUARE[None] * side / rng.uniform(0.7, 2.5)
-    return Mesh(corners, np.arange(4)[None], uvs, _surface(rng, library, "floor", texture_size), smooth=False)
-
-
-def sample_clutter(
-    rng: np.random.Generator,
-    library: Library,
-    centres: Float[np.ndarray, "boxes 3"],
-    scales: Float[np.ndarray, " boxes"],
-    texture_size: int,
-) -> Mesh:
-    """Boxes, boards and poles."""
-    boxes = []
-    for centre, scale in zip(centres, scales, strict=True):
-        size = pick(
-            rng,
-            (
-                rng.uniform(0.15, 0.7, 3),
-                rng.uniform([0.03, 0.03, 1], [0.09, 0.09, 3]),
-                rng.uniform([0.03, 0.3, 0.3], [0.08, 1, 1]),
-            ),
-        )
-        tilt = pick(rng, (0, 0, np.pi / 2, rng.uniform(0, np.pi)))
-        boxes.append(
-            centre + Rotation.from_euler("xz", [tilt, rng.uniform(0, np.pi)]).apply(_BOX_CORNERS * size * scale)
-        )
-    faces = np.concatenate([_BOX_FACES + 8 * index for index in range(len(boxes))])
-    tint = np.stack([0.3 + colour(rng) for _ in boxes]).repeat(8, 0).clip(0, 1)
-    material = _surface(rng, library, "wall", texture_size)
-    return Mesh(np.concatenate(boxes), faces, np.tile(_SQUARE, (len(faces), 1, 1)), material, tint, smooth=False)

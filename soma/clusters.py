@@ -1,0 +1,47 @@
+"""Runs jobs on a Ray cluster that the user has started. Needs the `cluster` extra."""
+
+import os
+import socket
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Any, TypeVar
+
+from soma.errors import InputError, needs_extra
+
+_Result = TypeVar("_Result")
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would keep trying for minutes."""
+    host, _, port = address.rpartition(":")
+    try:
+        socket.create_connection((host, int(port)), timeout=5).close()
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(f"{address}: no Ray cluster answers there; give the HOST:PORT of its head") from error
+
+
+def map_on_ray(
+    address: str, function: Callable[..., _Result], jobs: Sequence[tuple], environment: dict[str, str]
+) -> Iterator[_Result]:
+    """The result for each tuple of arguments, as they finish. A job takes one core, and a share of any GPUs."""
+    _check_reachable(address)
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    with needs_extra("cluster"):
+        import ray
+
+    ray.init(address, logging_level="ERROR", runtime_env={"env_vars": environment})
+    try:
+        resources = ray.cluster_resources()
+        cores = max(1, int(resources.get("CPU", 1)))
+        remote: Any = ray.remote(num_cpus=1, num_gpus=min(1, resources.get("GPU", 0) / cores), max_calls=0)(function)
+        waiting = iter(jobs)
+        running = [remote.remote(*job) for job in islice(waiting, 3 * cores)]
+        while running:
+            [done], running = ray.wait(running)
+            running += [remote.remote(*job) for job in islice(waiting, 1)]
+            yield ray.get(done)
+    except ray.exceptions.RayError as error:
+        cause = getattr(error, "cause", error)
+        raise InputError(f"{address}: a job failed on the cluster ({str(cause).strip().splitlines()[-1]})") from error
+    finally:
+        ray.shutdown()

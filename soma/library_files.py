@@ -1,0 +1,33 @@
+"""What readers of asset folders share: finding files, caching what is derived from them, and holding some back."""
+
+import hashlib
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+
+import platformdirs
+
+SPLITS = ("all", "train", "test")
+
+
+def find_files(root: Path, *suffixes: str) -> list[Path]:
+    """Files at any depth, in a stable order, without hidden ones."""
+    files = (path for path in root.rglob("*") if path.name.lower().endswith(suffixes))
+    return sorted(path for path in files if path.is_file() and not path.name.startswith("."))
+
+
+def cache_path(kind: str, files: list[Path]) -> Path:
+    """Where to keep something derived from these files. The name changes when one of them does."""
+    stamps = [(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    folder = platformdirs.user_cache_path("soma-capture", ensure_exists=True)
+    return folder / f"{kind}-{hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]}.npz"
+
+
+def in_split(name: str, split: str) -> bool:
+    """A tenth of all names are for testing, on every machine."""
+    return split == "all" or (zlib.crc32(name.encode()) % 10 == 0) == (split == "test")
+
+
+def split_files(files: Iterable[Path], split: str) -> list[Path]:
+    """Every tenth file is for testing, from the third on."""
+    return [file for place, file in enumerate(files) if split == "all" or (place % 10 == 2) == (split == "test")]

@@ -1,0 +1,54 @@
+"""CSV files with a header, plain or gzipped, as programs and spreadsheets save them."""
+
+import csv
+import gzip
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from soma.errors import InputError
+
+
+@dataclass(frozen=True)
+class Table:
+    """The header is in lower case."""
+
+    path: Path
+    header: list[str]
+    rows: list[list[str]]
+
+    def numbers(self, names: Sequence[str]) -> Float[np.ndarray, "rows columns"]:
+        columns = [self.header.index(name) for name in names]
+        values = np.empty((len(self.rows), len(columns)), np.float32)
+        for number, row in enumerate(self.rows):
+            try:
+                values[number] = [float(row[column].replace(",", ".")) for column in columns]
+            except (ValueError, IndexError) as error:
+                raise InputError(f"{self.path}: row {number + 2} lacks a number") from error
+        if not len(values) or not np.isfinite(values).all():
+            raise InputError(f"{self.path}: has no rows, or a value that is not finite")
+        return values
+
+
+def read_text(path: Path) -> str:
+    raw = path.read_bytes()
+    try:
+        raw = gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: not a readable gzip file") from error
+    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+
+
+def read_table(path: Path) -> Table:
+    lines = [line for line in read_text(path).splitlines() if line.strip(" \t,;") and not line.startswith("sep=")]
+    if not lines:
+        raise InputError(f"{path}: is empty")
+    try:
+        header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
+    except csv.Error as error:
+        raise InputError(f"{path}: not a readable CSV file ({error})") from error
+    return Table(path, [name.strip().lower() for name in header], rows)

@@ -1,0 +1,94 @@
+"""Where cameras stand, and what is hidden from them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from soma.cameras import Camera, intrinsics, look_at
+from soma.dataset import Segment
+from soma.skeleton import JOINT
+from synth.body import PosedBody
+from synth.sample.draws import direction, log_uniform, pick
+from synth.sample.solids import unit
+from synth.scene import Mesh, Strands
+
+# For each part: the camera's distance in the part's radii, and how much of the frame the part spans.
+_DISTANCES = {"body": (2, 10), "face": (4.5, 35), "left_hand": (3, 25)}
+_SPANS = {"body": (0.78, 0.9), "face": (0.52, 0.64), "left_hand": (0.62, 0.76)}
+
+
+def _viewpoint(rng: np.random.Generator, part: str, posed: PosedBody) -> np.ndarray:
+    if part == "left_hand":
+        # Mostly toward the palm or the back, as hands are shown to a camera, and seldom from up the arm.
+        return posed.rotations[JOINT["left_wrist"]] @ unit(rng.normal([0.2, pick(rng, (-1.3, -1.3, 0, 1.3)), 0], [0.6, 0.6, 0.85]))
+    if part == "face":
+        turn = rng.normal(0, 0.55) if rng.random() < 0.82 else rng.uniform(-1.8, 1.8)
+        ahead, left, up = direction(turn, rng.normal(0, 0.22 if rng.random() < 0.85 else 0.5))
+        return posed.rotations[JOINT["head"]] @ [left, up, ahead]
+    elevation = rng.normal(0.15, 0.27) if rng.random() < 0.88 else rng.uniform(-0.7, 1.35)
+    return direction(rng.uniform(0, 2 * np.pi), elevation)
+
+
+def sample_camera(
+    rng: np.random.Generator,
+    part: str,
+    posed: PosedBody,
+    points: Float[np.ndarray, "points 3"],
+    size: tuple[int, int],
+    lowest: float,
+) -> Camera:
+    """From near to far and from below to overhead, at least `lowest` high, with a lens that just holds the points."""
+    centre = (points.min(0) + points.max(0)) / 2
+    distance = np.linalg.norm(points - centre, axis=1).max() * log_uniform(rng, *_DISTANCES[part])
+    position = centre + distance * _viewpoint(rng, part, posed)
+    position[2] = max(position[2], lowest)
+    camera = Camera(size, np.eye(3), *look_at(position, centre, rng.normal(0, 0.06)))
+    if part == "face":  # Heads stand upright, so that a crop turned upright stays inside the frame.
+        level = look_at(position, centre)[0] @ posed.rotations[JOINT["head"]][:, 1]
+        camera = Camera(size, np.eye(3), *look_at(position, centre, -0.8 * np.arctan2(level[0], -level[1])))
+    seen = camera.project(points)
+    focal = rng.uniform(*_SPANS[part]) * (np.array(size) / np.ptp(seen, axis=0)).min()
+    matrix = intrinsics(focal, size)
+    matrix[:2, 2] -= focal * (seen.min(0) + seen.max(0)) / 2
+    return replace(camera, matrix=matrix)
+
+
+def hidden(
+    camera: Camera, points: Float[np.ndarray, "points 3"], meshes: Sequence[Mesh]
+) -> Bool[np.ndarray, " points"]:
+    """Whether one of the meshes lies between each point and the camera (Moller and Trumbore's test)."""
+    rays, blocked = camera.from_world(points), np.zeros(len(points), bool)
+    for mesh in meshes:
+        faces = mesh.faces[_in_view(camera, mesh, 0.0, rays[:, 2].max())]
+        triangles = np.concatenate([faces[:, [0, corner, corner + 1]] for corner in range(1, faces.shape[1] - 1)])
+        a, b, c = camera.from_world(mesh.vertices)[triangles].swapaxes(0, 1)
+        sides = np.stack([np.cross(a, b), np.cross(b, c), np.cross(c, a)]) @ rays.T
+        volumes = (a * np.cross(b, c)).sum(1)[:, None]
+        blocked |= ((sides * volumes >= 0).all(0) & (np.abs(sides.sum(0)) > np.abs(volumes)) & (volumes != 0)).any(0)
+    return blocked
+
+
+def _in_view(camera: Camera, mesh: Mesh, margin: float, furthest: float = np.inf) -> np.ndarray:
+    """False for faces that lie wholly beyond one side of the camera's frustum, widened by a share of the frame."""
+    x, y, depth = camera.matrix @ camera.rotation @ mesh.vertices.T + (camera.matrix @ camera.translation)[:, None]
+    x, y = x / camera.size[0], y / camera.size[1]
+    sides = (x < -margin * depth, y < -margin * depth, x > (1 + margin) * depth, y > (1 + margin) * depth, depth > furthest)
+    beyond = np.sum([side.view(np.uint8) << bit for bit, side in enumerate(sides)], 0, np.uint8)
+    return np.bitwise_and.reduce(beyond[mesh.faces.T.copy()]) == 0
+
+
+def near_view(camera: Camera, things: Sequence[Mesh | Strands]) -> list[Mesh | Strands]:
+    """Without the fine geometry that is far outside a close-up, which costs more to load than the rest does to trace."""
+    kept: list[Mesh | Strands] = []
+    for thing in things:
+        if isinstance(thing, Strands):
+            scaled = camera.from_world(thing.points[::16].reshape(-1, 3)) @ camera.matrix.T
+            if (np.abs(scaled[:, :2] / camera.size - scaled[:, 2:] / 2) < 0.8 * scaled[:, 2:]).all(1).any():
+                kept.append(thing)
+        elif thing.segment == Segment.SURROUNDINGS:
+            kept.append(thing)
+        elif (near := _in_view(camera, thing, 0.3)).any():
+            kept.append(replace(thing, faces=thing.faces[near], uvs=thing.uvs[near]))
+    return kept
