@@ -23,7 +23,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.everything: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[synth,train,model,dev]'
+	$(BIN)/python -m pip install --quiet -e '.[synth,train,cluster,model,dev]'
 	@# A server may lack the X libraries that Blender links to, though it opens no window.
 	$(BIN)/python -c 'import bpy' || $(if $(filter 0,$(shell id -u)),,sudo) \
 		sh -c 'apt-get update && apt-get install -y $(BLENDER_LIBRARIES)'

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from soma.crops import Crop, upright_angle
 from soma.errors import InputError
 from soma.images import Image
-from soma.network.body_network import NETWORK_FILE, BodyNetwork
+from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.points import mirror_permutation
 from soma.pose_prior import PRIOR_FILE
 from soma.rotations import from_6d
@@ -19,6 +19,7 @@ from soma.skeleton import mirror_pose
 from soma.storage import SHIPPED
 
 _BATCH = 4
+NETWORK_FILE = NetworkSpec("body").file_name
 
 
 def check_weights(folder: Path | None) -> None:
@@ -48,7 +49,7 @@ class Sighting:
 
     def crop(self, image: Image) -> Crop:
         """Where to look next: networks do best on an upright person who fills the crop."""
-        return Crop.around(self.visible_points(image), upright_angle(self.points_px))
+        return Crop.around(self.visible_points(image), upright_angle("body", self.points_px))
 
     @property
     def extent_px(self) -> float:
@@ -62,7 +63,9 @@ class Sighting:
 
 class Estimator:
     def __init__(self, weights: Path | None = None) -> None:
-        self._network = BodyNetwork.load(weights_file(weights, NETWORK_FILE))
+        self._network = LandmarkNetwork.load(path := weights_file(weights, NETWORK_FILE))
+        if self._network.spec.target != "body":
+            raise InputError(f"{path}: holds a {self._network.spec.target} network")
 
     @torch.no_grad()
     def look(self, image: Image, crops: Sequence[Crop]) -> list[Sighting]:

@@ -11,7 +11,7 @@ from soma.errors import InputError, needs_extra
 _Result = TypeVar("_Result")
 
 
-def _check_reachable(address: str) -> None:
+def check_reachable(address: str) -> None:
     """Ray itself would keep trying for minutes."""
     host, _, port = address.rpartition(":")
     try:
@@ -24,7 +24,6 @@ def map_on_ray(
     address: str, function: Callable[..., _Result], jobs: Sequence[tuple], environment: dict[str, str]
 ) -> Iterator[_Result]:
     """The result for each tuple of arguments, as they finish. A job takes one core, and a share of any GPUs."""
-    _check_reachable(address)
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     with needs_extra("cluster"):
         import ray

@@ -13,6 +13,11 @@ from soma.points import point_set
 from soma.skeleton import SIDES
 
 MARGIN = 1.2  # The side of the crop that a network expects, over the longer side of its points' bounds.
+_TOP_AND_BOTTOM = {
+    "body": ["left_shoulder", "right_shoulder", "left_hip", "right_hip"],
+    "face": ["face_36", "face_45", "face_48", "face_54"],
+    **{f"{side}_hand": [f"{side}_hand_{point}" for point in (9, 13, 0, 0)] for side in SIDES},
+}
 
 
 def _turn(angle: float) -> Float[np.ndarray, "2 2"]:
@@ -58,9 +63,8 @@ class Crop:
         return cut if fine == size else cv2.resize(cut, (size, size), interpolation=cv2.INTER_AREA)
 
 
-def upright_angle(body_points_px: Float[np.ndarray, "points 2"]) -> float:
-    """The crop angle at which a body's trunk stands upright. A trunk seen end-on shows no direction, and gives 0."""
-    names = [f"{side}_{joint}" for joint in ("shoulder", "hip") for side in SIDES]
-    shoulders, hips = body_points_px[point_set("body").places(names)].reshape(2, 2, 2).mean(1)
-    x, y = hips - shoulders
-    return float(np.arctan2(-x, y)) if np.hypot(x, y) > 0.1 * np.ptp(body_points_px, axis=0).max() else 0.0
+def upright_angle(part: str, points_px: Float[np.ndarray, "points 2"]) -> float:
+    """The crop angle at which a trunk, a palm or a face stands upright. One seen end-on gives 0."""
+    top, bottom = points_px[point_set(part).places(_TOP_AND_BOTTOM[part])].reshape(2, 2, 2).mean(1)
+    x, y = bottom - top
+    return float(np.arctan2(-x, y)) if np.hypot(x, y) > 0.1 * np.ptp(points_px, axis=0).max() else 0.0

@@ -1,4 +1,4 @@
-"""The RealNVP prior over body poses (equations 7 and 8)."""
+"""The RealNVP priors over the poses of the body and of the left hand (equations 7 and 8)."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -14,20 +14,25 @@ from torch.nn.functional import silu
 
 from soma.errors import InputError
 from soma.model import Soma
+from soma.network.targets import target
 from soma.rotations import from_6d, to_6d
-from soma.skeleton import BODY_JOINT_COUNT, forward_kinematics
 from soma.storage import read_weights, write_weights
 
 PRIOR_VERSION = 1
 PRIOR_FILE = "body_prior.safetensors"
-FEATURE_SIZE = (BODY_JOINT_COUNT - 1) * (6 + 3 + 6)
-_POSITION_UNIT = 0.4  # Metres: about a limb's length, so that positions move as much as rotations do.
+# Metres: about a limb's or a finger bone's length, so that positions move as much as rotations do.
+_POSITION_UNITS = {"body": 0.4, "hand": 0.04}
 
 
 @dataclass
 class PriorSpec:
+    target: str = "body"  # or "hand"
     couplings: int = 6
     width: int = 128
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.target}_prior.safetensors"
 
 
 class PosePrior(nn.Module):
@@ -40,10 +45,11 @@ class PosePrior(nn.Module):
 
     def __init__(self, spec: PriorSpec) -> None:
         super().__init__()
-        self.spec = spec
-        self.register_buffer("rest_joints", Soma.load(np.arange(1)).joint_template[:BODY_JOINT_COUNT], persistent=False)
-        self.register_buffer("mean", torch.zeros(FEATURE_SIZE))
-        self.register_buffer("whitening", torch.eye(FEATURE_SIZE))
+        self.spec, self.target, self._unit = spec, target(spec.target), _POSITION_UNITS[spec.target]
+        self.size = (len(self.target.joints) - 1) * (6 + 3 + 6)
+        self.register_buffer("rest_joints", Soma.load(np.arange(1)).joint_template, persistent=False)
+        self.register_buffer("mean", torch.zeros(self.size))
+        self.register_buffer("whitening", torch.eye(self.size))
         self.register_buffer("log_determinant", torch.zeros(()))
 
         def conditioner(inputs: int, outputs: int) -> nn.Module:
@@ -54,19 +60,19 @@ class PosePrior(nn.Module):
         layers = []
         for index in range(spec.couplings):
             # Whitened features come in order of variance: the main ones split in two, and each half predicts the rest.
-            place = torch.arange(FEATURE_SIZE)
+            place = torch.arange(self.size)
             changed = (place >= 96) | ((place >> index // 2 % 3) % 2 == index % 2)
-            layers += [transforms.AffineCouplingTransform(changed.int(), conditioner), transforms.ActNorm(FEATURE_SIZE)]
-        self.flow = flows.Flow(transforms.CompositeTransform(layers), distributions.StandardNormal([FEATURE_SIZE]))
+            layers += [transforms.AffineCouplingTransform(changed.int(), conditioner), transforms.ActNorm(self.size)]
+        self.flow = flows.Flow(transforms.CompositeTransform(layers), distributions.StandardNormal([self.size]))
 
-    def features(self, rotations: Float[Tensor, "batch 22 3 3"]) -> Float[Tensor, "batch features"]:
+    def features(self, rotations: Float[Tensor, "batch joints 3 3"]) -> Float[Tensor, "batch features"]:
         """The paper's q: local rotations, joint positions and global rotations, on the mean body facing forward."""
         forward = torch.eye(3, device=rotations.device).expand(len(rotations), 1, 3, 3)
-        positions, turned = forward_kinematics(self.rest_joints, torch.cat([forward, rotations[:, 1:]], 1))
-        return torch.cat([to_6d(rotations), positions / _POSITION_UNIT, to_6d(turned)], -1)[:, 1:].flatten(1)
+        positions, turned = self.target.kinematics(self.rest_joints, torch.cat([forward, rotations[:, 1:]], 1))
+        return torch.cat([to_6d(rotations), positions / self._unit, to_6d(turned)], -1)[:, 1:].flatten(1)
 
     def whiten_like(self, features: Float[Tensor, "batch features"], noise: float) -> None:
-        variances, axes = torch.linalg.eigh(features.double().T.cov() + noise**2 * torch.eye(FEATURE_SIZE))
+        variances, axes = torch.linalg.eigh(features.double().T.cov() + noise**2 * torch.eye(self.size))
         self.mean.copy_(features.mean(0))
         self.whitening.copy_((axes / variances.sqrt()).flip(1))
         self.log_determinant.copy_(-variances.log().sum() / 2)
@@ -74,16 +80,15 @@ class PosePrior(nn.Module):
     def feature_log_prob(self, features: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
         return self.flow.log_prob((features - self.mean) @ self.whitening) + self.log_determinant
 
-    def log_prob(self, rotations: Float[Tensor, "batch 22 3 3"]) -> Float[Tensor, " batch"]:
+    def log_prob(self, rotations: Float[Tensor, "batch joints 3 3"]) -> Float[Tensor, " batch"]:
         return self.feature_log_prob(self.features(rotations))
 
-    def decode(self, noise: Float[Tensor, "batch features"]) -> Float[Tensor, "batch 22 3 3"]:
+    def decode(self, noise: Float[Tensor, "batch features"]) -> Float[Tensor, "batch joints 3 3"]:
         """The poses for draws from a standard normal, with the root unturned."""
         white = self.flow._transform.inverse(noise)[0]
-        features = (
-            self.mean + white @ (self.whitening / self.whitening.square().sum(0)).T
-        )  # Its columns are orthogonal.
-        rotations = from_6d(features.unflatten(1, (BODY_JOINT_COUNT - 1, -1))[..., :6])
+        # The whitening's columns are orthogonal.
+        features = self.mean + white @ (self.whitening / self.whitening.square().sum(0)).T
+        rotations = from_6d(features.unflatten(1, (len(self.target.joints) - 1, -1))[..., :6])
         return torch.cat([torch.eye(3).expand(len(noise), 1, 3, 3), rotations], 1)
 
     def save(self, path: Path) -> None:
@@ -95,6 +100,6 @@ class PosePrior(nn.Module):
         try:
             prior = cls(PriorSpec(**values))
             prior.load_state_dict(state)
-        except (TypeError, RuntimeError) as error:
+        except (TypeError, KeyError, RuntimeError) as error:
             raise InputError(f"{path}: does not hold the weights of a pose prior") from error
         return prior.eval().requires_grad_(False)

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 import roma
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from scipy import sparse
 
 from soma.model import IDENTITY_SIZE, Parameters, Region, Soma, model_arrays

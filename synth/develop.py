@@ -30,7 +30,13 @@ def sample_film(rng: np.random.Generator, layers: Layers, sky: Float[np.ndarray,
     light = (layers.colour[person] @ LUMINANCE).sum() / (layers.albedo[person] @ LUMINANCE).sum() if person.any() else 1
     exposure = float(np.exp(rng.normal(-0.5, 0.3)) / max(light, 0.3) ** 0.8)
     metered = 0.2 * np.exp(rng.normal(0, 0.6)) / max(float(np.median(sky[::4, ::4] @ LUMINANCE)), 1e-4)
-    return Film(exposure, float(exposure**0.3 * metered**0.7), rng.uniform(1.7, 2.3), rng.uniform(0, 1), float(rng.uniform(0, 0.15) * light))
+    return Film(
+        exposure,
+        float(exposure**0.3 * metered**0.7),
+        rng.uniform(1.7, 2.3),
+        rng.uniform(0, 1),
+        float(rng.uniform(0, 0.15) * light),
+    )
 
 
 def _denoised(layers: Layers, samples: int) -> np.ndarray:
@@ -39,7 +45,9 @@ def _denoised(layers: Layers, samples: int) -> np.ndarray:
     colour, around = (cv2.GaussianBlur(layer, (5, 5), 1.1 / samples**0.2) for layer in (layers.colour, albedo))
     light = colour / (around + 1e-6)
     level = np.sqrt(light @ LUMINANCE + 1e-6)
-    guide = np.dstack([level, layers.normals @ np.float32([[0.5, 0], [0.2, 0.2], [0, 0.5]]) + 3 * layers.alpha[..., None]])
+    guide = np.dstack(
+        [level, layers.normals @ np.float32([[0.5, 0], [0.2, 0.2], [0, 0.5]]) + 3 * layers.alpha[..., None]]
+    )
     smooth = cv2.bilateralFilter(guide, 7, 0.3 / samples**0.4, 2.5)[..., 0]
     glints = (layers.segments == Segment.EYES)[..., None] & (layers.colour > 3 * albedo * light)
     return np.where(glints, layers.colour, albedo * light * np.square(smooth / level)[..., None])

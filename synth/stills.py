@@ -63,18 +63,25 @@ def key_points(posed: PosedBody, part: str) -> Float[np.ndarray, "points 3"]:
 class StillSampler:
     def __init__(self, config: DatasetConfig, library: Library, seed: int) -> None:
         self._config, self._library, self._seed, self._poses = config, library, seed, PoseSampler(library.motion)
-        self._person = lru_cache(1)(lambda number: sample_person(np.random.default_rng([seed, number, 1]), library, config))
+        self._person = lru_cache(1)(
+            lambda number: sample_person(np.random.default_rng([seed, number, 1]), library, config)
+        )
 
     def sample(self, index: int) -> tuple[Still, np.random.Generator]:
         """The still, and the generator for what is drawn after it is rendered."""
-        rng, person = np.random.default_rng([self._seed, index, 0]), self._person(index // self._config.poses_per_person)
+        rng, person = (
+            np.random.default_rng([self._seed, index, 0]),
+            self._person(index // self._config.poses_per_person),
+        )
         while (still := self._attempt(rng, person)) is None:
             pass
         return still, rng
 
     def _figure(self, rng: np.random.Generator, person: Person, at: np.ndarray) -> Figure:
         config = self._config
-        pose = self._poses.sample(rng, torch.tensor(person.rest.joints), config.part == "left_hand" and rng.random() < 0.7)
+        pose = self._poses.sample(
+            rng, torch.tensor(person.rest.joints), config.part == "left_hand" and rng.random() < 0.7
+        )
         pose[0] = roma.rotvec_to_rotmat(torch.tensor([0, 0, rng.uniform(0, 2 * np.pi)]).float()) @ pose[0]
         hands = {side: sample_hand(rng, self._library) for side in SIDES}
         traits, holds = person.traits, rng.random() < config.held_object_share
@@ -97,7 +104,10 @@ class StillSampler:
         towards = np.arctan2(*camera.position[1::-1])
         at = (reach + rng.uniform(0.3, 1.2)) * direction(towards + pick(rng, (1, -1)) * rng.uniform(0.7, 2.9), 0)
         coarse = replace(self._config, part="body", texture_size=128, strands=300, skin_detail=False)
-        return [replace(thing, segment=Segment.OTHER_PERSON) for thing in self._figure(rng, sample_person(rng, self._library, coarse), at).things]
+        return [
+            replace(thing, segment=Segment.OTHER_PERSON)
+            for thing in self._figure(rng, sample_person(rng, self._library, coarse), at).things
+        ]
 
     def _own_occluders(self, figure: Figure) -> list[Mesh]:
         """What a close-up may find in its way: the rest of the body, and what it holds."""

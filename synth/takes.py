@@ -33,7 +33,7 @@ _MANIFEST = "take.json"
 
 
 def _rig(rng: np.random.Generator, config: DatasetConfig, points: np.ndarray, facing: np.ndarray) -> list[Camera]:
-    """Each camera has its own lens, and is just far enough to see all the points. They ring a body, and face a close-up."""
+    """Cameras ring a body, and face a close-up. Each has its own lens, and is just far enough to see all the points."""
     size, centre = (config.width, config.height), (points.min(0) + points.max(0)) / 2
     whole = config.part == "body"
     first, step = (
@@ -79,9 +79,8 @@ def render_take(config: RenderConfig) -> None:
     renderer = Renderer(dataset, config.device, config.workers or core_count())
     backgrounds = [sky.seen_by(camera, 1.0) for camera in cameras]
     films: dict[str, Film] = {}
-    missing = [
-        frame for frame in range(config.count) if frame == 0 or not paths[frame][-1].exists()
-    ]  # 0 sets the exposure.
+    # The first frame sets the exposure.
+    missing = [frame for frame in range(config.count) if frame == 0 or not paths[frame][-1].exists()]
     for frame in tqdm(missing, "Rendering", unit="frame", disable=None):
         renderer.load(Scene((*person.things(body().pose(parameters.frame(frame))), *around), lighting))
         for camera, background, path in zip(cameras, backgrounds, paths[frame], strict=True):

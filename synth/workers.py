@@ -12,11 +12,10 @@ from functools import cache
 from pathlib import Path
 
 import cv2
-import numpy as np
 import torch
 from tqdm import tqdm
 
-from soma.clusters import map_on_ray
+from soma.clusters import check_reachable, map_on_ray
 from soma.dataset import Dataset
 from soma.errors import InputError
 from soma.runtime import core_count, tune_process
@@ -89,6 +88,8 @@ def _on_processes(config: RenderConfig, jobs: Sequence[tuple]) -> Iterator[list[
 
 
 def render_stills(config: RenderConfig) -> None:
+    if config.cluster:
+        check_reachable(config.cluster)
     counts = load_library(config.asset_folder, config.split).counts()  # Fills the caches before the workers want them.
     dataset = Dataset.create(Path(config.out), config.dataset.part, config.recipe(counts))
     print(

@@ -1,9 +1,13 @@
+from functools import cache
+
 import cv2
 import numpy as np
 import pytest
 import torch
 from generated import bvh_text, succeed, write_material, write_proxy
 from hypothesis import settings
+
+from soma.dataset import EXTRAS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -44,13 +48,25 @@ def assets(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def render_arguments(assets):
-    size = ["dataset.width=160", "dataset.height=128", "dataset.texture_size=64"]
-    shares = ["dataset.empty_share=0.15", "dataset.clutter_share=0", "dataset.floor_share=0.3"]
-    return ["dataset=body", f"assets={assets}", *size, *shares]
+    size = ["dataset.width=160", "dataset.height=128", "dataset.texture_size=64", "dataset.poses_per_person=2"]
+    shares = [f"dataset.{name}_share=0.2" for name in ("empty", "room", "bystander", "held_object")]
+    labels = [f"labels.{name}=true" for name in EXTRAS]
+    return [f"assets={assets}", "device=cpu", *size, *shares, *labels]
 
 
 @pytest.fixture(scope="session")
-def rendered(tmp_path_factory, render_arguments):
-    root = tmp_path_factory.mktemp("rendered") / "body"
-    succeed("synth.render", *render_arguments, "count=20", f"out={root}", "workers=2")
-    return root
+def datasets(tmp_path_factory, render_arguments):
+    """The folder of 20 samples of the body, the face or the hand, rendered when first asked for."""
+
+    @cache
+    def render(name):
+        root = tmp_path_factory.mktemp("rendered") / name
+        succeed("synth.render", f"dataset={name}_quick", *render_arguments, "count=20", f"out={root}", "workers=2")
+        return root
+
+    return render
+
+
+@pytest.fixture(scope="session")
+def rendered(datasets):
+    return datasets("body")

@@ -54,6 +54,14 @@ def bvh_text(turns, scheme="daz", axes=None, unit=100, arm=(1, 0, 0), path=None)
     return f"HIERARCHY\n{hierarchy}MOTION\nFrames: {len(turns)}\nFrame Time: 0.04\n{rows}\n"
 
 
+def write_amass(path, poses, rate=120.0, rate_key="mocap_framerate"):
+    """With a pickled array that no reader should touch, as some of AMASS's files have."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    extras = {"trans": np.linspace(0, [1, 0, 0], len(poses)), "markers_meta": np.array([{}]), rate_key: rate}
+    np.savez(path, poses=poses.reshape(len(poses), -1), **extras)
+    return path
+
+
 def write_proxy(folder, name, vertices, extra=""):
     """One quad tied to four of MakeHuman's vertices, a centimetre in front of them."""
     folder.mkdir(parents=True, exist_ok=True)

@@ -1,24 +1,41 @@
 """The values of `python -m train`. Hydra checks conf/train.yaml and conf/experiment/ against them."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
 
 from omegaconf import MISSING
 
-from soma.configs import check_least
+from soma.configs import check_choices, check_least
 from soma.errors import InputError
-from soma.network.body_network import NetworkSpec
+from soma.network.landmark_network import NetworkSpec
+from soma.network.targets import TARGETS
 from soma.pose_prior import PriorSpec
 
 
 @dataclass
 class DataConfig:
     root: str = MISSING  # a rendered dataset
-    motion: str | None = None  # a folder of BVH files, which the prior learns from beside the dataset's poses
+    motion: str | None = None  # a folder of BVH or AMASS files, from which the body prior learns too
     count: int | None = None  # use only this many samples
     validation: int = 256  # samples held back, at most a fifth
     copies: int = 0  # augmented copies of each sample whose frozen features are cached; 0 augments afresh
     int8: bool = False  # fill that cache with 8-bit matrix products, on x86 processors
     workers: int = 2
+
+
+@dataclass
+class AugmentConfig:
+    """The share of crops with each of these."""
+
+    upright: float = 0.5  # turned as a tracker turns them
+    any_way_up: float = 0.08
+    wide: float = 0.08  # as loose as a search window
+    partial: float = 0.05  # zoomed in on a part
+    cut_off: float = 0.08  # by the frame's edge
+    bystanders: float = 0.18
+    occluded: float = 0.15
+    lowest_resolution: float = 0.3  # of the crop's own
 
 
 @dataclass
@@ -34,7 +51,7 @@ class LossConfig:
     heatmaps: float = 1.0
     votes: float = 1.0
     occupancy: float = 1.0
-    points_per_step: int | None = None  # a random subset of the points, beside the 23 body keypoints
+    points_per_step: int | None = None  # a random subset of the points, beside the anchors
     prior_noise: float = 0.05  # on the flow's input, without which its density grows without bound
 
 
@@ -56,16 +73,32 @@ class TrainConfig:
     task: str = MISSING  # "landmarks" or "prior"
     out: str = MISSING
     seed: int = 0
+    start: str | None = None  # a network's weights file to continue from
+    devices: int | None = None  # GPUs, or processes on a CPU; by default every GPU, or one process
+    precision: str = "32-true"  # or "bf16-mixed" or "16-mixed"
+    wandb: bool = False  # log to Weights & Biases, beside the CSV file
     data: DataConfig = field(default_factory=DataConfig)
+    augment: AugmentConfig = field(default_factory=AugmentConfig)
     network: NetworkSpec = field(default_factory=NetworkSpec)
     prior: PriorSpec = field(default_factory=PriorSpec)
     loss: LossConfig = field(default_factory=LossConfig)
     schedule: ScheduleConfig = field(default_factory=ScheduleConfig)
 
+    @property
+    def name(self) -> str:
+        """The stem of the run's files, so that the runs for one folder of weights can share it."""
+        return Path((self.network if self.task == "landmarks" else self.prior).file_name).stem
+
+    def settings(self) -> dict[str, Any]:
+        """What a resumed run must share with the run that it continues."""
+        values = asdict(self)
+        del values["out"], values["wandb"], values["data"]["workers"]
+        return values
+
     def check(self) -> None:
-        least = {"seed": 0, "data.count": 2, "data.validation": 1, "data.copies": 0, "data.workers": 0}
+        least = {"seed": 0, "devices": 1, "data.count": 2, "data.validation": 1, "data.copies": 0, "data.workers": 0}
         check_least(self, least | {"schedule.rounds": 1, "schedule.steps_per_round": 1, "schedule.batch_size": 2})
-        if self.task not in ("landmarks", "prior"):
-            raise InputError(f"task is {self.task}, and must be landmarks or prior")
+        check_choices(self, {"task": ("landmarks", "prior"), "network.target": TARGETS, "prior.target": TARGETS[:2]})
+        check_choices(self, {"precision": ("32-true", "bf16-mixed", "16-mixed")})
         if self.data.copies and not self.network.frozen:
             raise InputError("data.copies caches the backbone's features, so it needs network.frozen=true")

@@ -54,9 +54,8 @@ class FeatureCache(Dataset):
     def __init__(self, config: TrainConfig, augmenter: Augmenter, backbone: Backbone) -> None:
         self._config, self._augmenter, self._backbone = config, augmenter, backbone
         spec = config.network
-        key = repr(
-            (spec.backbone, spec.layers, spec.image_size, spec.pretrained, config.data.int8, config.seed, VERSION)
-        )
+        network = (spec.target, spec.backbone, spec.layers, spec.image_size, spec.pretrained, config.data.int8)
+        key = repr((*network, config.augment, config.seed, VERSION))
         self._folder = Path(config.data.root, f"features_{hashlib.sha256(key.encode()).hexdigest()[:12]}")
         self._missing: list[_Shard] = []
 

@@ -1,75 +1,89 @@
-"""Trains the body network."""
+"""Trains a landmark network."""
 
 from pathlib import Path
 
+import cv2
 import numpy as np
 import torch
 from torch import Tensor
+from torch.utils.data import default_collate
 
+from soma.drawing import draw_points, sheet_of
+from soma.errors import InputError
+from soma.images import Image
 from soma.model import Soma
-from soma.names import BODY_KEYPOINT_NAMES
-from soma.network.body_network import NETWORK_FILE, BodyNetwork
+from soma.network.landmark_network import LandmarkNetwork
 from soma.network.prediction import Prediction
-from soma.points import point_set
 from train.augment import Augmenter, Example
 from train.config import TrainConfig
 from train.data import FreshCrops, split
 from train.feature_cache import FeatureCache
-from train.losses import body_losses
+from train.losses import network_losses
 from train.task import Task
 
-_LIMBS = slice(5, 17)  # Among the body keypoints: shoulders, elbows, wrists, hips, knees and ankles.
+_PICTURES, _PICTURE_PX = 18, 256
 
 
 class LandmarkTask(Task):
+    model: LandmarkNetwork
+
     def __init__(self, config: TrainConfig) -> None:
         data, spec = config.data, config.network
         super().__init__(config, loader_workers=0 if data.copies else data.workers)
         dataset, training, validation = split(data)
-        self.network = BodyNetwork(spec, spec.pretrained)
-        self.soma = Soma.load(np.arange(1))
-        self._keypoints = point_set("body").places(BODY_KEYPOINT_NAMES)
+        self.model, self.soma = LandmarkNetwork(spec, spec.pretrained), Soma.load(np.arange(1))
+        if dataset.part != (part := self.model.target.part):
+            raise InputError(f"{data.root}: shows the {dataset.part}, and this network learns from the {part}")
+        if config.start is not None:
+            self.model.continue_from(Path(config.start))
 
-        augmenter = Augmenter(dataset, spec.image_size)
+        augmenter = Augmenter(dataset, self.model.target, spec.image_size, config.augment)
+        self._shown = [augmenter.plain(index).inputs.numpy() for index in validation[:_PICTURES]]
         if data.copies:
-            cache = FeatureCache(config, augmenter, self.network.backbone)
-            self.examples, self.held_back = (
-                cache.examples(training, range(data.copies)),
-                cache.examples(validation, [None]),
-            )
+            cache = FeatureCache(config, augmenter, self.model.backbone)
+            self.examples = cache.examples(training, range(data.copies))
+            self.held_back = cache.examples(validation, [None])
         else:
             self.examples = FreshCrops(augmenter, training, config.seed)
             self.held_back = [augmenter.plain(index) for index in validation]
 
-    def export(self, folder: Path) -> None:
-        self.network.save(folder / NETWORK_FILE)
-
     def _predict(self, example: Example, seed: int) -> tuple[Prediction, Tensor]:
-        """A prediction of the body keypoints and of some other points, and where those truly are."""
-        count = len(point_set("body"))
-        others = np.random.default_rng([self.config.seed, seed]).permutation(count)[: self.config.loss.points_per_step]
-        points = torch.tensor([*self._keypoints, *others], device=self.device)
-        cells = example.inputs.float() if self.config.data.copies else self.network.backbone(example.inputs)
-        return self.network.head(cells, points), example.points[:, points]
+        """A prediction of the anchors and of some other points, and where those truly are."""
+        target, rng = self.model.target, np.random.default_rng([self.config.seed, seed])
+        others = rng.permutation(len(target.points))[: self.config.loss.points_per_step]
+        points = torch.tensor([*target.anchors, *others], device=self.device)
+        cells = example.inputs.float() if self.config.data.copies else self.model.backbone(example.inputs)
+        return self.model.head(cells, points), example.points[:, points]
+
+    def _losses(self, prediction: Prediction, example: Example, truth: Tensor) -> dict[str, Tensor]:
+        with torch.autocast(self.device.type, enabled=False):
+            return network_losses(self.model.target, prediction, example, truth, self.soma)
 
     def training_step(self, example: Example) -> Tensor:
-        prediction, targets = self._predict(example, self.global_step)
-        losses = body_losses(prediction, example, targets, self.soma)
-        self.log_dict(
-            {f"train/{name}": loss for name, loss in losses.items()},
-            on_step=False,
-            on_epoch=True,
-            batch_size=len(targets),
-        )
+        prediction, truth = self._predict(example, self.global_step)
+        losses = self._losses(prediction, example, truth)
+        figures = {f"train/{name}": loss for name, loss in losses.items()}
+        self.log_dict(figures, on_step=False, on_epoch=True, batch_size=len(truth), sync_dist=True)
         return torch.stack([getattr(self.config.loss, name) * loss for name, loss in losses.items()]).sum()
 
     def validation_step(self, example: Example) -> None:
-        prediction, targets = self._predict(example, 0)
-        figures = body_losses(prediction, example, targets, self.soma)
-        # The share of limb joints within a fifth of the trunk's diagonal.
-        truth, found = targets[example.present, _LIMBS], prediction.means[example.present, _LIMBS]
-        trunk = (truth[:, [0, 1]] - truth[:, [7, 6]]).norm(dim=-1).mean(1, keepdim=True)
-        figures["pck"] = 100 * ((found - truth).norm(dim=-1) < 0.2 * trunk).float().mean().nan_to_num()
-        self.log_dict(
-            {f"val/{name}": value for name, value in figures.items()}, batch_size=max(1, len(truth)), sync_dist=True
-        )
+        prediction, truth = self._predict(example, 0)
+        figures = self._losses(prediction, example, truth)
+        errors = (prediction.means - truth)[example.present, : len(self.model.target.anchors)].norm(dim=-1)
+        figures["pck"] = 100 * (errors < 0.1).float().mean().nan_to_num()  # Within a twentieth of the crop's side.
+        figures = {f"val/{name}": value for name, value in figures.items()}
+        self.log_dict(figures, batch_size=max(1, len(errors)), sync_dist=True)
+
+    @torch.no_grad()
+    def picture(self) -> Image:
+        """Held-back crops, with the anchors where they are in green, and where they are predicted in red."""
+        batch = default_collate([self.held_back[row] for row in range(len(self._shown))])
+        self.eval()
+        prediction, truth = self._predict(Example(*(column.to(self.device) for column in batch)), 0)
+        self.train()
+        tiles = [cv2.resize(crop, (_PICTURE_PX, _PICTURE_PX)) for crop in self._shown]
+        for row in batch.present.nonzero()[:, 0].tolist():
+            for points, colour in ((truth, (60, 255, 90)), (prediction.means, (255, 60, 60))):
+                anchors = points[row, : len(self.model.target.anchors)].cpu().numpy()
+                draw_points(tiles[row], (anchors + 1) * _PICTURE_PX / 2 - 0.5, colour, 1.5)
+        return sheet_of(tiles, 6)

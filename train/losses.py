@@ -1,4 +1,4 @@
-"""The body network's losses: the paper's equations 1 to 3, and those that teach the heatmap head."""
+"""The landmark networks' losses: the paper's equations 1 to 3, and those that teach the heatmap head."""
 
 import torch
 from jaxtyping import Float
@@ -7,8 +7,8 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from soma.model import Soma
 from soma.network.prediction import Heatmaps, Prediction
+from soma.network.targets import Target
 from soma.rotations import angle_between, from_6d, to_6d
-from soma.skeleton import BODY_JOINT_COUNT, forward_kinematics
 from train.augment import Example
 
 _TARGET_SIGMA_CELLS = 0.55
@@ -44,24 +44,29 @@ def occupancy_loss(logits: Float[Tensor, "batch grid grid"], example: Example) -
     return binary_cross_entropy_with_logits(logits.flatten(1), occupied.clamp(max=1), pos_weight=logits.new_tensor(3.0))
 
 
-def body_losses(
-    prediction: Prediction, example: Example, targets: Float[Tensor, "batch points 2"], soma: Soma
-) -> dict[str, Tensor]:
-    """Each term of equation 4, averaged over points or joints, under the name of its weight."""
-    (positions, rotations), (true_positions, true_rotations) = (
-        forward_kinematics(soma.rest_joints(shape)[:, :BODY_JOINT_COUNT], pose)
-        for shape, pose in ((prediction.shape, from_6d(prediction.pose_6d)), (example.shape, example.rotations))
-    )
-    each = {
-        "landmarks": gaussian_nll(prediction.means, prediction.log_sigmas, targets).mean(1),
+def _pose_losses(target: Target, prediction: Prediction, example: Example, soma: Soma) -> dict[str, Tensor]:
+    shape = prediction.shape if target.shape_size else example.shape
+    positions, rotations = target.kinematics(soma.rest_joints(shape), from_6d(prediction.pose_6d))
+    true_positions, true_rotations = target.kinematics(soma.rest_joints(example.shape), example.rotations)
+    return {
         "pose": (prediction.pose_6d - to_6d(example.rotations)).abs().mean((1, 2)),
         "joint_positions": (positions - true_positions).abs().sum(-1).mean(1),  # Equation 2.
         "joint_rotations": angle_between(rotations, true_rotations).mean(1),  # Equation 3.
-        "shape": (prediction.shape - example.shape).abs().mean(1),
     }
-    present = example.present.to(targets.dtype)
+
+
+def network_losses(
+    target: Target, prediction: Prediction, example: Example, truth: Float[Tensor, "batch points 2"], soma: Soma
+) -> dict[str, Tensor]:
+    """Each term of equation 4 that the target has, averaged over points or joints, under the name of its weight."""
+    each = {"landmarks": gaussian_nll(prediction.means, prediction.log_sigmas, truth).mean(1)}
+    if target.joints:
+        each |= _pose_losses(target, prediction, example, soma)
+    if target.shape_size:
+        each["shape"] = (prediction.shape - example.shape).abs().mean(1)
+    present = example.present.to(truth.dtype)
     losses = {"presence": binary_cross_entropy_with_logits(prediction.presence_logit, present, weight=5 - 4 * present)}
     if prediction.heatmaps is not None:
-        each |= heatmap_losses(prediction.heatmaps, targets)
+        each |= heatmap_losses(prediction.heatmaps, truth)
         losses["occupancy"] = occupancy_loss(prediction.heatmaps.occupancy, example)
     return losses | {name: values @ present / present.sum().clamp(min=1) for name, values in each.items()}

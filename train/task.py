@@ -1,8 +1,6 @@
 """What every training task shares: the optimiser, its schedule and the rounds of data."""
 
 import math
-from abc import abstractmethod
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -15,8 +13,9 @@ from train.muon import Muon
 
 
 class Task(LightningModule):
-    """A subclass sets `examples`, which is indexed by draws, and `held_back`. Lightning's epoch is one round."""
+    """A subclass sets `model`, `held_back`, and `examples`, which is indexed by draws. An epoch is one round."""
 
+    model: Any
     examples: Any
     held_back: Any
 
@@ -24,9 +23,8 @@ class Task(LightningModule):
         super().__init__()
         self.config, self._loader_workers = config, loader_workers
 
-    @abstractmethod
-    def export(self, folder: Path) -> None:
-        """Write the weights that `fit --weights` loads."""
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["settings"] = self.config.settings()
 
     def on_train_batch_start(self, *_: Any) -> None:
         torch.manual_seed(hash((self.config.seed, self.global_step, self.global_rank)))  # For dropout, on resuming.

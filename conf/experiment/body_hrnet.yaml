@@ -1,7 +1,8 @@
 # @package _global_
 # The paper's body network (appendix E), for GPUs: 600 passes over 100,000 images, 64 at a time on each of four.
 task: landmarks
-out: runs/body_hrnet
+out: runs/paper
+precision: bf16-mixed
 data: {workers: 8}
-network: {backbone: hrnet_w48, layers: [1, 2, 3, 4], image_size: 256, frozen: false, head: pooled, width: 512}
+network: {target: body, backbone: hrnet_w48, layers: [1, 2, 3, 4], image_size: 256, frozen: false, head: pooled, width: 512}
 schedule: {rounds: 600, steps_per_round: 390, batch_size: 64, learning_rate: 0.0001}

@@ -1,1 +1,1 @@
-"""The landmark network: any backbone, and a head that predicts points, pose and shape."""
+"""The landmark networks: any backbone, and a head that predicts points, pose and shape."""

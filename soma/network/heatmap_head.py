@@ -7,12 +7,10 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.functional import dropout, gelu, scaled_dot_product_attention
 
-from soma.model import BODY_SHAPE_SIZE
-from soma.names import BODY_KEYPOINT_NAMES
-from soma.network.pooled_head import mlp, pose_from
-from soma.network.prediction import Heatmaps, Prediction
-from soma.points import PointModel, point_set
-from soma.skeleton import BODY_JOINT_COUNT
+from soma.network.pooled_head import mlp
+from soma.network.prediction import Heatmaps, Prediction, pose_from
+from soma.network.targets import Target
+from soma.points import PointModel
 
 _CUE_SIZE = 16
 _CHANNEL_DROPOUT = 0.1
@@ -28,15 +26,14 @@ def _waves(values: Tensor, frequencies: Tensor) -> Tensor:
     return torch.cat([phases.sin(), phases.cos()], -1)
 
 
-def _describe_points() -> Float[Tensor, "points descriptor"]:
+def _describe_points(target: Target) -> Float[Tensor, "points descriptor"]:
     """Where each point lies on the mean body. Queries are a function of this, so neighbours learn from each other."""
-    points = point_set("body")
-    model = PointModel(points)
+    model = PointModel(target.points)
     position, weights = model.gather(model.soma.template), model.gather(model.soma.skin_weights)
-    from_bone = 10 * (position - weights @ model.soma.joint_template)
-    named = torch.zeros(len(points), len(BODY_KEYPOINT_NAMES))
-    named[points.places(BODY_KEYPOINT_NAMES)] = torch.eye(len(BODY_KEYPOINT_NAMES))
-    waves = _waves(position, torch.tensor([2.0, 4, 8, 16, 32, 64]))
+    extent = (position.amax(0) - position.amin(0)).max()
+    from_bone = 16 * (position - weights @ model.soma.joint_template) / extent
+    named = torch.eye(len(position))[:, list(target.anchors)]
+    waves = _waves(position / extent, math.pi * 2.0 ** torch.arange(6))
     return torch.cat([0.5 * waves, 2 * weights, from_bone, named], 1)
 
 
@@ -54,22 +51,22 @@ class _Block(nn.Module):
 
 
 class HeatmapHead(nn.Module):
-    """A person covers under half of a crop, so attention runs on only the half of the cells that look most like one."""
+    """A person covers under half of a crop, so attention runs on only the cells that look most like one."""
 
     centres: Tensor
     places: Tensor
     descriptors: Tensor
     anchors: Tensor
 
-    def __init__(self, channels: int, grid: int, width: int, depth: int) -> None:
+    def __init__(self, target: Target, channels: int, grid: int, width: int, depth: int, kept_share: float) -> None:
         super().__init__()
-        self._grid = grid
+        self._target, self._grid, self._kept = target, grid, max(1, round(min(kept_share, 1) * grid**2))
         self.register_buffer("centres", cell_centres(grid), persistent=False)
         self.register_buffer(
             "places", _waves(self.centres.T, math.pi * torch.tensor([0.5, 1, 2, 3, 4, 6])), persistent=False
         )
-        self.register_buffer("descriptors", _describe_points(), persistent=False)
-        self.register_buffer("anchors", torch.tensor(point_set("body").places(BODY_KEYPOINT_NAMES)), persistent=False)
+        self.register_buffer("descriptors", _describe_points(target), persistent=False)
+        self.register_buffer("anchors", torch.tensor(target.anchors), persistent=False)
 
         self.standardise = nn.BatchNorm1d(channels, affine=False, momentum=0.02)
         self.project, self.locate = nn.Linear(channels, width), nn.Linear(self.places.shape[1], width, bias=False)
@@ -78,12 +75,11 @@ class HeatmapHead(nn.Module):
         self.blocks = nn.Sequential(*(_Block(width) for _ in range(depth)), nn.LayerNorm(width))
         self.embed = nn.Sequential(nn.Linear(self.descriptors.shape[1], 256), nn.GELU(), nn.Linear(256, 256), nn.GELU())
         self.queries, self.identify = nn.Linear(256, 3 * width), nn.Linear(256, _CUE_SIZE)
-        self.pose_cues, self.sigma_cues = nn.Linear(width, _CUE_SIZE), nn.Linear(width, _CUE_SIZE)
-        self.sigma = mlp(2 * _CUE_SIZE + 5, 48, 1)
-        body_inputs = len(self.anchors) * (_CUE_SIZE + 2) + width
-        self.body = nn.Sequential(
-            mlp(body_inputs, 384, 384), nn.GELU(), nn.Linear(384, 6 * BODY_JOINT_COUNT + BODY_SHAPE_SIZE)
-        )
+        self.sigma_cues, self.sigma = nn.Linear(width, _CUE_SIZE), mlp(2 * _CUE_SIZE + 5, 48, 1)
+        if target.joints:
+            inputs, outputs = len(self.anchors) * (_CUE_SIZE + 2) + width, 6 * len(target.joints) + target.shape_size
+            self.pose_cues = nn.Linear(width, _CUE_SIZE)
+            self.pose = nn.Sequential(mlp(inputs, 384, 384), nn.GELU(), nn.Linear(384, outputs))
         self.presence = mlp(width, 32, 1)
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -94,15 +90,22 @@ class HeatmapHead(nn.Module):
         tokens = tokens + self.neighbours(gelu(tokens).permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
         tokens = tokens.flatten(1, 2) + self.locate(self.places)
         occupancy = self.occupancy(tokens)[..., 0]
-        kept = occupancy.topk(tokens.shape[1] // 2).indices
+        kept = occupancy.topk(self._kept).indices
         tokens = self.blocks(tokens.gather(1, kept[..., None].expand(-1, -1, tokens.shape[2])))
         return tokens, self.centres.T[kept].mT, occupancy.unflatten(1, (self._grid, self._grid))
 
     def forward(self, cells: Float[Tensor, "batch cells channels"], points: Int[Tensor, " points"]) -> Prediction:
         tokens, centres, occupancy = self._tokens(cells)
-        cell = 2 / self._grid
-        # The pose is read from the anchors, so they are always located.
-        embedded = self.embed(self.descriptors[torch.cat([self.anchors, points])])
+        with torch.autocast(cells.device.type, enabled=False):  # 16 bits cannot place a point within a pixel.
+            return self._read(tokens.float(), centres, occupancy.float(), points)
+
+    def _read(self, tokens: Tensor, centres: Tensor, occupancy: Tensor, points: Tensor) -> Prediction:
+        cell, count = 2 / self._grid, len(self.anchors)
+        if not torch.equal(points[:count], self.anchors):  # The pose is read from them, so they are always located.
+            points, asked = torch.cat([self.anchors, points]), slice(count, None)
+        else:
+            asked = slice(None)
+        embedded = self.embed(self.descriptors[points])
         queries = self.queries(embedded).reshape(-1, tokens.shape[2]) / tokens.shape[2] ** 0.5
         logits, offsets = (queries @ tokens.mT).unflatten(1, (-1, 3)).split([1, 2], 2)
         log_weights, votes = (2 * logits[:, :, 0]).log_softmax(-1), centres[:, None] + cell * offsets
@@ -125,18 +128,16 @@ class HeatmapHead(nn.Module):
         cues = [
             agreement,
             near @ self.sigma_cues(tokens.detach()),
-            self.identify(embedded.detach()).expand(len(cells), -1, -1),
+            self.identify(embedded.detach()).expand(len(tokens), -1, -1),
         ]
         log_sigmas = self.sigma(torch.cat(cues, -1))[..., 0] + math.log(cell)
-        count, summary = len(self.anchors), tokens.mean(1)
-        anchors = torch.cat(
-            [3 * (means[:, :count] - means[:, :count].mean(1, keepdim=True)), near[:, :count] @ self.pose_cues(tokens)],
-            -1,
-        )
-        pose, shape = self.body(torch.cat([anchors.flatten(1), summary], 1)).split(
-            [6 * BODY_JOINT_COUNT, BODY_SHAPE_SIZE], 1
-        )
-        heatmaps = Heatmaps(log_weights[:, count:], votes[:, count:], centres, occupancy)
-        return Prediction(
-            means[:, count:], log_sigmas[:, count:], pose_from(pose), shape, self.presence(summary)[:, 0], heatmaps
-        )
+        summary = tokens.mean(1)
+        outputs = summary[:, :0]
+        if self._target.joints:
+            layout = 3 * (means[:, :count] - means[:, :count].mean(1, keepdim=True))
+            anchors = torch.cat([layout, near[:, :count] @ self.pose_cues(tokens)], -1)
+            outputs = self.pose(torch.cat([anchors.flatten(1), summary], 1))
+        pose, shape = outputs.split([6 * len(self._target.joints), self._target.shape_size], 1)
+        heatmaps = Heatmaps(log_weights[:, asked], votes[:, asked], centres, occupancy)
+        presence = self.presence(summary)[:, 0]
+        return Prediction(means[:, asked], log_sigmas[:, asked], pose_from(pose), shape, presence, heatmaps)

@@ -4,34 +4,26 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from soma.model import BODY_SHAPE_SIZE
-from soma.network.prediction import Prediction
-from soma.points import point_set
-from soma.rotations import to_6d
-from soma.skeleton import BODY_JOINT_COUNT
+from soma.network.prediction import Prediction, pose_from
+from soma.network.targets import Target
 
 
 def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, hidden), nn.LeakyReLU(), nn.Linear(hidden, outputs))
 
 
-def pose_from(outputs: Float[Tensor, "batch 132"]) -> Float[Tensor, "batch 22 6"]:
-    """Zero outputs are the zero pose."""
-    return outputs.unflatten(-1, (-1, 6)) + to_6d(torch.eye(3, device=outputs.device))
-
-
 class PooledHead(nn.Module):
-    def __init__(self, channels: int, width: int) -> None:
+    def __init__(self, target: Target, channels: int, width: int) -> None:
         super().__init__()
         self.compress = nn.Linear(channels, width)
-        self.points = mlp(width, width, 3 * len(point_set("body")))
-        self.pose = mlp(width, width, 6 * BODY_JOINT_COUNT)
-        self.shape = mlp(width, width, BODY_SHAPE_SIZE)
+        self.points = mlp(width, width, 3 * len(target.points))
+        self.pose = mlp(width, width, 6 * len(target.joints)) if target.joints else None
+        self.shape = mlp(width, width, target.shape_size) if target.shape_size else None
         self.presence = nn.Linear(width, 1)
 
     def forward(self, cells: Float[Tensor, "batch cells channels"], points: Int[Tensor, " points"]) -> Prediction:
-        code = self.compress(cells.mean(1))
-        found = self.points(code).unflatten(-1, (-1, 3))[:, points]
-        return Prediction(
-            found[..., :2], found[..., 2], pose_from(self.pose(code)), self.shape(code), self.presence(code)[:, 0]
-        )
+        with torch.autocast(cells.device.type, enabled=False):  # 16 bits cannot place a point within a pixel.
+            code = self.compress(cells.float().mean(1))
+            found = self.points(code).unflatten(-1, (-1, 3))[:, points]
+            pose, shape = (head(code) if head else code[:, :0] for head in (self.pose, self.shape))
+            return Prediction(found[..., :2], found[..., 2], pose_from(pose), shape, self.presence(code)[:, 0])

@@ -2,8 +2,16 @@
 
 from dataclasses import dataclass
 
+import torch
 from jaxtyping import Float
 from torch import Tensor
+
+from soma.rotations import to_6d
+
+
+def pose_from(outputs: Float[Tensor, "batch values"]) -> Float[Tensor, "batch joints 6"]:
+    """Zero outputs are the zero pose."""
+    return outputs.unflatten(1, (outputs.shape[1] // 6, 6)) + to_6d(torch.eye(3, device=outputs.device))
 
 
 @dataclass(frozen=True)
@@ -18,11 +26,11 @@ class Heatmaps:
 
 @dataclass(frozen=True)
 class Prediction:
-    """The first of `pose_6d` takes the pelvis to the frame of a camera that looks straight at the crop."""
+    """The first of `pose_6d` takes the root joint to the frame of a camera that looks straight at the crop."""
 
     means: Float[Tensor, "batch points 2"]
     log_sigmas: Float[Tensor, "batch points"]
-    pose_6d: Float[Tensor, "batch 22 6"]
+    pose_6d: Float[Tensor, "batch joints 6"]
     shape: Float[Tensor, "batch shape"]
     presence_logit: Float[Tensor, " batch"]
     heatmaps: Heatmaps | None = None

@@ -136,7 +136,7 @@ def hat(rng: np.random.Generator, rest: RestingBody, cloth: Material) -> Rigid:
 
 
 def mask(rng: np.random.Generator, rest: RestingBody) -> Wrap:
-    """Over the nose and mouth. Its rings go all round the head, and are see-through but for the front and two straps."""
+    """Over the nose and mouth. Its rings go round the head, and are see-through but for the front and two straps."""
     _, y, z = body().from_eyes.T
     places = body().joints[JOINT["left_eye"], 1] + np.array([-0.018, -0.04, -0.06, -0.08, -0.1, -0.112])
     opacity = np.zeros((32, 64))

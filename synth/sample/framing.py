@@ -22,7 +22,9 @@ _SPANS = {"body": (0.78, 0.9), "face": (0.52, 0.64), "left_hand": (0.62, 0.76)}
 def _viewpoint(rng: np.random.Generator, part: str, posed: PosedBody) -> np.ndarray:
     if part == "left_hand":
         # Mostly toward the palm or the back, as hands are shown to a camera, and seldom from up the arm.
-        return posed.rotations[JOINT["left_wrist"]] @ unit(rng.normal([0.2, pick(rng, (-1.3, -1.3, 0, 1.3)), 0], [0.6, 0.6, 0.85]))
+        return posed.rotations[JOINT["left_wrist"]] @ unit(
+            rng.normal([0.2, pick(rng, (-1.3, -1.3, 0, 1.3)), 0], [0.6, 0.6, 0.85])
+        )
     if part == "face":
         turn = rng.normal(0, 0.55) if rng.random() < 0.82 else rng.uniform(-1.8, 1.8)
         ahead, left, up = direction(turn, rng.normal(0, 0.22 if rng.random() < 0.85 else 0.5))
@@ -74,13 +76,19 @@ def _in_view(camera: Camera, mesh: Mesh, margin: float, furthest: float = np.inf
     """False for faces that lie wholly beyond one side of the camera's frustum, widened by a share of the frame."""
     x, y, depth = camera.matrix @ camera.rotation @ mesh.vertices.T + (camera.matrix @ camera.translation)[:, None]
     x, y = x / camera.size[0], y / camera.size[1]
-    sides = (x < -margin * depth, y < -margin * depth, x > (1 + margin) * depth, y > (1 + margin) * depth, depth > furthest)
+    sides = (
+        x < -margin * depth,
+        y < -margin * depth,
+        x > (1 + margin) * depth,
+        y > (1 + margin) * depth,
+        depth > furthest,
+    )
     beyond = np.sum([side.view(np.uint8) << bit for bit, side in enumerate(sides)], 0, np.uint8)
     return np.bitwise_and.reduce(beyond[mesh.faces.T.copy()]) == 0
 
 
 def near_view(camera: Camera, things: Sequence[Mesh | Strands]) -> list[Mesh | Strands]:
-    """Without the fine geometry that is far outside a close-up, which costs more to load than the rest does to trace."""
+    """Without the fine geometry that is far outside a close-up, which takes longer to load than the rest to trace."""
     kept: list[Mesh | Strands] = []
     for thing in things:
         if isinstance(thing, Strands):

@@ -99,7 +99,9 @@ def eyebrows(rng: np.random.Generator, rest: RestingBody, srgb: np.ndarray, stra
         np.interp(np.abs(x), [0.015, 0.05], [0, -1]),
     )
     lie = np.stack([np.sign(x), rise, back], 1) + rng.normal(0, 0.18, (count, 3))
-    shapes = _arcs(lie + np.array([0, 0, 0.9]), lie + np.array([0, 0, 0.2]), rest.head_size * rng.uniform(0.003, 0.007, count))
+    shapes = _arcs(
+        lie + np.array([0, 0, 0.9]), lie + np.array([0, 0, 0.2]), rest.head_size * rng.uniform(0.003, 0.007, count)
+    )
     return Bristles(spots, shapes, 0.05 / strands**0.68, _shades(rng, srgb, lie))
 
 
@@ -134,7 +136,7 @@ def beard(rng: np.random.Generator, rest: RestingBody, srgb: np.ndarray, width: 
 
 @dataclass(frozen=True)
 class Hairdo:
-    """In the frame of the head's joint. Hairs set off along `combing`, bend by `droop`, and keep out of two ellipsoids."""
+    """In the head joint's frame. Hairs set off along `combing`, bend by `droop`, and keep out of two ellipsoids."""
 
     roots: Float[np.ndarray, "strands 3"]
     combing: Float[np.ndarray, "strands 3"]

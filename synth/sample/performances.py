@@ -15,7 +15,6 @@ from soma.gaze import EYES, with_lids_following
 from soma.hand_poses import whole_pose
 from soma.model import Parameters
 from soma.motion_library import MotionLibrary, believable
-from soma.pose_prior import FEATURE_SIZE
 from soma.skeleton import JOINT
 from synth.assets.library import Library
 from synth.body import RestingBody, body
@@ -66,8 +65,11 @@ def sample_performance(
         times = config.start_seconds + times
         pose, path = _recorded(library.motion, _choose_clip(rng, library.motion, config.clip, times[-1]), times)
     else:
-        noise = _eased(lambda: torch.tensor(rng.standard_normal(FEATURE_SIZE)).float(), times, 3 * _KEY_SECONDS)
-        pose, path = poses_from_prior(noise.numpy()), np.zeros((len(times), 3))
+
+        def wander(size: int) -> np.ndarray:
+            return _eased(lambda: torch.tensor(rng.standard_normal(size)).float(), times, 3 * _KEY_SECONDS).numpy()
+
+        pose, path = poses_from_prior(wander), np.zeros((len(times), 3))
     hands = [roma.special_procrustes(_eased(lambda: sample_hand(rng, library), times, 2 * _KEY_SECONDS)) for _ in "lr"]
     rotations = whole_pose(pose, *hands)
     rotations[:, EYES] = roma.special_procrustes(_eased(lambda: sample_gaze(rng), times))

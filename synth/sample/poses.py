@@ -1,6 +1,7 @@
 """Body poses from the motion library, weighted toward rare ones, or else from the prior; then varied beyond them."""
 
 import warnings
+from collections.abc import Callable
 
 import cv2
 import numpy as np
@@ -13,7 +14,7 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from soma.motion_library import MotionLibrary, believable
-from soma.pose_prior import FEATURE_SIZE, PRIOR_FILE, PosePrior
+from soma.pose_prior import PRIOR_FILE, PosePrior
 from soma.rotations import shortest_turn
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, SIDES, forward_kinematics, mirror_pose
 from soma.storage import SHIPPED
@@ -72,11 +73,11 @@ def _free_leg(rng: np.random.Generator) -> Tensor:
     return torch.stack([hip, knee, _turn(rng.uniform(-0.3, 0.95), 0, 0), torch.eye(3)])
 
 
-def poses_from_prior(noise: Float[np.ndarray, "frames features"]) -> Float[Tensor, "frames 22 3 3"]:
-    """For draws from a standard normal. The prior has no root, so each pose is stood with its trunk over its feet."""
+def poses_from_prior(draw: Callable[[int], np.ndarray]) -> Float[Tensor, "frames 22 3 3"]:
+    """`draw` gives rows of standard normals of the asked width. The prior has no root, so poses are stood upright."""
     prior = PosePrior.load(SHIPPED / PRIOR_FILE)
-    poses = prior.decode(0.85 * torch.tensor(noise, dtype=torch.float32))
-    joints = forward_kinematics(prior.rest_joints, poses)[0]
+    poses = prior.decode(0.85 * torch.tensor(draw(prior.size), dtype=torch.float32))
+    joints = prior.target.kinematics(prior.rest_joints, poses)[0]
     up = joints[:, JOINT["spine2"]] - joints[:, [JOINT["left_ankle"], JOINT["right_ankle"]]].mean(1)
     poses[:, 0] = _turn(np.pi / 2, 0, 0) @ shortest_turn(up, torch.tensor([0.0, 1, 0]))
     return poses
@@ -87,8 +88,8 @@ class PoseSampler:
         sound = believable(motion.poses)
         self._poses = motion.poses[sound] if sound.any() else motion.poses
         if not len(self._poses):
-            noise = np.random.default_rng(0).standard_normal((_PRIOR_POSES, FEATURE_SIZE))
-            self._poses = roma.rotmat_to_rotvec(poses_from_prior(noise)).numpy()
+            poses = poses_from_prior(lambda size: np.random.default_rng(0).standard_normal((_PRIOR_POSES, size)))
+            self._poses = roma.rotmat_to_rotvec(poses).numpy()
         self._cumulative = rarity_weights(self._poses).cumsum()
         self._noise = np.array([_NOISE[name.split("_")[-1]] for name in JOINT_NAMES[:BODY_JOINT_COUNT]])
 
@@ -120,7 +121,9 @@ class PoseSampler:
         noise = rng.uniform(0.3, 1.2) * self._noise * rng.standard_normal(self._noise.shape)
         return pose @ roma.rotvec_to_rotmat(torch.tensor(noise, dtype=torch.float32))
 
-    def sample(self, rng: np.random.Generator, rest_joints: Float[Tensor, "54 3"], gesturing: bool = False) -> Float[Tensor, "22 3 3"]:
+    def sample(
+        self, rng: np.random.Generator, rest_joints: Float[Tensor, "54 3"], gesturing: bool = False
+    ) -> Float[Tensor, "22 3 3"]:
         """Someone `gesturing` holds their left arm away from where it usually hangs."""
         for _ in range(20):
             pose = self._varied(rng)

@@ -121,7 +121,7 @@ def _evenly(ring: np.ndarray, count: int) -> np.ndarray:
 def slabs_of(
     rest: RestingBody, region: Bool[np.ndarray, " vertices"], axis: int, places: Float[np.ndarray, " rings"]
 ) -> tuple[Int[np.ndarray, "rings slab"], Float[np.ndarray, "rings slab"], int]:
-    """The first three fields of a Wrap: the region's skin that is nearest to each place along an axis of the mean body."""
+    """A Wrap's first three fields: the region's skin nearest to each place along an axis of the mean body."""
     candidates = np.flatnonzero(region & body().is_skin)
     gaps = np.abs(body().template[candidates, axis] - places[:, None])
     count = min(_SLAB_SIZE, len(candidates) // 6)

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 import roma
 import torch
-from generated import SKELETONS, bvh_text
+from generated import SKELETONS, bvh_text, write_amass
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from soma.amass import read_amass
 from soma.bvh import read_bvh
 from soma.errors import InputError
 from soma.model import model_arrays
@@ -88,11 +89,49 @@ def test_a_walk_ahead_goes_along_minus_y_in_metres(read, unit):
 def test_the_library_names_and_skips_what_it_cannot_use(tmp_path, caplog):
     text = bvh_text(np.zeros((2, 19, 3)))
     (tmp_path / "fish.bvh").write_text(text.replace("Hand", "Fin"))
-    with pytest.raises(InputError, match=r"no usable BVH file; .*fish\.bvh: its skeleton has no left hand"):
-        load_motion(tmp_path)
     (tmp_path / "Walk.BVH").write_text(text)
     assert load_motion(tmp_path).names.tolist() == ["Walk"]
-    assert "fish.bvh" in caplog.text
+    assert "fish.bvh: its skeleton has no left hand" in caplog.text
+
+
+@pytest.mark.parametrize(("joints", "hand", "rate_key"), [(52, 22, "mocap_framerate"), (55, 25, "mocap_frame_rate")])
+def test_amass_poses_and_hands_apply_as_they_are(tmp_path, joints, hand, rate_key):
+    poses = np.random.default_rng(0).normal(0, 0.3, (40, joints, 3))
+    write_amass(tmp_path / "ACCAD" / "s007" / "walk_poses.npz", poses, rate_key=rate_key)
+    np.savez(tmp_path / "ACCAD" / "s007" / "shape.npz", betas=np.zeros(16))
+    motion = load_motion(tmp_path)
+    assert (motion.names.tolist(), motion.performers.tolist(), motion.frame_rates) == (["walk_poses"], ["s007"], [30])
+    assert np.allclose(motion.poses, poses[::4, :22]) and np.allclose(motion.hands[0], poses[0, hand : hand + 15])
+    right = read_amass(tmp_path / "ACCAD" / "s007" / "walk_poses.npz").hands[40:]
+    flip, theirs = np.diag([-1, 1, 1]), Rotation.from_rotvec(poses[0, hand + 15 :]).as_matrix()
+    assert np.allclose(Rotation.from_rotvec(right[0]).as_matrix(), flip @ theirs @ flip, atol=1e-5)
+
+
+@given(st.integers(0, 3000), st.binary(max_size=4))
+def test_a_damaged_amass_file_is_refused_or_read_but_never_crashes(tmp_path_factory, start, insert):
+    path = write_amass(tmp_path_factory.getbasetemp() / "clip.npz", np.zeros((1, 52, 3)))
+    raw = path.read_bytes()
+    path.write_bytes(raw[:start] + insert + raw[start + 4 :])
+    with contextlib.suppress(InputError):
+        assert (clip := read_amass(path)) is None or clip.poses.shape == (1, 22, 3)
+
+
+@pytest.mark.parametrize(
+    ("poses", "rate"), [(np.zeros((2, 40)), 60), (np.full((2, 156), np.nan), 60), (np.zeros((2, 156)), 0)]
+)
+def test_an_amass_file_of_another_kind_is_named(tmp_path, poses, rate):
+    with pytest.raises(InputError, match=r"odd\.npz"):
+        read_amass(write_amass(tmp_path / "odd.npz", poses, rate))
+
+
+def test_no_performer_is_in_both_splits(tmp_path):
+    for performer in range(30):
+        for take in range(2):
+            write_amass(tmp_path / f"s{performer}" / f"{take}.npz", np.full((3, 52, 3), performer / 100), rate=30)
+    train, test = (load_motion(tmp_path).split(name) for name in ("train", "test"))
+    assert len(train.names) + len(test.names) == 60 and 0 < len(test.names) < 20
+    assert not set(train.performers) & set(test.performers)
+    assert np.allclose(test.poses[test.frames(-2 % len(test.names))], int(test.performers[-2][1:]) / 100)
 
 
 @pytest.mark.parametrize(("elbow", "sign"), [(7, -1), (11, 1)])

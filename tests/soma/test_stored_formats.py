@@ -13,7 +13,7 @@ from soma.cameras import Camera, intrinsics, read_cameras, write_cameras
 from soma.dataset import Dataset
 from soma.errors import InputError
 from soma.motion import MOTION_FILE, Motion
-from soma.network.body_network import BodyNetwork
+from soma.network.landmark_network import LandmarkNetwork
 from soma.pose_prior import PRIOR_FILE, PosePrior
 from soma.storage import SHIPPED, atomic, read_arrays, write_arrays, write_weights
 
@@ -56,7 +56,7 @@ def test_a_newer_format_or_a_pickle_is_refused(tmp_path):
 def test_weights_of_the_wrong_kind_are_named(tmp_path):
     write_weights(tmp_path / "other.safetensors", 1, {"colour": "red"}, {"x": torch.zeros(1)})
     (tmp_path / "junk.safetensors").write_text("junk")
-    for kind in (BodyNetwork, PosePrior):
+    for kind in (LandmarkNetwork, PosePrior):
         for name, cause in (("other", "does not hold"), ("junk", "not a readable"), ("absent", "no such file")):
             with pytest.raises(InputError, match=f"{name}.safetensors: {cause}"):
                 kind.load(tmp_path / f"{name}.safetensors")
@@ -72,11 +72,11 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
 
 
 def test_a_dataset_never_mixes_recipes_or_takes_over_a_folder(tmp_path):
-    Dataset.create(tmp_path / "ours", {"seed": 0})
+    Dataset.create(tmp_path / "ours", "body", {"seed": 0})
     with pytest.raises(InputError, match=r"other settings \(seed=0\)"):
-        Dataset.create(tmp_path / "ours", {"seed": 1})
+        Dataset.create(tmp_path / "ours", "body", {"seed": 1})
     with pytest.raises(InputError, match="is not empty"):
-        Dataset.create(tmp_path, {"seed": 0})
+        Dataset.create(tmp_path, "body", {"seed": 0})
 
 
 def test_the_shipped_prior_prefers_real_motion_to_broken_joints():

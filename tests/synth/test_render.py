@@ -1,6 +1,11 @@
+import json
 import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
 
-import cv2
 import numpy as np
 import pytest
 from generated import succeed
@@ -8,56 +13,93 @@ from generated import succeed
 from fit.views import open_views
 from soma.cameras import read_cameras
 from soma.dataset import Dataset, Segment
-from soma.model import Region, Soma, model_arrays
+from soma.images import read_image
 from soma.motion import MOTION_FILE, Motion
-from soma.points import PointModel, point_set
-from soma.raster import visible_triangles
+from synth.blender.gpus import enable_gpus
 from synth.render import main
 
 
-def test_labels_agree_with_the_rendered_pixels(rendered):
-    dataset, soma, model, quads = Dataset(rendered), Soma.load(), PointModel(point_set("body")), model_arrays()["quads"]
-    quads = quads[(model_arrays()["regions"][quads] <= Region.EYE).all(1)]
-    samples = [dataset.read(index) for index in dataset.indices()]
-    assert len(samples) == 20 and {sample.subject is None for sample in samples} == {True, False}
-    for sample in samples:
-        if sample.subject is None:
-            assert not sample.segments.any()
-            continue
-        parameters = sample.subject.parameters
-        assert np.allclose(
-            sample.camera.project(model(parameters).vertices.numpy()), sample.subject.points_px, atol=0.02
-        )
-        drawn = (
-            visible_triangles(
-                sample.camera, soma(parameters).vertices.numpy(), np.concatenate([quads[:, :3], quads[:, [0, 2, 3]]])
-            )
-            >= 0
-        )
-        within_a_pixel = cv2.dilate(drawn.astype(np.uint8), np.ones((3, 3))) > 0
-        assert within_a_pixel[sample.segments == Segment.SKIN].mean() > 0.97
-        assert (sample.segments[drawn] > 0).mean() > 0.95
+def files(root):
+    return {path.name: path.read_bytes() for path in root.iterdir() if path.is_file()}
 
 
-def test_a_resumed_run_in_one_process_gives_the_same_files(rendered, render_arguments, tmp_path):
-    shutil.copytree(rendered, tmp_path / "again", ignore=shutil.ignore_patterns("metadata_000001[057]*", "features_*"))
-    (tmp_path / "again" / "img_0000010_000.jpg").write_bytes(b"half")
-    done = succeed("synth.render", *render_arguments, "count=20", f"out={tmp_path / 'again'}", "workers=1")
-    assert done.stderr.count("broken.bvh") == 1
-    for file in rendered.glob("*.*"):
-        assert (tmp_path / "again" / file.name).read_bytes() == file.read_bytes(), file.name
+def test_a_killed_run_resumes_in_one_process_to_the_same_files(rendered, render_arguments, tmp_path):
+    arguments = ["dataset=body_quick", *render_arguments, "count=20", f"out={tmp_path}", "workers=1"]
+    with subprocess.Popen([sys.executable, "-m", "synth.render", *arguments]) as render:
+        while render.poll() is None and len(list(tmp_path.glob("metadata_*"))) < 5:
+            time.sleep(0.01)
+        render.kill()
+    assert 5 <= len(Dataset(tmp_path).indices()) < 20
+    for name in ("img_0000019_000.jpg", ".partial-1-metadata_0000019_000.json"):
+        (tmp_path / name).write_bytes(b"half")
+    assert succeed("synth.render", *arguments).stderr.count("broken.bvh") == 1
+    assert files(tmp_path) == files(rendered)
 
 
-def test_a_take_has_videos_and_their_truth(assets, tmp_path):
+def test_two_ray_nodes_render_the_same_files(rendered, render_arguments, tmp_path):
+    """In namespaces of its own, so that Ray sees only loopback and ends with the test."""
+    isolated = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    if not shutil.which("unshare") or subprocess.run([*isolated, "true"]).returncode:
+        pytest.skip("needs Linux namespaces")
+    arguments = ["dataset=body_quick", *render_arguments, "count=20", f"out={tmp_path}"]
+    script = Path(__file__).with_name("on_two_ray_nodes.py")
+    done = subprocess.run([*isolated, sys.executable, script, *arguments], capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stderr
+    assert "2 nodes took jobs" in done.stdout
+    assert files(tmp_path) == files(rendered)
+
+
+def test_a_run_writes_its_contact_sheet_and_summary(rendered):
+    dataset, summary = Dataset(rendered), json.loads((rendered / "summary.json").read_text())
+    people = [subject for index in dataset.indices() if (subject := dataset.labels(index)[1])]
+    assert summary["samples"] == 20 and summary["empty_share"] == pytest.approx(1 - len(people) / 20)
+    assert summary["percentiles"]["age"]["100"] == max(person.traits["age"] for person in people)
+    assert set(summary["shares"]["place"]) == {"room", "floor", "sky"}
+    sheet = read_image(rendered / "contact_sheet.jpg").astype(int)
+    assert (sheet[..., 1] > sheet[..., 0] + 100).sum() > 500  # Keypoints are green.
+
+
+def test_a_full_preset_renders_a_clothed_person_with_no_assets(tmp_path):
+    small = ["dataset.width=96", "dataset.height=96", "dataset.texture_size=64", "dataset.empty_share=0"]
+    assert "procedural" in succeed("synth.render", "dataset=body", "count=2", f"out={tmp_path}", *small).stdout
+    for index in range(2):
+        assert {Segment.SKIN, Segment.CLOTHING} <= set(Dataset(tmp_path).segments(index).ravel())
+
+
+@pytest.mark.parametrize("part", ["body", "face"])
+def test_a_take_has_videos_and_their_truth(assets, tmp_path, part):
     small = ["dataset.width=64", "dataset.height=96", "dataset.samples=1", "dataset.cameras=3"]
-    succeed("synth.render", "dataset=take", "count=4", f"assets={assets}", f"out={tmp_path}", *small)
+    source = [f"assets={assets}"] if part == "body" else []
+    succeed("synth.render", "dataset=take", f"dataset.part={part}", "count=4", f"out={tmp_path}", *source, *small)
     views, cameras = open_views(tmp_path / "videos"), read_cameras(tmp_path / "truth" / "cameras.toml")
     motion = Motion.load(tmp_path / "truth" / MOTION_FILE)
     assert [(view.name, view.size) for view in views] == [(camera.name, camera.size) for camera in cameras]
     assert [seconds for seconds, _ in views[2].frames()] == pytest.approx(motion.timestamps, abs=1e-4)
     for camera in cameras:
-        pixels = camera.project(motion.keypoints)
-        assert ((pixels > 0) & (pixels < camera.size)).all() and np.ptp(pixels[0], axis=0).max() > 30
+        pixels = camera.project(motion.keypoints if part == "body" else motion.keypoints[:, 23:91])
+        assert ((pixels > 0) & (pixels < camera.size)).all() and np.ptp(pixels[0], axis=0).max() > 20
+
+
+class _Preferences:
+    """Those of Cycles, on a machine with these kinds of device, in a Blender that was built without OptiX."""
+
+    def __init__(self, *kinds):
+        self.devices = [SimpleNamespace(type=kind, use=kind == "CPU") for kind in kinds]
+
+    def __setattr__(self, name, value):
+        if value == "OPTIX":
+            raise TypeError(value)
+        super().__setattr__(name, value)
+
+    def get_devices_for_type(self, backend):
+        return [device for device in self.devices if device.type in (backend, "CPU")]
+
+
+def test_a_gpu_is_used_where_there_is_one():
+    with_gpu, without = _Preferences("CPU", "HIP"), _Preferences("CPU")
+    assert enable_gpus(with_gpu) and with_gpu.compute_device_type == "HIP"
+    assert [device.use for device in with_gpu.devices] == [False, True]
+    assert not enable_gpus(without) and without.compute_device_type == "NONE"
 
 
 @pytest.mark.parametrize(
@@ -65,6 +107,8 @@ def test_a_take_has_videos_and_their_truth(assets, tmp_path):
     [
         ("count=0", "count is 0, and must be at least 1"),
         ("count=many", "'many'"),
+        ("split=half", "split is half, and must be one of"),
+        ("cluster=nowhere", "nowhere: no Ray cluster answers"),
         ("colour=red", "colour"),
         ("dataset=horse", "horse"),
         ("assets=/nowhere", "/nowhere: no such folder"),

@@ -1,55 +1,29 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
-from generated import write_proxy
 
+from soma.configs import compose_config
 from soma.dataset import Segment
-from soma.errors import InputError
+from soma.hand_poses import left_hand_pose, whole_pose
 from soma.model import IDENTITY_SIZE, Parameters
-from soma.shape_prior import ShapePrior
+from soma.names import ARKIT_NAMES
 from soma.skeleton import JOINT
-from synth.assets.library import load_library, worn_on
-from synth.assets.makehuman import read_proxy
+from synth.assets.library import load_library
 from synth.body import body
-from synth.sample.collisions import passes_through_itself
+from synth.config import RenderConfig
+from synth.sample.collisions import fingers_cross, passes_through_itself
+from synth.sample.faces import sample_expression
+from synth.sample.framing import hidden
+from synth.sample.hands import sample_hand
 from synth.sample.person import sample_person
-from synth.sample.poses import PoseSampler, rarity_weights
+from synth.sample.poses import PoseSampler, poses_from_prior, rarity_weights
+from synth.stills import StillSampler, key_points
 
 
-def vertices_near(*points):
-    cage = body().template[body().makehuman_order]
-    return [int(np.linalg.norm(cage - point, axis=1).argmin()) for point in points]
-
-
-def test_a_proxy_follows_the_body_with_its_offset(tmp_path):
-    anchors = vertices_near(*[(x, y, 0.15) for x in (-0.05, 0.05) for y in (0.2, 0.3)])
-    proxy = read_proxy(write_proxy(tmp_path, "bib", anchors, "delete_verts\n3 - 5 9\n"))
-    rotations = torch.eye(3).repeat(54, 1, 1)
-    rotations[0] = torch.tensor([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])  # Facing +X.
-    posed = body().pose(Parameters(torch.zeros(IDENTITY_SIZE), rotations, torch.ones(3)))
-    offsets = (
-        proxy.fit(body().in_makehuman_pose(torch.zeros(IDENTITY_SIZE)), posed)
-        - posed.vertices[body().makehuman_order[anchors]]
-    )
-    assert np.allclose(offsets, [0.01, 0, 0], atol=0.002)
-    assert proxy.hidden.tolist() == [3, 4, 5, 9]
-
-
-@pytest.mark.parametrize(
-    ("kind", "low", "high"),
-    [("hat", 0.68, 0.75), ("top", 0.05, 0.35), ("bottom", -0.5, 0.0), ("outfit", -0.22, 0.35), ("shoes", -0.92, -0.8)],
-)
-def test_a_garments_kind_follows_from_where_it_lies(tmp_path, kind, low, high):
-    anchors = vertices_near(*[(x, y, 0.1) for x in (-0.05, 0.05) for y in (low, high)])
-    assert worn_on(read_proxy(write_proxy(tmp_path, "item", anchors))) == kind
-
-
-@pytest.mark.parametrize(
-    "damage", ["1 2 3\n", "99999\n", "1 1 1 nan 0 0 0 0 0\n", "obj_file gone.obj\n", "basemesh alpha7\n"]
-)
-def test_a_broken_proxy_is_named(tmp_path, damage):
-    with pytest.raises(InputError, match=r"item\.mhclo"):
-        read_proxy(write_proxy(tmp_path, "item", [1, 2, 3, 4], damage))
+def whole(poses):
+    return whole_pose(poses, *[torch.eye(3).repeat(15, 1, 1)] * 2)
 
 
 def test_rare_poses_are_drawn_more_often():
@@ -65,19 +39,73 @@ def test_an_arm_through_the_chest_is_caught_and_never_sampled(assets):
     assert passes_through_itself(joints)
     sampler, rng = PoseSampler(load_library(assets).motion), np.random.default_rng(0)
     poses = torch.stack([sampler.sample(rng, torch.tensor(body().joints)) for _ in range(60)])
-    posed = body().points(Parameters(torch.zeros(IDENTITY_SIZE), poses, torch.zeros(60, 3)))
+    posed = body().points(Parameters(torch.zeros(IDENTITY_SIZE), whole(poses), torch.zeros(60, 3)))
     assert not any(passes_through_itself(one[:22].numpy()) for one in posed.joints)
 
 
-def test_everyone_is_dressed_and_children_wear_a_shirt(assets):
-    library, shapes = load_library(assets), ShapePrior.load()
-    people = [sample_person(np.random.default_rng(seed), library, shapes, 32) for seed in range(40)]
-    hip, chest = (
-        np.where(body().is_skin, np.linalg.norm(body().template - at, axis=1), 9).argmin()
-        for at in ((0, -0.1, 0.12), (0.05, 0.28, 0.15))
-    )
-    assert any(person.traits["age"] < 18 for person in people)
-    for person in people:
-        covered = np.any([shell.covered for shell in person.shells if shell.material.segment == Segment.CLOTHING], 0)
-        assert covered[hip]
-        assert covered[chest] or (person.traits["age"] >= 18 and person.traits["sex"] == "male")
+def config(name, *overrides):
+    return compose_config("render", RenderConfig, [f"dataset={name}", "out=unused", *overrides]).dataset
+
+
+@pytest.fixture(scope="module")
+def crowd():
+    """Made with no assets."""
+    settings, library = config("body_quick", "dataset.texture_size=32", "dataset.strands=50"), load_library(None)
+    return [sample_person(np.random.default_rng(seed), library, settings) for seed in range(300)]
+
+
+def test_everyone_is_dressed_and_children_wear_a_shirt(crowd):
+    assert sum(person.traits["age"] < 18 for person in crowd) > 20
+    for traits in (person.traits for person in crowd):
+        assert {"trousers", "shorts"} & set(traits["wears"])
+        assert "shirt" in traits["wears"] or (traits["age"] >= 18 and traits["sex"] == "male")
+
+
+def test_people_vary_with_no_assets(crowd):
+    worn = {kind for person in crowd for kind in person.traits["wears"]}
+    assert worn >= {"skirt", "dress", "shoes", "glasses", "hat", "mask", "gloves", "watch", "prosthesis", "beard"}
+    assert {person.traits["sex"] for person in crowd} == {"female", "male", "ungendered"}
+    for trait, low, high in (("age", 8, 75), ("height", 1.3, 1.85), ("skin_tone", 0.05, 0.9)):
+        values = [person.traits[trait] for person in crowd]
+        assert min(values) < low and max(values) > high
+
+
+def test_poses_from_the_prior_vary_and_stand_upright():
+    poses = poses_from_prior(lambda size: np.random.default_rng(0).standard_normal((200, size)))
+    joints = body().points(Parameters(torch.zeros(IDENTITY_SIZE), whole(poses), torch.zeros(200, 3))).joints
+    assert (joints[:, JOINT["head"], 2] > joints[:, JOINT["left_ankle"], 2] + 0.5).float().mean() > 0.9
+    assert joints[:, JOINT["left_wrist"]].std(0).min() > 0.05
+
+
+def test_fingers_that_cross_are_caught_and_never_sampled():
+    values = torch.zeros(21)
+    assert not fingers_cross(left_hand_pose(torch.tensor(body().joints), values))
+    values[15], values[16] = 2.8, 3.0  # The index and the middle finger, toward each other.
+    assert fingers_cross(left_hand_pose(torch.tensor(body().joints), values))
+    rng, library = np.random.default_rng(0), load_library(None)
+    assert not any(fingers_cross(sample_hand(rng, library)) for _ in range(100))
+
+
+def test_strong_expressions_are_drawn_more_often():
+    frames = np.zeros((10, 52), np.float32)
+    weak, strong = ARKIT_NAMES.index("jawForward"), ARKIT_NAMES.index("mouthShrugUpper")
+    frames[:9, weak], frames[9, [strong, 0, 1, 2, 3]] = 0.1, 1
+    library, rng = replace(load_library(None), expressions=[frames]), np.random.default_rng(0)
+    drawn = torch.stack([sample_expression(rng, library) for _ in range(400)])
+    assert (drawn[:, strong] > 0.55).float().mean() > 0.2  # Drawn evenly, it would be 0.035.
+    for name in ("tongueOut", "eyeBlinkLeft"):
+        assert 0.03 < (drawn[:, ARKIT_NAMES.index(name)] > 0.5).float().mean() < 0.3
+
+
+@pytest.mark.parametrize("name", ["body_quick", "face_quick", "hand_quick"])
+def test_three_quarters_of_the_subject_stay_in_view_among_furniture(assets, name):
+    crowded = [f"dataset.{one}_share=1" for one in ("room", "clutter")]
+    settings = config(name, *crowded, "dataset.empty_share=0", "dataset.texture_size=32")
+    sampler, shares = StillSampler(settings, load_library(assets), seed=0), []
+    for still, _ in map(sampler.sample, range(25)):
+        points = key_points(still.subject.posed, settings.part)
+        furniture = [thing for thing in still.scene.things if thing.segment == Segment.SURROUNDINGS]
+        pixels = still.camera.project(points)
+        assert ((pixels > 0) & (pixels < still.camera.size)).all()
+        shares.append(hidden(still.camera, points, furniture).mean())
+    assert 0 < max(shares) <= 0.25

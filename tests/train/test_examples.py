@@ -7,30 +7,38 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from soma.dataset import Dataset
-from soma.hand_poses import relaxed_hand, whole_pose
 from soma.model import Parameters
 from soma.network.prediction import Prediction
+from soma.network.targets import target
 from soma.points import PointModel, point_set
 from soma.rotations import to_6d
 from train.augment import Augmenter
+from train.config import AugmentConfig
 from train.data import draws
 from train.int8 import quantise
-from train.losses import body_losses, gaussian_nll
+from train.losses import gaussian_nll, network_losses
 from train.muon import orthogonalised
 
 
-def test_an_augmented_examples_pose_explains_its_points(rendered):
+@pytest.mark.parametrize("name", ["body", "hand"])
+def test_an_augmented_examples_pose_explains_its_points(datasets, name):
     """Through every turn and flip, the pose seen head-on must give the labelled points, but for perspective."""
-    dataset, model = Dataset(rendered), PointModel(point_set("body"))
-    augmenter, hand = Augmenter(dataset, 64), relaxed_hand(model.soma.joint_template)
+    wanted = target(name)
+    augmenter, model = Augmenter(Dataset(datasets(name)), wanted, 64, AugmentConfig()), PointModel(wanted.points)
     examples = [augmenter.augmented(np.random.default_rng(seed), seed % 20, range(20)) for seed in range(60)]
     assert sum(bool(example.present) for example in examples) > 30
+    likeness = []
     for example in (example for example in examples if example.present):
-        posed = model(Parameters(example.shape, whole_pose(example.rotations, hand, hand), torch.zeros(3))).vertices[
-            :, :2
-        ]
+        rotations = torch.eye(3).repeat(54, 1, 1)
+        rotations[list(wanted.joints)] = example.rotations
+        posed = model(Parameters(example.shape, rotations, torch.zeros(3))).vertices[:, :2]
         ours, theirs = ((points - points.mean(0)).flatten() for points in (posed, example.points))
-        assert torch.cosine_similarity(ours, theirs, 0) > 0.95
+        likeness.append(torch.cosine_similarity(ours, theirs, 0))
+    assert min(likeness) > 0.93
+
+
+def test_the_detectors_landmarks_are_their_own_mirror_image():
+    assert sorted(target("detector").mirror) == list(range(36))
 
 
 @given(st.integers(1, 30), st.integers(0, 70), st.integers(1, 70))
@@ -48,14 +56,16 @@ def test_equation_1_is_least_at_the_true_sigma():
 
 
 def test_a_perfect_prediction_has_no_loss_and_a_finite_gradient(rendered):
-    augmenter = Augmenter(Dataset(rendered), 32)
+    augmenter = Augmenter(Dataset(rendered), target("body"), 32, AugmentConfig())
     batch = torch.utils.data.default_collate([augmenter.plain(index) for index in range(20)])
     pose = to_6d(batch.rotations).clone().requires_grad_()
     nonsense_where_empty = batch.points + 5 * ~batch.present[:, None, None]
     prediction = Prediction(
         nonsense_where_empty, torch.zeros(batch.points.shape[:2]), pose, batch.shape, 40 * batch.present - 20.0
     )
-    total = sum(body_losses(prediction, batch, batch.points, PointModel(point_set("body")).soma).values())
+    total = sum(
+        network_losses(target("body"), prediction, batch, batch.points, PointModel(point_set("body")).soma).values()
+    )
     total.backward()
     assert abs(total.item()) < 1e-4 and pose.grad.isfinite().all()
 

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from generated import succeed
 from lightning import Callback
 from safetensors.torch import load_file
 
@@ -11,35 +12,73 @@ import conf
 from fit.estimator import Estimator
 from soma.configs import compose_config
 from soma.crops import Crop
-from soma.pose_prior import PRIOR_FILE, PosePrior
+from soma.images import read_image
+from soma.network.landmark_network import LandmarkNetwork
+from soma.network.targets import target
+from soma.pose_prior import PosePrior
+from soma.storage import SHIPPED
+from train import export
 from train.__main__ import main
 from train.config import TrainConfig
 from train.run import train
 
 EXPERIMENTS = sorted(path.stem for path in (Path(conf.__file__).parent / "experiment").glob("*.yaml"))
-SMALL = {"body_hrnet": ["network.pretrained=false", "network.image_size=64"], "body": ["network.image_size=56"]}
 
 
 def arguments(experiment, rendered, out, rounds=1, steps=2):
     schedule = [f"schedule.rounds={rounds}", f"schedule.steps_per_round={steps}", "schedule.batch_size=4"]
-    return [
-        f"experiment={experiment}",
-        f"data.root={rendered}",
-        f"out={out}",
-        "data.workers=0",
-        *schedule,
-        *SMALL.get(experiment, []),
-    ]
+    paper = ["network.pretrained=false", "network.image_size=64", "precision=32-true"]
+    small = ["network.image_size=56"] if experiment == "body" else paper
+    return [f"experiment={experiment}", f"data.root={rendered}", f"out={out}", "data.workers=0", *schedule, *small]
 
 
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
-def test_every_experiment_trains_weights_that_fit_loads(experiment, rendered, assets, tmp_path):
-    main([*arguments(experiment, rendered, tmp_path), f"data.motion={assets}"])
-    if experiment == "body_prior":
-        assert PosePrior.load(tmp_path / PRIOR_FILE).log_prob(torch.eye(3).repeat(1, 22, 1, 1)).isfinite().all()
-    else:
+def test_every_experiment_trains_weights_that_load_and_export(experiment, datasets, assets, tmp_path):
+    name = experiment.partition("_")[0]
+    main([*arguments(experiment, datasets(target(name).part.removeprefix("left_")), tmp_path), f"data.motion={assets}"])
+    [weights], [checkpoint] = tmp_path.glob("*.safetensors"), tmp_path.glob("*.ckpt")
+    export.main([str(checkpoint), "-o", str(tmp_path / "exported")])
+    assert (tmp_path / "exported" / weights.name).read_bytes() == weights.read_bytes()
+    checkpoint.unlink()  # That of HRNet-W48 takes a gigabyte.
+    if "prior" in experiment:
+        assert PosePrior.load(weights).log_prob(torch.eye(3).repeat(1, len(target(name).joints), 1, 1)).isfinite().all()
+        return
+    assert read_image(weights.with_suffix(".jpg")).any()
+    if name == "body":
         [sighting] = Estimator(tmp_path).look(np.zeros((50, 50, 3), np.uint8), [Crop(np.array([25.0, 25.0]), 50.0)])
         assert sighting.points_px.shape == (1428 + 133, 2) and np.isfinite(sighting.points_px).all()
+    else:
+        found = LandmarkNetwork.load(weights)(torch.zeros(1, 64, 64, 3, dtype=torch.uint8))
+        assert found.means.shape[1] == {"hand": 141 + 21, "face": 744 + 68, "detector": 36}[name]
+        assert (found.pose_6d.shape[1], found.shape.shape[1]) == (16 * (name == "hand"), 0)
+
+
+@pytest.mark.parametrize("name", ["hand", "face"])
+def test_the_heatmap_head_trains_other_parts_in_mixed_precision(datasets, tmp_path, name):
+    main([*arguments("body", datasets(name), tmp_path), f"network.target={name}", "precision=bf16-mixed"])
+    found = LandmarkNetwork.load(tmp_path / f"{name}.safetensors")(torch.zeros(1, 56, 56, 3, dtype=torch.uint8))
+    assert found.means.shape[1] == len(target(name).points) and found.means.isfinite().all()
+
+
+def test_two_processes_share_a_run_and_log_to_wandb_offline(rendered, tmp_path, monkeypatch):
+    environment = {"WANDB_MODE": "offline", "WANDB_ERROR_REPORTING": "false", "GLOO_SOCKET_IFNAME": "lo"}
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    done = succeed("train", *arguments("body", rendered, tmp_path / "two"), "devices=2", "wandb=true")
+    assert done.stdout.count("Weights are in") == 1
+    assert b"val/landmarks" in next((tmp_path / "two").glob("wandb/offline-run-*/*.wandb")).read_bytes()
+    main(arguments("body", rendered, tmp_path / "one"))
+    assert not (tmp_path / "one" / "wandb").exists()
+    one, two = (load_file(tmp_path / name / "body.safetensors")["head.project.weight"] for name in ("one", "two"))
+    assert 0 < (one - two).abs().max() < 0.01  # The same start, and other batches.
+
+
+def test_training_continues_from_the_shipped_weights(rendered, tmp_path):
+    shipped = SHIPPED / "body.safetensors"
+    settings = [f"start={shipped}", "network.image_size=224", "data.count=5", "schedule.learning_rate=1e-6"]
+    main([*arguments("body", rendered, tmp_path), *settings])
+    before, after = (load_file(path)["head.project.weight"] for path in (shipped, tmp_path / shipped.name))
+    assert torch.allclose(before, after, atol=1e-3)
 
 
 def test_the_network_learns(rendered, tmp_path):
@@ -74,9 +113,18 @@ def test_a_stopped_run_resumes_to_the_same_weights(rendered, tmp_path):
         ("data.root=/nowhere", "/nowhere: not a rendered dataset"),
         ("data.count=500", "has 20 samples, and training needs 500"),
         ("network.backbone=horse", "horse: timm has no such backbone"),
+        ("network.target=face", "shows the body, and this network learns from the face"),
+        ("precision=8", "precision is 8, and must be one of"),
+        ("start=/nowhere", "/nowhere: no such file"),
         ("network.frozen=false", "needs network.frozen=true"),
     ],
 )
 def test_a_bad_setting_is_explained(rendered, tmp_path, extra, message):
     with pytest.raises(SystemExit, match=f"^error: .*{message}"):
         main([*arguments("body", rendered, tmp_path), extra])
+
+
+def test_exporting_something_else_is_explained(tmp_path):
+    (tmp_path / "notes.ckpt").write_text("notes")
+    with pytest.raises(SystemExit, match=r"^error: .*notes\.ckpt: not a checkpoint"):
+        export.main([str(tmp_path / "notes.ckpt"), "-o", str(tmp_path)])

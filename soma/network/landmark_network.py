@@ -1,4 +1,4 @@
-"""The body network, and its weights file."""
+"""A landmark network, and its weights file."""
 
 import dataclasses
 from dataclasses import dataclass, field
@@ -13,15 +13,15 @@ from soma.network.backbones import DINOV2, Backbone
 from soma.network.heatmap_head import HeatmapHead
 from soma.network.pooled_head import PooledHead
 from soma.network.prediction import Prediction
-from soma.points import point_set
+from soma.network.targets import target
 from soma.storage import read_weights, write_weights
 
 NETWORK_VERSION = 1
-NETWORK_FILE = "body.safetensors"
 
 
 @dataclass
 class NetworkSpec:
+    target: str = "body"  # or hand, face or detector
     backbone: str = DINOV2  # any timm model
     layers: list[int] = field(default_factory=lambda: [7, 11])  # its `out_indices`
     image_size: int = 224
@@ -30,6 +30,11 @@ class NetworkSpec:
     head: str = "heatmap"  # or "pooled"
     width: int = 192
     depth: int = 3  # attention layers of the heatmap head
+    kept_share: float = 0.5  # of the cells, on which those layers run
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.target}.safetensors"
 
     @property
     def keeps_public_backbone(self) -> bool:
@@ -37,38 +42,45 @@ class NetworkSpec:
         return self.pretrained and self.frozen
 
 
-class BodyNetwork(nn.Module):
+class LandmarkNetwork(nn.Module):
     def __init__(self, spec: NetworkSpec, pretrained: bool) -> None:
         super().__init__()
         if spec.head not in ("heatmap", "pooled"):
             raise InputError(f"the network's head is {spec.head}, and must be heatmap or pooled")
-        self.spec = spec
-        self.backbone = Backbone(spec.backbone, spec.layers, spec.image_size, pretrained).requires_grad_(
-            not spec.frozen
-        )
+        self.spec, self.target = spec, target(spec.target)
+        self.backbone = Backbone(spec.backbone, spec.layers, spec.image_size, pretrained)
+        self.backbone.requires_grad_(not spec.frozen)
         channels, grid = self.backbone.channels, self.backbone.grid
         self.head = (
-            HeatmapHead(channels, grid, spec.width, spec.depth)
+            HeatmapHead(self.target, channels, grid, spec.width, spec.depth, spec.kept_share)
             if spec.head == "heatmap"
-            else PooledHead(channels, spec.width)
+            else PooledHead(self.target, channels, spec.width)
         )
 
-    def train(self, mode: bool = True) -> "BodyNetwork":
+    def train(self, mode: bool = True) -> "LandmarkNetwork":
         super().train(mode)
         self.backbone.train(mode and not self.spec.frozen)
         return self
 
     def forward(self, crops: UInt8[Tensor, "batch size size 3"]) -> Prediction:
-        return self.head(self.backbone(crops), torch.arange(len(point_set("body")), device=crops.device))
+        return self.head(self.backbone(crops), torch.arange(len(self.target.points), device=crops.device))
 
     def _own_state(self) -> dict[str, Tensor]:
         return self.head.state_dict(prefix="head.") if self.spec.keeps_public_backbone else self.state_dict()
 
     def save(self, path: Path) -> None:
-        write_weights(path, NETWORK_VERSION, dataclasses.asdict(self.spec), self._own_state())
+        """Matrices take 16 bits a value, which halves the file."""
+        state = {name: tensor.half() if tensor.ndim > 1 else tensor for name, tensor in self._own_state().items()}
+        write_weights(path, NETWORK_VERSION, dataclasses.asdict(self.spec), state)
+
+    def continue_from(self, path: Path) -> None:
+        try:
+            self.load_state_dict(self.load(path).state_dict())
+        except RuntimeError as error:
+            raise InputError(f"{path}: holds a network of another design than the one to be trained") from error
 
     @classmethod
-    def load(cls, path: Path) -> "BodyNetwork":
+    def load(cls, path: Path) -> "LandmarkNetwork":
         values, state = read_weights(path, NETWORK_VERSION)
         try:
             spec = NetworkSpec(**values)
@@ -76,6 +88,6 @@ class BodyNetwork(nn.Module):
             if state.keys() != network._own_state().keys():
                 raise ValueError("other tensors")
             network.load_state_dict(state, strict=False)
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise InputError(f"{path}: does not hold the weights of a body network") from error
+        except (TypeError, ValueError, KeyError, RuntimeError) as error:
+            raise InputError(f"{path}: does not hold the weights of a landmark network") from error
         return network.eval().requires_grad_(False)
