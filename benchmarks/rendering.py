@@ -38,10 +38,10 @@ def main(arguments: list[str]) -> None:
     stretches = np.array_split(rows, STRETCHES)
     for stretch in (*stretches, rows):
         (start, first, _), (end, last, _) = stretch[[0, -1]]
-        speed, memory = (last - first) / (end - start), np.median(stretch[:, 2])
-        print(f"images {first:.0f} to {last:.0f}: {speed:.2f} a second, {memory:.2f} GB")
-    growth = np.median(stretches[-1][:, 2]) / np.median(stretches[1][:, 2])
-    print(f"memory in the last fifth / in the second, when the caches have filled: {growth:.3f}")
+        speed, memory = (last - first) / (end - start), stretch[:, 2].max()
+        print(f"images {first:.0f} to {last:.0f}: {speed:.2f} a second, at most {memory:.2f} GB")
+    first_half, second_half = np.array_split(rows[:, 2], 2)
+    print(f"peak memory in the second half / in the first: {second_half.max() / first_half.max():.3f}")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,11 @@ def check_reachable(address: str) -> None:
 
 
 def map_on_ray(
-    address: str, function: Callable[..., _Result], jobs: Sequence[tuple], environment: dict[str, str]
+    address: str,
+    function: Callable[..., _Result],
+    jobs: Sequence[tuple],
+    environment: dict[str, str],
+    jobs_per_process: int,
 ) -> Iterator[_Result]:
     """The result for each tuple of arguments, as they finish. A job takes one core, and a share of any GPUs."""
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
@@ -32,7 +36,9 @@ def map_on_ray(
     try:
         resources = ray.cluster_resources()
         cores = max(1, int(resources.get("CPU", 1)))
-        remote: Any = ray.remote(num_cpus=1, num_gpus=min(1, resources.get("GPU", 0) / cores), max_calls=0)(function)
+        remote: Any = ray.remote(
+            num_cpus=1, num_gpus=min(1, resources.get("GPU", 0) / cores), max_calls=jobs_per_process
+        )(function)
         waiting = iter(jobs)
         running = [remote.remote(*job) for job in islice(waiting, 3 * cores)]
         while running:

@@ -18,10 +18,10 @@ from soma.runtime import core_count
 from soma.skeleton import JOINT
 from soma.video_writer import write_video
 from synth.assets.library import load_library
-from synth.blender.cycles import Renderer
 from synth.body import body
 from synth.config import DatasetConfig, RenderConfig
 from synth.develop import Film, develop, sample_film
+from synth.processes import render_processes
 from synth.sample.draws import direction
 from synth.sample.performances import sample_performance
 from synth.sample.person import sample_person
@@ -52,9 +52,16 @@ def _rig(rng: np.random.Generator, config: DatasetConfig, points: np.ndarray, fa
 
 
 def render_take(config: RenderConfig) -> None:
-    out, dataset, rng = Path(config.out), config.dataset, np.random.default_rng(config.seed)
     if config.cluster:
         raise InputError("cluster: a take is rendered on one machine")
+    with render_processes(1, config.out) as pool:
+        pool.submit(_render, config).result()
+
+
+def _render(config: RenderConfig) -> None:
+    from synth.blender.cycles import Renderer
+
+    out, dataset, rng = Path(config.out), config.dataset, np.random.default_rng(config.seed)
     library, times = load_library(config.asset_folder, config.split), np.arange(config.count) / dataset.frame_rate
     person = sample_person(rng, library, dataset)
     parameters = sample_performance(rng, library, dataset, person.rest, times)

@@ -1,13 +1,9 @@
 """Renders a dataset of stills in shards, on local processes or on a Ray cluster. A stopped run resumes where it was."""
 
 import logging
-import multiprocessing
 import os
-import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from functools import cache
 from pathlib import Path
 
@@ -23,10 +19,12 @@ from synth.assets.library import load_library
 from synth.config import RenderConfig
 from synth.labels import labelled_sample
 from synth.overview import write_overview
+from synth.processes import render_processes
 from synth.stills import StillSampler
 
 Files = dict[str, bytes]
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+_SHARDS_PER_PROCESS = 128  # Then a fresh process takes over, which keeps memory flat.
 
 
 class Worker:
@@ -60,31 +58,18 @@ def _render_shard(config: RenderConfig, asset_counts: dict[str, int], indices: S
     return [_worker(config).render(index) for index in indices]
 
 
-def _end_with_parent() -> None:
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()
-
-
 def _on_processes(config: RenderConfig, jobs: Sequence[tuple]) -> Iterator[list[Files]]:
     os.environ.update(_ONE_THREAD)
     workers = config.workers or core_count()
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent)
-    running: deque = deque()
-    try:
-        for job in jobs:
-            running.append(pool.submit(_render_shard, *job))
-            if len(running) > 4 * workers:
+    for start in range(0, len(jobs), workers * _SHARDS_PER_PROCESS):
+        with render_processes(workers, config.out) as pool:
+            running: deque = deque()
+            for job in jobs[start : start + workers * _SHARDS_PER_PROCESS]:
+                running.append(pool.submit(_render_shard, *job))
+                if len(running) > 4 * workers:
+                    yield running.popleft().result()
+            while running:
                 yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
-    except BrokenProcessPool as error:
-        raise InputError(f"{config.out}: a render process died (out of memory?); run again to resume") from error
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def render_stills(config: RenderConfig) -> None:
@@ -99,7 +84,9 @@ def render_stills(config: RenderConfig) -> None:
     size = min(8, 1 + len(missing) // 64)
     jobs = [(config, counts, missing[start : start + size]) for start in range(0, len(missing), size)]
     shards = (
-        map_on_ray(config.cluster, _render_shard, jobs, _ONE_THREAD) if config.cluster else _on_processes(config, jobs)
+        map_on_ray(config.cluster, _render_shard, jobs, _ONE_THREAD, _SHARDS_PER_PROCESS)
+        if config.cluster
+        else _on_processes(config, jobs)
     )
     with tqdm(None, "Rendering", config.count, initial=config.count - len(missing), unit="image", disable=None) as bar:
         for shard in shards:

@@ -34,5 +34,5 @@ if __name__ == "__main__":
         os.environ["RAY_TMPDIR"] = folder
         subprocess.run([*start, "--head", "--include-dashboard=false"], check=True)
         subprocess.run([*start, f"--address={HEAD}"], check=True)
-        print(len(set(map_on_ray(HEAD, node_id, [()] * 8, {}))), "nodes took jobs")
+        print(len(set(map_on_ray(HEAD, node_id, [()] * 8, {}, 8))), "nodes took jobs")
         main([*sys.argv[1:], f"cluster={HEAD}"])
