@@ -41,6 +41,7 @@ def read_amass(path: Path) -> AmassClip | None:
     if not (np.isfinite(poses).all() and np.isfinite(translation).all() and 0 < rate < np.inf):
         raise InputError(f"{path}: lacks a frame rate, or holds a value that is not finite")
     first, poses = _FIRST_HAND_JOINT[poses[0].size], poses.reshape(len(poses), -1, 3)
-    hands = [] if first is None else [poses[:, first : first + 15], poses[:, first + 15 :] * np.float32([1, -1, -1])]
+    mirror = np.array([1, -1, -1], np.float32)
+    hands = [] if first is None else [poses[:, first : first + 15], poses[:, first + 15 :] * mirror]
     moving = [hand for hand in hands if np.ptp(hand, axis=0).max() > 0.05]
     return AmassClip(poses[:, :22], translation, rate, np.concatenate([np.zeros((0, 15, 3), np.float32), *moving]))

@@ -1,5 +1,6 @@
 """Runs jobs on a Ray cluster that the user has started. Needs the `cluster` extra."""
 
+import logging
 import os
 import socket
 from collections.abc import Callable, Iterator, Sequence
@@ -32,7 +33,7 @@ def map_on_ray(
     with needs_extra("cluster"):
         import ray
 
-    ray.init(address, logging_level="ERROR", runtime_env={"env_vars": environment})
+    ray.init(address, logging_level=logging.ERROR, runtime_env={"env_vars": environment})
     try:
         resources = ray.cluster_resources()
         cores = max(1, int(resources.get("CPU", 1)))

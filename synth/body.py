@@ -120,7 +120,7 @@ class Body:
     @cached_property
     def from_eyes(self) -> Float[np.ndarray, "vertices 3"]:
         """The mean body, from the point between the centres of its eyes."""
-        return self.template - self.joints[JOINT["left_eye"]] * np.float32([0, 1, 1])
+        return self.template - self.joints[JOINT["left_eye"]] * np.array([0, 1, 1], np.float32)
 
     @cached_property
     def faces_around(self) -> sparse.csr_array:

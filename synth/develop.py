@@ -45,9 +45,8 @@ def _denoised(layers: Layers, samples: int) -> np.ndarray:
     colour, around = (cv2.GaussianBlur(layer, (5, 5), 1.1 / samples**0.2) for layer in (layers.colour, albedo))
     light = colour / (around + 1e-6)
     level = np.sqrt(light @ LUMINANCE + 1e-6)
-    guide = np.dstack(
-        [level, layers.normals @ np.float32([[0.5, 0], [0.2, 0.2], [0, 0.5]]) + 3 * layers.alpha[..., None]]
-    )
+    slopes = layers.normals @ np.array([[0.5, 0], [0.2, 0.2], [0, 0.5]], np.float32)
+    guide = np.dstack([level, slopes + 3 * layers.alpha[..., None]])
     smooth = cv2.bilateralFilter(guide, 7, 0.3 / samples**0.4, 2.5)[..., 0]
     glints = (layers.segments == Segment.EYES)[..., None] & (layers.colour > 3 * albedo * light)
     return np.where(glints, layers.colour, albedo * light * np.square(smooth / level)[..., None])

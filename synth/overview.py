@@ -75,6 +75,8 @@ def _summary(dataset: Dataset, indices: list[int]) -> dict[str, Any]:
 
 def write_overview(dataset: Dataset) -> None:
     indices = dataset.indices()
-    tiles = [tile for index in indices[:: max(1, len(indices) // _TILES)][:_TILES] for tile in _tiles(dataset.read(index))]
+    tiles = [
+        tile for index in indices[:: max(1, len(indices) // _TILES)][:_TILES] for tile in _tiles(dataset.read(index))
+    ]
     write_image(dataset.root / SHEET_FILE, sheet_of(tiles, _COLUMNS))
     write_text(dataset.root / SUMMARY_FILE, json.dumps(_summary(dataset, indices), indent=2))

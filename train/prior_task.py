@@ -51,8 +51,8 @@ def _poses(config: DataConfig, target: Target) -> tuple[Tensor, Tensor]:
         return training, held
     if not (motion := load_motion(Path(config.motion))).names.size:
         raise InputError(f"{config.motion}: holds no usable BVH or AMASS file")
-    recorded, unseen = (motion.split(name).poses for name in ("train", "test"))
-    recorded, unseen = (torch.tensor(poses[believable(poses)]) for poses in (recorded, unseen))
+    splits = (motion.split(name).poses for name in ("train", "test"))
+    recorded, unseen = (torch.tensor(poses[believable(poses)]) for poses in splits)
     recorded[1::2] = roma.rotmat_to_rotvec(mirror_pose(roma.rotvec_to_rotmat(recorded[1::2])))
     training = training[believable(training.numpy())]
     repeats = max(1, len(recorded) // (_RECORDED_PER_RENDERED * len(training) + 1))

@@ -78,15 +78,16 @@ class Backbone(nn.Module):
             raise InputError(f"{name}: timm has no such backbone")
         options: dict[str, Any] = {"img_size": image_size} if name.startswith(("vit_", "deit", "eva")) else {}
         try:
-            self.model: Any = timm.create_model(
+            model: Any = timm.create_model(
                 name, pretrained and name != DINOV2, features_only=True, out_indices=tuple(layers), **options
             )
         except OSError as error:
             raise InputError(f"{name}: its pretrained weights did not download; see network.pretrained") from error
         if pretrained and name == DINOV2:
-            _load_dinov2(self.model.model, [image_size // 14] * 2)
-        self.channels = sum(self.model.feature_info.channels())
-        self.grid = image_size // self.model.feature_info.reduction()[-1]
+            _load_dinov2(model.model, [image_size // 14] * 2)
+        self.model = model
+        self.channels = sum(model.feature_info.channels())
+        self.grid = image_size // model.feature_info.reduction()[-1]
         for buffer, values in (("mean", IMAGENET_DEFAULT_MEAN), ("spread", IMAGENET_DEFAULT_STD)):
             self.register_buffer(buffer, 255 * torch.tensor(values), persistent=False)
 

@@ -75,7 +75,7 @@ def read_mediapipe(table: Table) -> Float[np.ndarray, "poses 21 3"]:
         return float(np.abs(theirs - ours).mean())
 
     aspect = min((9 / 16, 3 / 4, 1, 4 / 3, 16 / 9), key=misfit)
-    points = (points - points[:, :1]) * np.float32([aspect, 1, aspect])
+    points = (points - points[:, :1]) * np.array([aspect, 1, aspect], np.float32)
     palm_side = np.cross(points[:, 17], points[:, 5])  # Fingers only bend toward the palm.
     points[(palm_side * points[:, _TIPS].mean(1)).sum(1) < 0, :, 0] *= -1
     return points

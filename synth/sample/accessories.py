@@ -61,7 +61,7 @@ def watch(rng: np.random.Generator, rest: RestingBody, side: str) -> Wrap:
     x = _SIGN[side] * body().template[:, 0]
     middle, width = body().joints[JOINT["left_wrist"], 0] - rng.uniform(0.015, 0.04), rng.uniform(0.004, 0.016)
     lets_out = np.array([-0.002, 0.004, 0.004, -0.002])[:, None].repeat(20, 1)
-    tint = np.tile(np.power(pick(rng, (*_METALS, colour(rng))), 2.2), (4, 20, 1))
+    tint = np.tile(np.array(pick(rng, (*_METALS, colour(rng)))) ** 2.2, (4, 20, 1))
     if rng.random() < 0.6:
         lets_out[1:3, [-2, -1, 0, 1, 2]] = 0.011
         tint[1:3, [-1, 0, 1]] = pick(rng, (0.01, 0.01, 0.7))

@@ -58,7 +58,8 @@ def sample_clutter(
 
 def _furniture(rng: np.random.Generator) -> Solid:
     """One piece, standing on the origin."""
-    kind, wood = pick(rng, ("table", "chair", "shelves", "sofa", "cabinet", "lamp")), pick(rng, (*_WOODS, colour(rng)))
+    kind = pick(rng, ("table", "chair", "shelves", "sofa", "cabinet", "lamp"))
+    wood = np.array(pick(rng, (*_WOODS, colour(rng))))
     width, depth, height = rng.uniform([0.7, 0.5, 0.45], [1.8, 0.9, 0.9])
     if kind in ("table", "chair"):
         width, depth, height = (width, depth, height) if kind == "table" else (0.45, 0.45, 0.45)
