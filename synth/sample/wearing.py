@@ -1,7 +1,7 @@
 """The ways in which a thing follows the body. tailoring.py and grooming.py have two more."""
 
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -16,6 +16,7 @@ from synth.scene import Material, Mesh, Strands
 _SLAB_SIZE = 96
 
 
+@runtime_checkable
 class Worn(Protocol):
     @property
     def covers(self) -> Int[np.ndarray, " covered"]:

@@ -90,7 +90,7 @@ def test_the_upright_crop_has_the_hips_straight_below_the_shoulders(tilt):
     points = np.zeros((len(point_set("body")), 2))
     hips = point_set("body").places(["left_hip", "right_hip"])
     points[hips] = 50 * np.array([np.cos(tilt), np.sin(tilt)])
-    x, y = Crop.around(points, upright_angle(points)).from_image(points[[0, hips[0]]]).T
+    x, y = Crop.around(points, upright_angle("body", points)).from_image(points[[0, hips[0]]]).T
     assert x == pytest.approx([0, 0], abs=1e-9)
     assert y == pytest.approx([-1 / 1.2, 1 / 1.2])
 
