@@ -34,7 +34,16 @@ def read_amass(path: Path) -> AmassClip | None:
                 return None
             poses, translation = file["poses"].astype(np.float32), file["trans"].astype(np.float32)
             rate = next((float(file[key].item()) for key in _RATE_KEYS if key in file), 0.0)
-    except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        EOFError,
+        TypeError,
+        NotImplementedError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(f"{path}: not a readable AMASS file ({error})") from error
     if not len(poses) or poses[0].size not in _FIRST_HAND_JOINT or translation.shape != (len(poses), 3):
         raise InputError(f"{path}: its poses {poses.shape} and trans {translation.shape} are not those of SMPL-H or -X")

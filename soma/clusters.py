@@ -33,7 +33,10 @@ def map_on_ray(
     with needs_extra("cluster"):
         import ray
 
-    ray.init(address, logging_level=logging.ERROR, runtime_env={"env_vars": environment})
+    try:
+        ray.init(address, logging_level=logging.ERROR, runtime_env={"env_vars": environment})
+    except (ray.exceptions.RayError, ConnectionError, RuntimeError) as error:
+        raise InputError(f"{address}: cannot join the Ray cluster ({' '.join(str(error).split())})") from error
     try:
         resources = ray.cluster_resources()
         cores = max(1, int(resources.get("CPU", 1)))

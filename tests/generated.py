@@ -81,7 +81,8 @@ def write_material(folder, name):
 
 def run(module, *arguments):
     """As a user would. Blender and `tune_process` change a process for good, so they get their own."""
-    return subprocess.run([sys.executable, "-m", module, *map(str, arguments)], capture_output=True, text=True)
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
 
 def succeed(module, *arguments):

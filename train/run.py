@@ -26,9 +26,10 @@ class _EndOfRound(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, task: LightningModule) -> None:
         assert isinstance(task, Task)
-        trainer.save_checkpoint(self._checkpoint)
-        # Every process must ask for the figures, since they are averaged over all.
+        # Every process must ask for the figures, and before anything else that waits for the others: they are
+        # averaged over all, and the first process's progress bar is already waiting for that.
         figures = [f"{name[4:]} {value:.4g}" for name, value in trainer.callback_metrics.items() if name[:4] == "val/"]
+        trainer.save_checkpoint(self._checkpoint)
         if trainer.is_global_zero:
             task.model.save(self._checkpoint.with_suffix(".safetensors"))
             if isinstance(task, LandmarkTask):

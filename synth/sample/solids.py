@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
-from numpy.typing import ArrayLike
 
 from soma.dataset import Segment
 from synth.scene import Material, Mesh
@@ -13,6 +12,7 @@ from synth.scene import Material, Mesh
 _BOX_CORNERS = np.array([[x, y, z] for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (-0.5, 0.5)])
 _BOX_FACES = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+Numbers = np.ndarray | Sequence | float
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class Solid:
     uvs: Float[np.ndarray, "faces 4 2"]
     tint: Float[np.ndarray, "vertices 3"]
 
-    def moved(self, rotation: Float[np.ndarray, "3 3"], shift: ArrayLike) -> "Solid":
+    def moved(self, rotation: Float[np.ndarray, "3 3"], shift: Numbers) -> "Solid":
         return replace(self, vertices=self.vertices @ rotation.T + shift)
 
-    def painted(self, srgb: ArrayLike) -> "Solid":
+    def painted(self, srgb: Numbers) -> "Solid":
         return replace(self, tint=self.tint * np.power(srgb, 2.2))
 
     def mesh(self, material: Material, segment: Segment, smooth: bool = True, blocks: bool = True) -> Mesh:
@@ -52,15 +52,15 @@ def sheet(points: Float[np.ndarray, "rows columns 3"], closed: bool = False) -> 
     return Solid(points.reshape(-1, 3), row * columns + column % columns, uvs, np.ones((rows * columns, 3)))
 
 
-def panel(corners: Float[np.ndarray, "4 3"], repeats: ArrayLike = 1.0) -> Solid:
+def panel(corners: Float[np.ndarray, "4 3"], repeats: Numbers = 1.0) -> Solid:
     return Solid(corners, np.arange(4)[None], SQUARE[None] * repeats, np.ones((4, 3)))
 
 
-def box(centre: ArrayLike, size: ArrayLike) -> Solid:
+def box(centre: Numbers, size: Numbers) -> Solid:
     return Solid(_BOX_CORNERS * size + centre, _BOX_FACES, np.tile(SQUARE, (6, 1, 1)), np.ones((8, 3)))
 
 
-def lathe(profile: ArrayLike, sides: int = 16) -> Solid:
+def lathe(profile: Numbers, sides: int = 16) -> Solid:
     """(radius, height) pairs, turned about Y."""
     radii, heights = np.asarray(profile, float).T[..., None]
     angles = np.arange(sides) * 2 * np.pi / sides
@@ -72,7 +72,7 @@ def ball(radius: float) -> Solid:
     return lathe(radius * np.stack([np.sin(arc), np.cos(arc)], 1))
 
 
-def tube(path: Float[np.ndarray, "points 3"], radius: float, across: ArrayLike) -> Solid:
+def tube(path: Float[np.ndarray, "points 3"], radius: float, across: Numbers) -> Solid:
     """`across` is any direction that the path never takes."""
     along = unit(np.gradient(path, axis=0))
     first = unit(np.cross(along, np.asarray(across, float)))[:, None]

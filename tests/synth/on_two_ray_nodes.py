@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import secrets
 import socket
 import struct
 import subprocess
@@ -27,7 +28,7 @@ def node_id():
 if __name__ == "__main__":
     assert [name for _, name in socket.if_nameindex()] == ["lo"]
     fcntl.ioctl(socket.socket(), SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", IFF_UP))
-    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    os.environ |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex()}
     start = [Path(sys.executable).with_name("ray"), "start", "--node-ip-address=127.0.0.1", "--disable-usage-stats"]
     start += ["--num-cpus=1", "--object-store-memory=100000000"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # Sockets need a short path.
