@@ -21,7 +21,7 @@ from synth.body import PosedBody, body
 from synth.config import DatasetConfig
 from synth.sample.draws import direction, log_uniform, pick
 from synth.sample.faces import sample_expression, sample_gaze
-from synth.sample.framing import hidden, near_view, sample_camera
+from synth.sample.framing import hidden, near_view, sample_camera, veiled
 from synth.sample.hands import sample_hand
 from synth.sample.person import Person, sample_person
 from synth.sample.places import sample_clutter, sample_floor, sample_room
@@ -73,8 +73,10 @@ class StillSampler:
             np.random.default_rng([self._seed, index, 0]),
             self._person(index // self._config.poses_per_person),
         )
-        while (still := self._attempt(rng, person)) is None:
-            pass
+        attempts = 0
+        # A fringe may veil a face in every pose, so hair stops counting in the end.
+        while (still := self._attempt(rng, person, minds_hair=self._config.part == "face" and attempts < 5)) is None:
+            attempts += 1
         return still, rng
 
     def _figure(self, rng: np.random.Generator, person: Person, at: np.ndarray) -> Figure:
@@ -119,7 +121,7 @@ class StillSampler:
         others = body().share("neck" if self._config.part == "face" else "left_wrist")[quads[:, 0]] < 0.2
         return [*meshes, replace(skin, faces=quads[others], uvs=body().uvs[body().skin_faces][others])]
 
-    def _attempt(self, rng: np.random.Generator, person: Person) -> Still | None:
+    def _attempt(self, rng: np.random.Generator, person: Person, minds_hair: bool) -> Still | None:
         """None if no camera has a clear view, as of a hand that is buried in a lap."""
         config, library, size = self._config, self._library, (self._config.width, self._config.height)
         figure, sky = self._figure(rng, person, np.zeros(3)), sample_sky(rng, library)
@@ -139,6 +141,7 @@ class StillSampler:
         points = body().part_points(figure.posed.vertices, config.part)[framing_points(config.part)]
         reach = float(np.linalg.norm(figure.posed.joints[:, :2], axis=1).max()) + 0.15
         wanted, own = key_points(figure.posed, config.part), self._own_occluders(figure)
+        hair = [one for one in figure.things if isinstance(one, Strands) and one.segment == Segment.HAIR]
         if elsewhere := empty and config.part != "body" and rng.random() < 0.6:  # Other limbs, as in a lost track.
             points = (
                 points
@@ -150,7 +153,8 @@ class StillSampler:
             camera = sample_camera(
                 rng, config.part, figure.posed, points, size, -np.inf if place_name == "sky" else 0.1
             )
-            if hidden(camera, wanted, own).mean() > 1 - LEAST_VISIBLE and not empty:
+            covered = hidden(camera, wanted, own) | veiled(camera, wanted, hair if minds_hair else [])
+            if covered.mean() > 1 - LEAST_VISIBLE and not empty:
                 continue
             around, lighting = self._surroundings(rng, place_name, sky, camera, reach)
             if cluttered:

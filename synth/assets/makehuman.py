@@ -60,7 +60,8 @@ def _beside(path: Path, words: list[str]) -> Path:
 
 
 def read_material(path: Path) -> MakeHumanMaterial:
-    fields = {words[0]: words[1:] for words in _lines(path)}
+    if not (fields := {words[0]: words[1:] for words in _lines(path)}):
+        raise InputError(f"{path}: is empty")
     try:
         colour = np.array(fields.get("diffuseColor", [1, 1, 1]), float).reshape(3)
     except ValueError as error:

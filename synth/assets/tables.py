@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -47,6 +48,8 @@ def read_table(path: Path) -> Table:
     lines = [line for line in read_text(path).splitlines() if line.strip(" \t,;") and not line.startswith("sep=")]
     if not lines:
         raise InputError(f"{path}: is empty")
+    widths = [len(re.findall(r"[^,;\t]+", line)) for line in lines[:20]]
+    lines = lines[next(row for row, width in enumerate(widths) if 4 * width >= max(widths)) :]  # Titles are short.
     try:
         header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
     except csv.Error as error:

@@ -72,6 +72,20 @@ def hidden(
     return blocked
 
 
+def veiled(
+    camera: Camera, points: Float[np.ndarray, "points 3"], hair: Sequence[Strands]
+) -> Bool[np.ndarray, " points"]:
+    """Whether several strands hang between each point and the camera."""
+    targets, counts = camera.from_world(points), np.zeros(len(points))
+    for strands in hair:
+        curves = camera.from_world(strands.points[::4].reshape(-1, 3)).reshape(-1, *strands.points.shape[1:])
+        curves = np.concatenate([curves[:, :-1] + share * np.diff(curves, axis=1) for share in (0, 1 / 3, 2 / 3)], 1)
+        along = curves @ unit(targets).T
+        aside = np.square(curves).sum(-1, keepdims=True) - along**2
+        counts += ((aside < 0.006**2) & (along < np.linalg.norm(targets, axis=1) - 0.01)).any(1).sum(0)
+    return counts >= 3
+
+
 def _in_view(camera: Camera, mesh: Mesh, margin: float, furthest: float = np.inf) -> np.ndarray:
     """False for faces that lie wholly beyond one side of the camera's frustum, widened by a share of the frame."""
     x, y, depth = camera.matrix @ camera.rotation @ mesh.vertices.T + (camera.matrix @ camera.translation)[:, None]

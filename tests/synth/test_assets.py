@@ -18,7 +18,7 @@ from soma.names import ARKIT_NAMES
 from soma.points import point_set
 from synth.assets.expressions import read_expressions
 from synth.assets.library import load_library, worn_on
-from synth.assets.makehuman import read_proxy
+from synth.assets.makehuman import read_material, read_proxy
 from synth.assets.tables import read_table
 from synth.body import body
 
@@ -72,6 +72,17 @@ def test_expressions_read_the_same_however_they_are_saved(tmp_path_factory, seed
     raw = live_link_face(values, delimiter).encode(encoding)
     path.write_bytes(gzip.compress(raw) if zipped else raw)
     assert np.allclose(read_expressions(path, read_table(path)), values)
+
+
+def test_a_title_above_a_table_is_passed_over(tmp_path):
+    (path := tmp_path / "take.csv").write_text("Take 3; Monday,,,,\n\n" + live_link_face(np.full((2, 52), 0.5)))
+    assert read_expressions(path, read_table(path)) == pytest.approx(np.full((2, 52), 0.5))
+
+
+def test_an_empty_material_is_not_taken_for_a_white_one(tmp_path):
+    (path := tmp_path / "skin.mhmat").touch()
+    with pytest.raises(InputError, match=r"skin\.mhmat: is empty"):
+        read_material(path)
 
 
 @given(st.integers(0, 1200), st.integers(0, 30), st.sampled_from(["", ",", "\n", '"', "nan", "\0"]))

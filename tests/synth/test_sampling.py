@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 
+from soma.cameras import Camera, intrinsics
 from soma.configs import compose_config
 from soma.dataset import Segment
 from soma.hand_poses import left_hand_pose, whole_pose
@@ -15,10 +16,11 @@ from synth.body import body
 from synth.config import RenderConfig
 from synth.sample.collisions import fingers_cross, passes_through_itself
 from synth.sample.faces import sample_expression
-from synth.sample.framing import hidden
+from synth.sample.framing import hidden, veiled
 from synth.sample.hands import sample_hand
 from synth.sample.person import sample_person
 from synth.sample.poses import PoseSampler, poses_from_prior, rarity_weights
+from synth.scene import Strands
 from synth.stills import StillSampler, key_points
 
 
@@ -95,6 +97,13 @@ def test_strong_expressions_are_drawn_more_often():
     assert (drawn[:, strong] > 0.55).float().mean() > 0.2  # Drawn evenly, it would be 0.035.
     for name in ("tongueOut", "eyeBlinkLeft"):
         assert 0.03 < (drawn[:, ARKIT_NAMES.index(name)] > 0.5).float().mean() < 0.3
+
+
+def test_a_lock_of_hair_veils_only_what_is_behind_it():
+    camera = Camera((64, 64), intrinsics(64.0, (64, 64)), np.eye(3), np.zeros(3))
+    lock = np.linspace([0, -0.05, 1], [0, 0.05, 1], 8) + np.random.default_rng(0).normal(0, 0.002, (40, 1, 3))
+    hair = [Strands(lock, np.full(8, 1e-3), np.zeros((40, 3)), Segment.HAIR)]
+    assert veiled(camera, np.array([[0, 0, 1.1], [0, 0, 0.9], [0.03, 0, 1.1]]), hair).tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize("name", ["body_quick", "face_quick", "hand_quick"])
