@@ -127,7 +127,7 @@ def hat(rng: np.random.Generator, rest: RestingBody, cloth: Material) -> Rigid:
             np.stack([np.sin(peak), -0.22 * out * (1 - 0.5 * np.cos(peak)), (1 + 0.7 * out) * np.cos(peak)], 1)
             for out in (0, 1)
         ]
-        solid = joined([lathe(crown), sheet(np.stack(edges))]).moved(np.diag([1, 1, pick(rng, (1, 1, 1, -1))]), 0)
+        solid = joined([lathe(crown), sheet(np.stack(edges))]).moved(np.diag([1.0, 1, pick(rng, (1, 1, 1, -1))]), 0)
     else:
         solid = lathe([*crown, (1.05, -0.02), (brim, rng.uniform(-0.3, 0.1))])
     size = np.diag((high - low) * [0.5, 1, 0.5] + np.array([0.012, 0, 0.008]) * rest.head_size)

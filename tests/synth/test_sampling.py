@@ -111,7 +111,7 @@ def test_three_quarters_of_the_subject_stay_in_view_among_furniture(assets, name
     crowded = [f"dataset.{one}_share=1" for one in ("room", "clutter")]
     settings = config(name, *crowded, "dataset.empty_share=0", "dataset.texture_size=32")
     sampler, shares = StillSampler(settings, load_library(assets), seed=0), []
-    for still, _ in map(sampler.sample, range(25)):
+    for still, _ in map(sampler.sample, range(60)):
         points = key_points(still.subject.posed, settings.part)
         furniture = [thing for thing in still.scene.things if thing.segment == Segment.SURROUNDINGS]
         pixels = still.camera.project(points)
