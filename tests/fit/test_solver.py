@@ -13,7 +13,8 @@ from fit.solver import terms
 from fit.solver.stages import STAGES
 from fit.solver.state import CAMERA_SIZE, FRAME_SIZE, Step
 from fit.solver.terms import Candidate, Problem
-from soma.cameras import read_cameras
+from fit.world import vertical
+from soma.cameras import look_at, read_cameras
 from soma.model import IDENTITY_SIZE, Parameters
 from soma.motion import MOTION_FILE, Motion
 from soma.points import PointModel, point_set
@@ -99,6 +100,14 @@ def test_a_camera_that_is_out_of_step_is_named(prior):
     observations, _ = observe(slice(0, None, 4), sigma_px=1.0)
     observations.points_px[1] = observations.points_px[1].roll(3, 0)
     assert [warning.split()[0] for warning in reconstruct(observations, NAMES, prior).warnings] == ["cam02"]
+
+
+@pytest.mark.parametrize("rolls_deg", [(0, 0, 0, 0), (0, 90, 180, -90), (0, 0, 0, 35)])
+def test_level_cameras_correct_the_vertical_of_someone_who_leans(rolls_deg):
+    places = np.array([[3.0, 0, 2], [0, 3, 1], [-3, 1, 2], [1, -3, 3]])
+    rotations = [look_at(at, np.zeros(3), np.radians(roll))[0] for at, roll in zip(places, rolls_deg, strict=True)]
+    leaning = torch.tensor([0.15, -0.15, 0.977])
+    assert vertical(leaning, torch.tensor(np.stack(rotations)).float())[2].acos().rad2deg() < 3
 
 
 @pytest.mark.parametrize("term", STAGES[-1].terms, ids=lambda term: term.__name__)
