@@ -15,8 +15,8 @@ _SMALLEST_PX = 24
 _MOST_CANDIDATES = 5  # for each level
 
 
-def is_person(sighting: Sighting) -> bool:
-    return sighting.presence > 0.5 and sighting.doubt < _MOST_DOUBT and sighting.extent_px > _SMALLEST_PX
+def is_person(sighting: Sighting, most_doubt: float = _MOST_DOUBT) -> bool:
+    return sighting.presence > 0.5 and sighting.doubt < most_doubt and sighting.extent_px > _SMALLEST_PX
 
 
 def overlap(one: Sighting, other: Sighting) -> float:

@@ -13,6 +13,7 @@ from fit.views import View
 from soma.images import Image
 
 _SEARCH_EVERY_SECONDS = 0.3  # while nobody is being followed
+_MOST_DOUBT = 0.08  # More than a search allows, since the person was there a moment ago.
 _SMALLEST_SHARE = 0.6  # of the performer's usual size; anyone smaller is a bystander
 
 
@@ -32,7 +33,7 @@ def _usual_size(estimator: Estimator, view: View) -> float:
 def _follow(estimator: Estimator, image: Image, last: Sighting, flipped: bool) -> Sighting | None:
     crop = replace(last.crop(image), flipped=flipped)
     sighting = estimator.settle(image, estimator.look(image, [crop])[0], crop, most_looks=1)
-    return sighting if is_person(sighting) else None
+    return sighting if is_person(sighting, _MOST_DOUBT) else None
 
 
 def track(estimator: Estimator, view: View, on_frame: Callable[[], object]) -> Track:

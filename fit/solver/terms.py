@@ -23,10 +23,10 @@ from soma.shape_prior import ShapePrior
 from soma.skeleton import BODY_JOINT_COUNT
 
 # The landmarks' errors are correlated: together they are worth about this many independent points.
-INDEPENDENT_POINTS = 120.0
+INDEPENDENT_POINTS = 400.0
 INDEPENDENT_SECONDS = 2.0  # How long the network keeps making the same error.
 OUTLIER_SIGMAS = 2.0
-USUAL_ACCELERATION = 25.0  # m/s^2
+USUAL_ACCELERATION = 50.0  # m/s^2
 FINGER_SIGMA = 0.25  # radians
 FOCAL_SIGMA = 0.3  # of the logarithm
 FLOW_SHARE = 1 / 3  # The flow sees each joint three times over.
