@@ -93,10 +93,11 @@ def test_landmarks_are_found_upside_down_and_a_bad_image_loses_nothing(frames, t
 
 
 def test_covering_the_legs_raises_their_sigma(frames):
-    true, covered = CAMERAS[0].project(TRUTH.keypoints[0]), frames[0].copy()
+    standing = 15  # A frame in which both legs are plain to see.
+    true, covered = CAMERAS[0].project(TRUTH.keypoints[standing]), frames[standing].copy()
     covered[int(true[11:13, 1].mean()) :] = 60
     clear, hidden = (
-        Estimator().look(image, [Crop.around(true)])[0].sigmas_px[-133:][13:17] for image in (frames[0], covered)
+        Estimator().look(image, [Crop.around(true)])[0].sigmas_px[-133:][13:17] for image in (frames[standing], covered)
     )
     assert (hidden > 1.5 * clear).all()
 
