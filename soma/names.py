@@ -24,6 +24,7 @@ TONGUE_NAMES = (
     *("tongueTwistLeft", "tongueTwistRight", "tongueRoll", "tongueFlat", "tongueLong", "tongueBack"),
 )
 EXPRESSION_NAMES = ARKIT_NAMES + TONGUE_NAMES
+EXPRESSION_MIRROR = mirror_order(EXPRESSION_NAMES)
 
 BODY_KEYPOINT_NAMES = (
     "nose",

@@ -12,13 +12,14 @@ from torch import Tensor
 
 from soma.crops import MARGIN, Crop, upright_angle
 from soma.dataset import Dataset, Sample, on_subject
-from soma.model import BODY_SHAPE_SIZE
+from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE
+from soma.names import EXPRESSION_MIRROR
 from soma.network.targets import Target
 from soma.points import framing_points
-from soma.skeleton import global_rotations, mirror_pose
+from soma.skeleton import global_rotations
 from train.config import AugmentConfig
 
-VERSION = 1  # Names the feature cache: raise it with any change to what an augmented crop looks like.
+VERSION = 2  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
 
 class Example(NamedTuple):
@@ -29,29 +30,27 @@ class Example(NamedTuple):
     points: Tensor
     rotations: Tensor
     shape: Tensor
+    expression: Tensor
 
 
-def _camera_effects(config: AugmentConfig) -> Any:
+def _camera_effects(config: AugmentConfig) -> tuple[Any, Any]:
+    """What happens to the light, and what the sensor then adds at its own resolution."""
     os.environ["NO_ALBUMENTATIONS_UPDATE"] = "1"  # Or importing it asks the network for a newer version.
     import albumentations as A
 
-    resampling = {"downscale": cv2.INTER_AREA, "upscale": cv2.INTER_LINEAR}
     sharpness = [
         A.MotionBlur((3, 9), allow_shifted=False, direction_range=(0, 0)),
         A.GaussianBlur(sigma_limit=(0.4, 1.4)),
-        A.Downscale((config.lowest_resolution, 0.8), resampling, p=1),
         A.UnsharpMask(alpha=(0.3, 1), threshold=0),
     ]
-    return A.Compose(
-        [
-            A.CoarseDropout((1, 2), (0.08, 0.4), (0.08, 0.4), fill="random_uniform", p=config.occluded / 3),
-            A.ColorJitter((0.65, 1.3), (0.7, 1.35), (0.6, 1.35), (-0.04, 0.04), p=0.8),
-            A.ToGray(p=0.06),
-            A.OneOf(sharpness, p=0.65),
-            A.GaussNoise((0.004, 0.03), noise_scale_factor=0.6, p=0.25),
-            A.ImageCompression(quality_range=(30, 95), p=0.5),
-        ]
-    )
+    light = [
+        A.CoarseDropout((1, 2), (0.08, 0.4), (0.08, 0.4), fill="random_uniform", p=config.occluded / 3),
+        A.ColorJitter((0.65, 1.3), (0.7, 1.35), (0.6, 1.35), (-0.04, 0.04), p=0.8),
+        A.ToGray(p=0.06),
+        A.OneOf(sharpness, p=0.5),
+    ]
+    sensor = [A.GaussNoise((0.004, 0.03), noise_scale_factor=0.6, p=0.25), A.ImageCompression("jpeg", (35, 95), p=0.5)]
+    return A.Compose(light), A.Compose(sensor)
 
 
 def _over(front: np.ndarray, back: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -70,7 +69,7 @@ def _whole(image: np.ndarray) -> Crop:
 class Augmenter:
     def __init__(self, dataset: Dataset, target: Target, size: int, config: AugmentConfig) -> None:
         self._dataset, self._target, self._size, self._config = dataset, target, size, config
-        self._effects = _camera_effects(config)
+        self._light, self._sensor = _camera_effects(config)
 
     def plain(self, index: int) -> Example:
         sample, framing = self._dataset.read(index), framing_points(self._target.part)
@@ -92,8 +91,18 @@ class Augmenter:
         if rng.random() < self._config.cut_off:  # The frame's edge, which is most often below.
             side = int(rng.choice(4, p=[0.1, 0.2, 0.5, 0.2]))
             np.rot90(image, side)[: int(self._size * rng.uniform(0.1, 0.5))] = 0
-        self._effects.set_random_seed(int(rng.integers(2**31)))
-        return self._labelled(self._effects(image=image)["image"], crop, sample)
+        if crop.flipped and self._target.mirror is None:
+            sample = replace(sample, subject=None)
+        return self._labelled(self._photographed(rng, image), crop, sample)
+
+    def _photographed(self, rng: np.random.Generator, image: np.ndarray) -> np.ndarray:
+        size = self._size
+        if rng.random() < self._config.low_resolution:
+            size = max(8, round(size * np.exp(rng.uniform(np.log(self._config.lowest_resolution), np.log(0.7)))))
+        for effects in (self._light, self._sensor):
+            effects.set_random_seed(int(rng.integers(2**31)))
+        taken = cv2.resize(self._light(image=image)["image"], (size, size), interpolation=cv2.INTER_AREA)
+        return cv2.resize(self._sensor(image=taken)["image"], (self._size, self._size))
 
     def _random_crop(self, rng: np.random.Generator, points_px: np.ndarray) -> Crop:
         """Mostly as a tracker frames its subject, and sometimes as loosely or as tightly as a search does."""
@@ -110,7 +119,7 @@ class Augmenter:
             shift = crop.from_image(points_px[rng.integers(len(points_px))]) * rng.uniform(0.4, 0.9)
         else:
             zoom, shift = np.exp(rng.normal(0, 0.08)), rng.normal(0, 0.06, 2)
-        flipped = self._target.mirror is not None and bool(rng.random() < 0.5)
+        flipped = bool(rng.random() < (config.other_hand if self._target.mirror is None else 0.5))
         return Crop(crop.to_image(shift), float(crop.side_px * zoom), crop.angle, flipped)
 
     def _staged(self, rng: np.random.Generator, sample: Sample, crop: Crop, others: Sequence[int]) -> np.ndarray:
@@ -127,7 +136,7 @@ class Augmenter:
             whole = _whole(picture := dataset.image(other))
             zoom = crop.side_px / whole.side_px * rng.uniform(1, 2.2) * MARGIN
             shift = np.array([rng.choice([-1, 1]) * rng.uniform(0.45, 1), rng.normal(0, 0.3)])
-            placed = replace(whole, centre_px=whole.to_image(zoom * shift), side_px=whole.side_px * zoom)
+            placed = Crop(whole.to_image(zoom * shift), whole.side_px * zoom, flipped=bool(rng.random() < 0.5))
             mask = cv2.subtract(placed.cut(_subject_mask(dataset.segments(other)), self._size), subject)
             image = _over(placed.cut(picture, self._size), image, mask)
         return image
@@ -143,7 +152,7 @@ class Augmenter:
     def _labelled(self, image: np.ndarray, crop: Crop, sample: Sample) -> Example:
         joints, count = list(self._target.joints), len(self._target.points)
         points, shape = np.zeros((count, 2)), torch.zeros(BODY_SHAPE_SIZE)
-        rotations = torch.eye(3).repeat(len(joints), 1, 1)
+        rotations, expression = torch.eye(3).repeat(len(joints), 1, 1), torch.zeros(EXPRESSION_SIZE)
         if subject := sample.subject:
             points, shape = crop.from_image(subject.points_px[:count]), subject.parameters.identity[:BODY_SHAPE_SIZE]
             R_crop_camera = np.eye(3)
@@ -151,7 +160,10 @@ class Augmenter:
             R_crop_world = torch.tensor(R_crop_camera @ sample.camera.rotation).float()
             rotations = subject.parameters.rotations[joints]
             rotations[:1] = R_crop_world @ global_rotations(subject.parameters.rotations)[joints[:1]]
+            if subject.parameters.expression is not None:
+                expression = subject.parameters.expression
             if crop.flipped:
-                points, rotations = points[self._target.mirror], mirror_pose(rotations)
+                points, rotations = points[self._target.mirror], self._target.mirror_pose(rotations)
+                expression = expression[EXPRESSION_MIRROR]
         present = torch.tensor(subject is not None)
-        return Example(torch.from_numpy(image), present, torch.tensor(points).float(), rotations, shape)
+        return Example(torch.from_numpy(image), present, torch.tensor(points).float(), rotations, shape, expression)

@@ -35,6 +35,8 @@ class AugmentConfig:
     cut_off: float = 0.08  # by the frame's edge
     bystanders: float = 0.18
     occluded: float = 0.15
+    other_hand: float = 0.0  # mirrored, and labelled as absent
+    low_resolution: float = 0.2
     lowest_resolution: float = 0.3  # of the crop's own
 
 
@@ -47,6 +49,7 @@ class LossConfig:
     joint_positions: float = 2.0
     joint_rotations: float = 1.0
     shape: float = 1.0
+    expression: float = 0.5
     presence: float = 0.2
     heatmaps: float = 1.0
     votes: float = 1.0

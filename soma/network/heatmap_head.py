@@ -34,7 +34,9 @@ def _describe_points(target: Target) -> Float[Tensor, "points descriptor"]:
     from_bone = 16 * (position - weights @ model.soma.joint_template) / extent
     named = torch.eye(len(position))[:, list(target.anchors)]
     waves = _waves(position / extent, math.pi * 2.0 ** torch.arange(6))
-    return torch.cat([0.5 * waves, 2 * weights, from_bone, named], 1)
+    # The two lips, or lids, lie in one place at rest, and differ in how they move.
+    moves = model.gather(model.soma.expression_basis[: target.expression_size]).norm(dim=-1).T
+    return torch.cat([0.5 * waves, 2 * weights, from_bone, named, moves / moves.amax(0).clamp(min=1e-3)], 1)
 
 
 class _Block(nn.Module):
@@ -77,7 +79,7 @@ class HeatmapHead(nn.Module):
         self.queries, self.identify = nn.Linear(256, 3 * width), nn.Linear(256, _CUE_SIZE)
         self.sigma_cues, self.sigma = nn.Linear(width, _CUE_SIZE), mlp(2 * _CUE_SIZE + 5, 48, 1)
         if target.joints:
-            inputs, outputs = len(self.anchors) * (_CUE_SIZE + 2) + width, 6 * len(target.joints) + target.shape_size
+            inputs, outputs = len(self.anchors) * (_CUE_SIZE + 2) + width, sum(target.parameter_sizes)
             self.pose_cues = nn.Linear(width, _CUE_SIZE)
             self.pose = nn.Sequential(mlp(inputs, 384, 384), nn.GELU(), nn.Linear(384, outputs))
         self.presence = mlp(width, 32, 1)
@@ -137,7 +139,7 @@ class HeatmapHead(nn.Module):
             layout = 3 * (means[:, :count] - means[:, :count].mean(1, keepdim=True))
             anchors = torch.cat([layout, near[:, :count] @ self.pose_cues(tokens)], -1)
             outputs = self.pose(torch.cat([anchors.flatten(1), summary], 1))
-        pose, shape = outputs.split([6 * len(self._target.joints), self._target.shape_size], 1)
+        pose, shape, expression = outputs.split(self._target.parameter_sizes, 1)
         heatmaps = Heatmaps(log_weights[:, asked], votes[:, asked], centres, occupancy)
         presence = self.presence(summary)[:, 0]
-        return Prediction(means[:, asked], log_sigmas[:, asked], pose_from(pose), shape, presence, heatmaps)
+        return Prediction(means[:, asked], log_sigmas[:, asked], pose_from(pose), shape, expression, presence, heatmaps)

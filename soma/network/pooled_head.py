@@ -19,11 +19,14 @@ class PooledHead(nn.Module):
         self.points = mlp(width, width, 3 * len(target.points))
         self.pose = mlp(width, width, 6 * len(target.joints)) if target.joints else None
         self.shape = mlp(width, width, target.shape_size) if target.shape_size else None
+        self.expression = mlp(width, width, target.expression_size) if target.expression_size else None
         self.presence = nn.Linear(width, 1)
 
     def forward(self, cells: Float[Tensor, "batch cells channels"], points: Int[Tensor, " points"]) -> Prediction:
         with torch.autocast(cells.device.type, enabled=False):  # 16 bits cannot place a point within a pixel.
             code = self.compress(cells.float().mean(1))
             found = self.points(code).unflatten(-1, (-1, 3))[:, points]
-            pose, shape = (head(code) if head else code[:, :0] for head in (self.pose, self.shape))
-            return Prediction(found[..., :2], found[..., 2], pose_from(pose), shape, self.presence(code)[:, 0])
+            heads = (self.pose, self.shape, self.expression)
+            pose, shape, expression = (head(code) if head else code[:, :0] for head in heads)
+            presence = self.presence(code)[:, 0]
+            return Prediction(found[..., :2], found[..., 2], pose_from(pose), shape, expression, presence)

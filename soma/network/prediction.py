@@ -32,5 +32,6 @@ class Prediction:
     log_sigmas: Float[Tensor, "batch points"]
     pose_6d: Float[Tensor, "batch joints 6"]
     shape: Float[Tensor, "batch shape"]
+    expression: Float[Tensor, "batch expressions"]
     presence_logit: Float[Tensor, " batch"]
     heatmaps: Heatmaps | None = None

@@ -79,7 +79,7 @@ def skin_tint(
         "lips": (lipstick, rng.uniform(0.3, 0.9)) if made_up else (skin * [0.9, 0.68, 0.72], rng.uniform(0.1, 0.8)),
         "cheeks": (skin * [1, 0.85, 0.85], rng.random()),
         "sockets": (skin * (0.45 if made_up else 0.75), rng.random()),
-        "palms": (np.maximum(skin, 0.55 * skin + 0.45 * _TONES[1]) * [1, 0.94, 0.96], rng.uniform(0.4, 1)),
+        "palms": (np.maximum(skin, 0.72 * skin + 0.28 * _TONES[1]) * [1, 0.94, 0.96], rng.uniform(0.4, 1)),
         "creases": (skin * [0.78, 0.62, 0.6], rng.uniform(0.2, 0.9)),
         "nails": (colour(rng), 1) if made_up and rng.random() < 0.4 else ((skin + _TONES[0]) / 2, 0.8),
         "throat": (np.array([0.4, 0.14, 0.14]), 0.9),

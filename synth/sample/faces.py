@@ -7,8 +7,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from soma.model import EXPRESSION_SIZE
-from soma.names import ARKIT_NAMES, EXPRESSION_NAMES, TONGUE_NAMES
-from soma.skeleton import mirror_order
+from soma.names import ARKIT_NAMES, EXPRESSION_MIRROR, EXPRESSION_NAMES, TONGUE_NAMES
 from synth.assets.library import Library
 from synth.sample.draws import pick
 
@@ -69,7 +68,7 @@ def sample_expression(rng: np.random.Generator, library: Library) -> Float[Tenso
         values[len(ARKIT_NAMES) + rng.integers(len(TONGUE_NAMES), size=2)] = rng.uniform(0, 0.8, 2)
         values[_shapes("mouthClose")] = 0
     values[_shapes("mouthClose")] = np.minimum(values[_shapes("mouthClose")], values[_shapes("jawOpen")])
-    return torch.tensor(values[mirror_order(EXPRESSION_NAMES)] if rng.random() < 0.5 else values).float().clamp(0, 1)
+    return torch.tensor(values[EXPRESSION_MIRROR] if rng.random() < 0.5 else values).float().clamp(0, 1)
 
 
 def sample_gaze(rng: np.random.Generator) -> Float[Tensor, "2 3 3"]:
