@@ -1,33 +1,37 @@
-"""Finds people with the body network itself: sliding windows, each refined until it frames someone (appendix D)."""
+"""Finds bodies, hands or faces: sliding windows, each refined until it frames one (appendix D)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fit.estimator import Estimator, Sighting
+from fit.sighting import Sighting, overlap
+from fit.weights import Weights
 from soma.crops import Crop
 from soma.images import Image
 
 _LEVELS = 3
-_SHRINK = 0.55  # A level's windows over the last's. The network finds a person who spans a third of a window.
+_SHRINK = 0.55  # A level's windows over the last's. A network finds a subject that spans a third of a window.
 _MOST_DOUBT = 0.05
 _SMALLEST_PX = 24
 _MOST_CANDIDATES = 5  # for each level
 
 
-def is_person(sighting: Sighting, most_doubt: float = _MOST_DOUBT) -> bool:
+def is_credible(sighting: Sighting, most_doubt: float = _MOST_DOUBT) -> bool:
     return sighting.presence > 0.5 and sighting.doubt < most_doubt and sighting.extent_px > _SMALLEST_PX
-
-
-def overlap(one: Sighting, other: Sighting) -> float:
-    """The share of the smaller one's bounds that lies in the other's."""
-    lows, highs = np.stack([np.quantile(some.points_px, [0.02, 0.98], axis=0) for some in (one, other)], 1)
-    return float((highs.min(0) - lows.max(0)).clip(0).prod() / max((highs - lows).prod(1).min(), 1.0))
 
 
 def prominence(sighting: Sighting) -> float:
     """The performer is taken to be the person who is largest and clearest."""
     return sighting.presence * sighting.extent_px / max(sighting.doubt, _MOST_DOUBT / 3) ** 0.5
+
+
+def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
+    """Most prominent first, without those that repeat another."""
+    kept: list[Sighting] = []
+    for sighting in sorted(sightings, key=prominence, reverse=True):
+        if all(overlap(sighting, known) <= 0.6 for known in kept):
+            kept.append(sighting)
+    return kept
 
 
 def _windows(image: Image, level: int) -> list[Crop]:
@@ -41,31 +45,28 @@ def _windows(image: Image, level: int) -> list[Crop]:
     return [Crop(np.array([x, y]), side) for y in down for x in across]
 
 
-def _search(estimator: Estimator, image: Image) -> Iterator[list[Sighting]]:
-    """Everyone found so far, most prominent first, after each level of smaller windows."""
-    people: list[Sighting] = []
+def _search(weights: Weights, part: str, image: Image) -> Iterator[list[Sighting]]:
+    """Everything found so far, most prominent first, after each level of smaller windows."""
+    scout, estimator = weights.scout(part), weights.estimator(part)
+    found: list[Sighting] = []
     for level in range(_LEVELS):
-        windows = _windows(image, level)
-        glimpses = sorted(zip(estimator.look(image, windows), windows, strict=True), key=lambda pair: pair[0].doubt)
         tried: list[Sighting] = []
-        for glimpse, window in glimpses:
-            if glimpse.presence < 0.5 or any(overlap(glimpse, known) > 0.6 for known in people + tried):
+        for glimpse in sorted(scout.look(image, _windows(image, level)), key=lambda one: one.doubt):
+            if glimpse.presence < 0.5 or any(overlap(glimpse, known) > 0.6 for known in found + tried):
                 continue
-            if is_person(sighting := estimator.settle(image, glimpse, window)):
-                rivals = [known for known in people if overlap(sighting, known) > 0.6]
-                if all(prominence(sighting) > prominence(rival) for rival in rivals):
-                    people = [known for known in people if all(known is not rival for rival in rivals)] + [sighting]
+            if is_credible(sighting := estimator.settle(image, glimpse.crop(image))):
+                found = distinct([*found, sighting])
             tried.append(glimpse)
             if len(tried) == _MOST_CANDIDATES:
                 break
-        yield sorted(people, key=prominence, reverse=True)
+        yield found
 
 
-def find_people(estimator: Estimator, image: Image) -> list[Sighting]:
-    *_, people = _search(estimator, image)
-    return people
+def find_all(weights: Weights, part: str, image: Image) -> list[Sighting]:
+    *_, found = _search(weights, part, image)
+    return found
 
 
-def find_largest_people(estimator: Estimator, image: Image) -> list[Sighting]:
-    """Stops at the first level, after the whole frame, that has found anyone."""
-    return next((people for level, people in enumerate(_search(estimator, image)) if people and level), [])
+def find_largest(weights: Weights, part: str, image: Image) -> list[Sighting]:
+    """Stops at the first level, after the whole frame, that has found any."""
+    return next((found for level, found in enumerate(_search(weights, part, image)) if found and level), [])

@@ -1,4 +1,4 @@
-"""`python -m fit.landmarks`: the 133 keypoints of the people in photographs, as [x, y, sigma] in pixels."""
+"""`python -m fit.landmarks`: the keypoints of the people, hands or faces in photographs, as [x, y, sigma] in pixels."""
 
 import argparse
 import json
@@ -10,13 +10,15 @@ import numpy as np
 from tqdm import tqdm
 
 from fit.cli import add_weights_option
-from fit.detect import find_people
-from fit.estimator import Estimator, Sighting, check_weights
+from fit.details import find_details
+from fit.detect import distinct, find_all
+from fit.sighting import Sighting
 from fit.views import images_in
+from fit.weights import Weights
 from soma.crops import Crop
 from soma.errors import InputError, reported
-from soma.images import read_image
-from soma.names import KEYPOINT_NAMES
+from soma.images import Image, read_image
+from soma.points import PARTS, point_set
 from soma.runtime import tune_process
 from soma.storage import read_json, write_text
 
@@ -57,8 +59,17 @@ def _find_images(path: Path) -> list[Path]:
 
 
 def _entry(sighting: Sighting) -> dict[str, list[float]]:
-    rows = np.column_stack([sighting.points_px, sighting.sigmas_px])[-len(KEYPOINT_NAMES) :]
-    return dict(zip(KEYPOINT_NAMES, rows.astype(float).round(2).tolist(), strict=True))
+    names = point_set(sighting.part).keypoint_names
+    rows = np.column_stack([sighting.points_px, sighting.sigmas_px])[-len(names) :]
+    return dict(zip(names, rows.astype(float).round(2).tolist(), strict=True))
+
+
+def _search(weights: Weights, part: str, image: Image) -> list[Crop]:
+    """A close-up's own network finds it. A small hand or face is found by its body."""
+    found = find_all(weights, part, image)
+    for body in find_all(weights, "body", image) if part != "body" else ():
+        found += find_details([weights.estimator(part)], image, body, {}).values()
+    return [Crop.around(one.visible_points(image)) for one in distinct(found)]
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -68,9 +79,9 @@ def _run(options: argparse.Namespace) -> None:
         raise InputError(f"{options.boxes}: names none of the images in {options.images}")
     if options.out.is_dir():
         raise InputError(f"{options.out}: is a folder, and -o needs a file")
-    check_weights(options.weights)
+    weights = Weights(options.weights)
     options.out.parent.mkdir(parents=True, exist_ok=True)
-    estimator = Estimator(options.weights)
+    estimator = weights.estimator(options.part)
 
     found, unreadable = {}, []
     for path in tqdm(paths, "Finding landmarks", unit="image", disable=None):
@@ -79,14 +90,11 @@ def _run(options: argparse.Namespace) -> None:
         except InputError as error:
             unreadable.append(str(error))
             continue
-        if boxes is not None and path.name in boxes:
-            regions = boxes[path.name]
-        else:
-            regions = [Crop.around(person.visible_points(image)) for person in find_people(estimator, image)]
+        regions = boxes[path.name] if boxes and path.name in boxes else _search(weights, options.part, image)
         found[path.name] = [_entry(estimator.study(image, region)) for region in regions]
     if found:
         write_text(options.out, json.dumps(found))
-        print(f"Found {sum(map(len, found.values()))} people in {len(found)} image(s); wrote {options.out}")
+        print(f"Found {sum(map(len, found.values()))} subject(s) in {len(found)} image(s); wrote {options.out}")
     if unreadable:
         raise InputError("\nerror: ".join(unreadable))
 
@@ -94,7 +102,7 @@ def _run(options: argparse.Namespace) -> None:
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(prog="python -m fit.landmarks", description=__doc__)
     parser.add_argument("images", type=Path, metavar="IMAGES", help="an image, or a folder of them")
-    parser.add_argument("--part", choices=["body"], default="body", help="what to look for")
+    parser.add_argument("--part", choices=PARTS, default="body", help="what to look for")
     parser.add_argument("--boxes", type=Path, metavar="FILE", help="JSON: {image file name: [[x0, y0, x1, y1], ...]}")
     parser.add_argument("-o", "--out", type=Path, metavar="FILE", required=True, help="the JSON file to write")
     add_weights_option(parser)

@@ -7,16 +7,15 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from fit.estimator import Estimator, check_weights, weights_file
 from fit.observations import gather
 from fit.overlay import write_overlay
 from fit.reconstruct import Result, reconstruct
 from fit.track import Track, track
 from fit.views import ASSUMED_FRAME_RATE, View, open_views
+from fit.weights import Weights
 from soma.cameras import read_cameras, write_cameras
 from soma.errors import InputError
 from soma.motion import MOTION_FILE
-from soma.pose_prior import PRIOR_FILE, PosePrior
 
 CAMERAS_FILE, OVERLAY_FILE = "cameras.toml", "overlay.mp4"
 MOST_FRAMES = 3000  # A take is solved in one piece, so memory grows with its length.
@@ -64,18 +63,18 @@ def _footage_warnings(views: Sequence[View], tracks: Sequence[Track]) -> list[st
     return warnings
 
 
-def fit_take(videos: Path, out: Path, weights: Path | None = None) -> Result:
+def fit_take(videos: Path, out: Path, weights_folder: Path | None = None) -> Result:
     views = open_views(videos)
     for view in views:
         _check_length(view.path, view.frame_count, len(views))
-    check_weights(weights)
+    weights = Weights(weights_folder)
     _claim(out)
-    estimator, pose_prior = Estimator(weights), PosePrior.load(weights_file(weights, PRIOR_FILE))
+    pose_prior = weights.pose_prior("body")
 
     with tqdm(
         desc="Finding landmarks", total=sum(view.frame_count for view in views), unit="image", disable=None
     ) as bar:
-        tracks = [track(estimator, view, bar.update) for view in views]
+        tracks = [track(weights, view, bar.update) for view in views]
     _check_length(views[0].path, len(tracks[0].timestamps), len(views))  # A video need not state its length.
     observations = gather(tracks, [view.size for view in views])
     if not observations.seen.any():

@@ -7,9 +7,11 @@ from itertools import islice
 import numpy as np
 from jaxtyping import Float
 
-from fit.detect import find_largest_people, is_person, overlap
-from fit.estimator import Estimator, Sighting
+from fit.detect import find_largest, is_credible
+from fit.estimator import Estimator
+from fit.sighting import Sighting, overlap
 from fit.views import View
+from fit.weights import Weights
 from soma.images import Image
 
 _SEARCH_EVERY_SECONDS = 0.3  # while nobody is being followed
@@ -23,21 +25,20 @@ class Track:
     sightings: list[Sighting | None]
 
 
-def _usual_size(estimator: Estimator, view: View) -> float:
+def _usual_size(weights: Weights, view: View) -> float:
     """Of the main person half way through the take, since a bystander may be alone at its start."""
     middle = next(islice(view.frames(), view.frame_count // 2, None), None)
-    people = find_largest_people(estimator, middle[1]) if middle and view.frame_count > 2 else []
+    people = find_largest(weights, "body", middle[1]) if middle and view.frame_count > 2 else []
     return people[0].extent_px if people else 0.0
 
 
 def _follow(estimator: Estimator, image: Image, last: Sighting, flipped: bool) -> Sighting | None:
-    crop = replace(last.crop(image), flipped=flipped)
-    sighting = estimator.settle(image, estimator.look(image, [crop])[0], crop, most_looks=1)
-    return sighting if is_person(sighting, _MOST_DOUBT) else None
+    sighting = estimator.settle(image, replace(last.crop(image), flipped=flipped), most_looks=2)
+    return sighting if is_credible(sighting, _MOST_DOUBT) else None
 
 
-def track(estimator: Estimator, view: View, on_frame: Callable[[], object]) -> Track:
-    smallest = _SMALLEST_SHARE * _usual_size(estimator, view)
+def track(weights: Weights, view: View, on_frame: Callable[[], object]) -> Track:
+    estimator, smallest = weights.estimator("body"), _SMALLEST_SHARE * _usual_size(weights, view)
     timestamps: list[float] = []
     sightings: list[Sighting | None] = []
     last: Sighting | None = None
@@ -48,7 +49,7 @@ def track(estimator: Estimator, view: View, on_frame: Callable[[], object]) -> T
         sighting = recent and _follow(estimator, image, recent, flipped=number % 2 == 1)
         if sighting is None and seconds - searched_at >= _SEARCH_EVERY_SECONDS:
             searched_at = seconds
-            people = [one for one in find_largest_people(estimator, image) if one.extent_px >= smallest]
+            people = [one for one in find_largest(weights, "body", image) if one.extent_px >= smallest]
             same = [one for one in people if recent and overlap(one, recent) > 0.3]
             if people:
                 sighting = estimator.study(image, replace((same or people)[0].crop(image), angle=0.0))

@@ -2,16 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.storage import SHIPPED, read_arrays
+from soma.errors import InputError
+from soma.storage import SHIPPED, read_arrays, write_arrays
 
 SHAPE_PRIOR_VERSION = 1
 SHAPE_PRIOR_FILE = "shape_prior.npz"
+_AGE_BANDS = ((3, 8), (8, 13), (13, 18), (18, 45), (45, 90))
+_POOLED_COUNT = 40
 
 
 @dataclass(frozen=True)
@@ -25,10 +29,48 @@ class ShapePrior:
     ages: Float[Tensor, "components 2"]
 
     @classmethod
-    def load(cls) -> "ShapePrior":
-        arrays = read_arrays(SHIPPED / SHAPE_PRIOR_FILE, SHAPE_PRIOR_VERSION)
-        weights, means, factors, ages = (torch.tensor(arrays[key]) for key in ("weights", "means", "factors", "ages"))
-        return cls(weights, means, factors, tuple(arrays["sexes"].tolist()), ages)
+    def load(cls, path: Path = SHIPPED / SHAPE_PRIOR_FILE) -> "ShapePrior":
+        arrays = read_arrays(path, SHAPE_PRIOR_VERSION)
+        try:
+            tensors = {key: torch.tensor(arrays[key]) for key in ("weights", "means", "factors", "ages")}
+            return cls(sexes=tuple(arrays["sexes"].tolist()), **tensors)
+        except KeyError as error:
+            raise InputError(f"{path}: not a shape prior (it has no {error})") from error
+
+    @classmethod
+    def of_people(
+        cls, identities: Float[np.ndarray, "people identity"], female: np.ndarray, ages: np.ndarray
+    ) -> "ShapePrior":
+        """A group with fewer than two people gets no component."""
+        bands = np.searchsorted([high for _, high in _AGE_BANDS[:-1]], ages, side="right")
+        groups = {
+            (sex, band): identities[(female == (sex == "female")) & (bands == number)]
+            for sex in ("female", "male")
+            for number, band in enumerate(_AGE_BANDS)
+        }
+        if not (groups := {key: group for key, group in groups.items() if len(group) > 1}):
+            raise ValueError("no two people share a sex and a band of ages")
+        # Children are few for so many dimensions, so each covariance leans on the pooled one.
+        residuals = np.concatenate([group - group.mean(0) for group in groups.values()])
+        unseen = max(0, 1 - len(residuals) / (4 * identities.shape[1]))  # Few people cannot show every direction.
+        pooled = (1 - unseen) * np.cov(residuals.T) + unseen * np.eye(identities.shape[1])
+        counts = np.array([len(group) for group in groups.values()])
+        covariances = [
+            (len(one) * np.cov(one.T) + _POOLED_COUNT * pooled) / (len(one) + _POOLED_COUNT) for one in groups.values()
+        ]
+        weights, means, factors, spans = (
+            torch.tensor(np.array(values), dtype=torch.float32)
+            for values in (
+                counts / counts.sum(),
+                [group.mean(0) for group in groups.values()],
+                np.linalg.cholesky(covariances),
+                [band for _, band in groups],
+            )
+        )
+        return cls(weights, means, factors, tuple(sex for sex, _ in groups), spans)
+
+    def save(self, path: Path) -> None:
+        write_arrays(path, SHAPE_PRIOR_VERSION, {name: np.asarray(values) for name, values in vars(self).items()})
 
     def of_sex(self, sex: str) -> "ShapePrior":
         """The mixture for "female" or "male". That for "ungendered" has one Gaussian over both in each band of ages."""

@@ -12,12 +12,12 @@ from soma.build.correctives import fit_correctives, random_pose
 from soma.build.keypoints import keypoint_arrays
 from soma.build.landmarks import landmark_arrays
 from soma.build.rig import FullRig
-from soma.build.shapes import identity_bases, sample_population, shape_prior_arrays
+from soma.build.shapes import identity_bases, sample_population
 from soma.build.source import Source
 from soma.build.surface import Surface
 from soma.errors import reported
 from soma.model import MODEL_FILE, MODEL_VERSION, Parameters, Posed, Region, Soma
-from soma.shape_prior import SHAPE_PRIOR_FILE, SHAPE_PRIOR_VERSION
+from soma.shape_prior import SHAPE_PRIOR_FILE, ShapePrior
 from soma.skeleton import JOINT_COUNT
 from soma.storage import write_arrays
 
@@ -58,7 +58,7 @@ def build(out: Path, people: int) -> None:
     rest = Posed(template, joints, torch.eye(3).repeat(JOINT_COUNT, 1, 1))
     arrays |= keypoint_arrays(source, surface, rest, samples, skin_weights)
     write_arrays(out / MODEL_FILE, MODEL_VERSION, arrays)
-    write_arrays(out / SHAPE_PRIOR_FILE, SHAPE_PRIOR_VERSION, shape_prior_arrays(population, identities))
+    ShapePrior.of_people(identities.double().numpy(), population.female, population.ages).save(out / SHAPE_PRIOR_FILE)
 
     def report(label: str, offsets: Tensor) -> None:
         error = 1000 * offsets[:, surface.regions == Region.SKIN].norm(dim=-1).flatten()

@@ -23,8 +23,6 @@ from soma.skeleton import (
     local_rotations,
 )
 
-_AGE_BANDS = ((3, 8), (8, 13), (13, 18), (18, 45), (45, 90))
-
 
 @dataclass(frozen=True)
 class Population:
@@ -98,23 +96,3 @@ def identity_bases(
     (hand_mask, left), (_, right) = (below(JOINT[f"{side}_wrist"]) for side in HAND_JOINTS)
     hand_basis, hand = _pca(left + right, importance * (hand_mask > 0), hand_size)
     return mean, torch.cat([body_basis, face_basis, hand_basis]), torch.cat([body, face, hand], 1)
-
-
-def shape_prior_arrays(population: Population, identities: Float[Tensor, "people identity"]) -> dict[str, np.ndarray]:
-    values = identities.double().numpy()
-    components = [(sex, band) for sex in ("female", "male") for band in _AGE_BANDS]
-    groups = [
-        values[(population.female == (sex == "female")) & (population.ages >= low) & (population.ages < high)]
-        for sex, (low, high) in components
-    ]
-    # Children are few for so many dimensions, so each covariance leans on the pooled one.
-    pooled = np.cov(np.concatenate([group - group.mean(0) for group in groups]).T)
-    prior_count = 40
-    covariances = [(len(one) * np.cov(one.T) + prior_count * pooled) / (len(one) + prior_count) for one in groups]
-    return {
-        "weights": np.array([len(group) / len(values) for group in groups], np.float32),
-        "means": np.array([group.mean(0) for group in groups], np.float32),
-        "factors": np.array(np.linalg.cholesky(covariances), np.float32),
-        "sexes": np.array([sex for sex, _ in components]),
-        "ages": np.array([band for _, band in components], np.float32),
-    }

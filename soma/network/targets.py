@@ -58,6 +58,11 @@ class Target:
         return positions[..., joints, :] - positions[..., joints[:1], :], turned[..., joints, :, :]
 
 
+def target_of(part: str) -> str:
+    """The network that knows a part."""
+    return part.rpartition("_")[2]
+
+
 @cache
 def target(name: str) -> Target:
     body, hand, face = map(point_set, ("body", "left_hand", "face"))

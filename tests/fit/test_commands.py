@@ -8,9 +8,9 @@ import torch
 from generated import DEMO, succeed
 
 from fit import cli, landmarks
-from fit.estimator import Estimator
 from fit.track import track
 from fit.views import open_views
+from fit.weights import Weights
 from soma.cameras import read_cameras
 from soma.crops import Crop
 from soma.images import write_image
@@ -54,7 +54,7 @@ def test_the_tracker_keeps_to_the_performer_and_not_the_bystander(frames, tmp_pa
         for frame, there in zip(frames, present, strict=False)
     ]
     write_video(tmp_path / "room.mp4", [(0.4 * number, scene) for number, scene in enumerate(scenes)], 2.5)
-    sightings = track(Estimator(), open_views(tmp_path)[0], lambda: None).sightings
+    sightings = track(Weights(), open_views(tmp_path)[0], lambda: None).sightings
     assert [one is not None for one in sightings] == present
     assert all(one.points_px[:, 0].mean() > width / 2 for one in sightings if one)
 
@@ -97,7 +97,8 @@ def test_covering_the_legs_raises_their_sigma(frames):
     true, covered = CAMERAS[0].project(TRUTH.keypoints[standing]), frames[standing].copy()
     covered[int(true[11:13, 1].mean()) :] = 60
     clear, hidden = (
-        Estimator().look(image, [Crop.around(true)])[0].sigmas_px[-133:][13:17] for image in (frames[standing], covered)
+        Weights().estimator("body").look(image, [Crop.around(true)])[0].sigmas_px[-133:][13:17]
+        for image in (frames[standing], covered)
     )
     assert (hidden > 1.5 * clear).all()
 

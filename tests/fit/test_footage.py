@@ -2,8 +2,8 @@ import av
 import numpy as np
 import pytest
 
-from fit.estimator import Sighting, fuse
 from fit.observations import gather
+from fit.sighting import Sighting, fuse
 from fit.track import Track
 from fit.views import open_views
 from soma.errors import InputError
@@ -17,7 +17,9 @@ def grey(level, size=(32, 48)):
 
 def sighting(x, sigma=1.0):
     points = np.linspace([x, 0.0], [x, 100.0], 1561)
-    return Sighting(points, np.full(1561, sigma), np.tile(np.eye(3), (22, 1, 1)), np.zeros(40), 1.0)
+    return Sighting(
+        "body", points, np.full(1561, sigma), np.tile(np.eye(3), (22, 1, 1)), np.zeros(40), np.zeros(0), 1.0
+    )
 
 
 def test_videos_keep_their_real_times_and_stray_files_are_ignored(tmp_path):

@@ -61,7 +61,12 @@ def test_a_perfect_prediction_has_no_loss_and_a_finite_gradient(rendered):
     pose = to_6d(batch.rotations).clone().requires_grad_()
     nonsense_where_empty = batch.points + 5 * ~batch.present[:, None, None]
     prediction = Prediction(
-        nonsense_where_empty, torch.zeros(batch.points.shape[:2]), pose, batch.shape, 40 * batch.present - 20.0
+        nonsense_where_empty,
+        torch.zeros(batch.points.shape[:2]),
+        pose,
+        batch.shape,
+        batch.expression,
+        40 * batch.present - 20.0,
     )
     total = sum(
         network_losses(target("body"), prediction, batch, batch.points, PointModel(point_set("body")).soma).values()

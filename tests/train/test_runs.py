@@ -9,15 +9,17 @@ from lightning import Callback
 from safetensors.torch import load_file
 
 import conf
-from fit.estimator import Estimator
+from fit.weights import Weights
 from soma.configs import compose_config
 from soma.crops import Crop
+from soma.dataset import Dataset
 from soma.images import read_image
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.targets import target
 from soma.pose_prior import PosePrior
+from soma.shape_prior import ShapePrior
 from soma.storage import SHIPPED
-from train import export
+from train import evaluate, export, shapes
 from train.__main__ import main
 from train.config import TrainConfig
 from train.run import train
@@ -28,7 +30,7 @@ EXPERIMENTS = sorted(path.stem for path in (Path(conf.__file__).parent / "experi
 def arguments(experiment, rendered, out, rounds=1, steps=2):
     schedule = [f"schedule.rounds={rounds}", f"schedule.steps_per_round={steps}", "schedule.batch_size=4"]
     paper = ["network.pretrained=false", "network.image_size=64", "precision=32-true"]
-    small = ["network.image_size=56"] if experiment == "body" else paper
+    small = ["network.image_size=56"] if "_" not in experiment else paper
     return [f"experiment={experiment}", f"data.root={rendered}", f"out={out}", "data.workers=0", *schedule, *small]
 
 
@@ -44,20 +46,35 @@ def test_every_experiment_trains_weights_that_load_and_export(experiment, datase
         assert PosePrior.load(weights).log_prob(torch.eye(3).repeat(1, len(target(name).joints), 1, 1)).isfinite().all()
         return
     assert read_image(weights.with_suffix(".jpg")).any()
-    if name == "body":
-        [sighting] = Estimator(tmp_path).look(np.zeros((50, 50, 3), np.uint8), [Crop(np.array([25.0, 25.0]), 50.0)])
-        assert sighting.points_px.shape == (1428 + 133, 2) and np.isfinite(sighting.points_px).all()
-    else:
-        found = LandmarkNetwork.load(weights)(torch.zeros(1, 64, 64, 3, dtype=torch.uint8))
-        assert found.means.shape[1] == {"hand": 141 + 21, "face": 744 + 68, "detector": 36}[name]
-        assert (found.pose_6d.shape[1], found.shape.shape[1]) == (16 * (name == "hand"), 0)
+    estimator = (Weights.scout if name == "detector" else Weights.estimator)(Weights(tmp_path), target(name).part)
+    [found] = estimator.look(np.zeros((50, 50, 3), np.uint8), [Crop(np.array([25.0, 25.0]), 50.0, flipped=True)])
+    sizes = {"body": (1561, 22, 40, 0), "hand": (162, 16, 0, 0), "face": (812, 3, 0, 64), "detector": (36, 0, 0, 0)}
+    assert tuple(map(len, (found.points_px, found.rotations, found.shape, found.expression))) == sizes[name]
+    assert np.isfinite(found.points_px).all()
 
 
-@pytest.mark.parametrize("name", ["hand", "face"])
-def test_the_heatmap_head_trains_other_parts_in_mixed_precision(datasets, tmp_path, name):
-    main([*arguments("body", datasets(name), tmp_path), f"network.target={name}", "precision=bf16-mixed"])
-    found = LandmarkNetwork.load(tmp_path / f"{name}.safetensors")(torch.zeros(1, 56, 56, 3, dtype=torch.uint8))
-    assert found.means.shape[1] == len(target(name).points) and found.means.isfinite().all()
+def test_the_heatmap_head_trains_in_mixed_precision(datasets, tmp_path):
+    main([*arguments("face", datasets("face"), tmp_path), "precision=bf16-mixed"])
+    found = LandmarkNetwork.load(tmp_path / "face.safetensors")(torch.zeros(1, 56, 56, 3, dtype=torch.uint8))
+    assert found.means.isfinite().all() and found.expression.isfinite().all()
+
+
+def test_the_shape_prior_is_fitted_to_a_datasets_people(rendered, tmp_path):
+    shapes.main([str(rendered), "-o", str(tmp_path)])
+    dataset, prior = Dataset(rendered), Weights(tmp_path).shape_prior()
+    people = [subject.parameters.identity for index in range(20) if (subject := dataset.labels(index)[1])]
+    strangers = [ShapePrior.load().sample(np.random.default_rng(seed))[0] for seed in range(len(people))]
+    assert np.median([prior.log_prob(one) for one in people]) > np.median([prior.log_prob(one) for one in strangers])
+
+
+def test_errors_are_reported_for_groups_that_cover_everyone(rendered, datasets, capsys):
+    evaluate.main([str(SHIPPED / "body.safetensors"), str(rendered)])
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:]]
+    for trait in ("Skin", "Age", "Height", "Body mass index"):
+        assert sum(int(count) for name, count, _ in rows if trait in name) == int(rows[0][1])
+    assert 0.5 < float(rows[0][2].strip(" |")) < 10
+    with pytest.raises(SystemExit, match="shows the face, and this network knows the body"):
+        evaluate.main([str(SHIPPED / "body.safetensors"), str(datasets("face"))])
 
 
 def test_two_processes_share_a_run_and_log_to_wandb_offline(rendered, tmp_path, monkeypatch):

@@ -1,0 +1,69 @@
+"""What a network saw of a body, a hand or a face in one image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Float
+
+from soma.crops import Crop, upright_angle
+from soma.images import Image
+from soma.points import framing_points, point_set
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """The first rotation takes the part's root joint to a camera that looks straight at it."""
+
+    part: str
+    points_px: Float[np.ndarray, "points 2"]
+    sigmas_px: Float[np.ndarray, " points"]
+    rotations: Float[np.ndarray, "joints 3 3"]
+    shape: Float[np.ndarray, " shape"]
+    expression: Float[np.ndarray, " expressions"]
+    presence: float
+
+    def at(self, *keypoint_names: str) -> Float[np.ndarray, "named 2"]:
+        return self.points_px[point_set(self.part).places(keypoint_names)]
+
+    @property
+    def outline_px(self) -> Float[np.ndarray, "framing 2"]:
+        return self.points_px[framing_points(self.part)]
+
+    def visible_points(self, image: Image) -> Float[np.ndarray, "visible 2"]:
+        """Points beyond the frame are guesses, and a crop that followed them would drift."""
+        inside = ((self.outline_px >= 0) & (self.outline_px < image.shape[1::-1])).all(1)
+        return self.outline_px[inside] if inside.sum() > 10 else self.outline_px
+
+    def crop(self, image: Image) -> Crop:
+        """Where to look next: networks do best on an upright subject that fills the crop."""
+        has_keypoints = len(self.points_px) == len(point_set(self.part))  # The detector has none.
+        return Crop.around(self.visible_points(image), upright_angle(self.part, self.points_px) if has_keypoints else 0)
+
+    @property
+    def extent_px(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.outline_px, axis=0)))
+
+    @property
+    def doubt(self) -> float:
+        """The typical sigma, as a share of the subject's size."""
+        return float(np.exp(np.log(self.sigmas_px[framing_points(self.part)]).mean())) / max(self.extent_px, 1.0)
+
+
+def overlap(one: Sighting, other: Sighting) -> float:
+    """The share of the smaller one's bounds that lies in the other's."""
+    lows, highs = np.stack([np.quantile(some.outline_px, [0.02, 0.98], axis=0) for some in (one, other)], 1)
+    return float((highs.min(0) - lows.max(0)).clip(0).prod() / max((highs - lows).prod(1).min(), 1.0))
+
+
+def fuse(sightings: Sequence[Sighting]) -> Sighting:
+    """Each point goes where the surest sightings agree. Its sigma grows with their disagreement."""
+    points, sigmas = np.stack([one.points_px for one in sightings]), np.stack([one.sigmas_px for one in sightings])
+    best = min(sightings, key=lambda one: one.doubt)
+    trust = (best.doubt / np.array([one.doubt for one in sightings]))[:, None] ** 2 / sigmas**2
+    gaps = np.square(points[:, None] - points).sum(-1)
+    agreement = trust * np.exp(-gaps / (sigmas[:, None] ** 2 + sigmas**2))
+    weights = np.take_along_axis(agreement, agreement.sum(1).argmax(0)[None, None], 0)[0]
+    fused = (weights[..., None] * points).sum(0) / weights.sum(0)[:, None]
+    variance = (trust * (sigmas**2 + np.square(points - fused).sum(-1) / 2)).sum(0) / trust.sum(0)
+    return replace(best, points_px=fused, sigmas_px=np.sqrt(variance))

@@ -1,0 +1,55 @@
+"""The networks and priors that a command uses. Each loads when it is first asked for."""
+
+from pathlib import Path
+
+from fit.estimator import Estimator
+from soma.errors import InputError
+from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
+from soma.network.targets import TARGETS, target_of
+from soma.pose_prior import PosePrior, PriorSpec
+from soma.shape_prior import SHAPE_PRIOR_FILE, ShapePrior
+from soma.storage import SHIPPED
+
+_FILES = (
+    *(NetworkSpec(name).file_name for name in TARGETS),
+    *(PriorSpec(name).file_name for name in ("body", "hand")),
+    SHAPE_PRIOR_FILE,
+)
+
+
+class Weights:
+    """A user's `folder` need not replace every shipped file."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        if folder and not any((folder / name).is_file() for name in _FILES):
+            raise InputError(f"{folder}: not a folder with {', '.join(_FILES[:-1])} or {_FILES[-1]}")
+        self._folder = folder
+        self._networks: dict[str, LandmarkNetwork] = {}
+
+    def _path(self, name: str) -> Path:
+        return self._folder / name if self._folder and (self._folder / name).exists() else SHIPPED / name
+
+    def _network(self, name: str) -> LandmarkNetwork:
+        if name not in self._networks:
+            self._networks[name] = LandmarkNetwork.load(path := self._path(NetworkSpec(name).file_name))
+            if (found := self._networks[name].spec.target) != name:
+                raise InputError(f"{path}: holds a {found} network")
+        return self._networks[name]
+
+    def estimator(self, part: str) -> Estimator:
+        return Estimator(self._network(target_of(part)), part)
+
+    def scout(self, part: str) -> Estimator:
+        """For the windows of a search."""
+        if part == "body" and self._path(NetworkSpec("detector").file_name).exists():
+            return Estimator(self._network("detector"), part)
+        return self.estimator(part)
+
+    def pose_prior(self, name: str) -> PosePrior:
+        prior = PosePrior.load(path := self._path(PriorSpec(name).file_name))
+        if prior.spec.target != name:
+            raise InputError(f"{path}: holds a {prior.spec.target} prior")
+        return prior
+
+    def shape_prior(self) -> ShapePrior:
+        return ShapePrior.load(self._path(SHAPE_PRIOR_FILE))
