@@ -17,6 +17,11 @@ MOST = (*(1.08, 1.08, 1.15) * 4, 2.2, 1.2, 1.25, 2.8, 3.0, 1.25, 1.4, 1.7, 1.4)
 _FULL_CURL = {"finger": (1.45, 1.75, 1.15), "thumb": (0.35, 0.85, 1.1)}
 # How far each finger turns from the zero pose to lie against its neighbours.
 _CLOSING = {"index": 0.08, "middle": -0.07, "ring": -0.17, "pinky": -0.42, "thumb": 0.35}
+# The way that each finger bends. Closing fingers converge, so that a fist has no gaps.
+_PADS = {
+    **{"index": (0.0, -1.0, -0.12), "middle": (0.0, -1.0, 0.0), "ring": (0.0, -1.0, 0.07)},
+    **{"pinky": (0.1, -1.0, 0.18), "thumb": (0.3, -0.6, -0.75)},
+}
 
 
 def left_hand_pose(
@@ -24,8 +29,7 @@ def left_hand_pose(
 ) -> Float[Tensor, "*batch 15 3 3"]:
     joints = rest_joints[HAND_JOINTS["left"]].reshape(5, 3, 3)
     along = normalize(joints[:, 2] - joints[:, 0], dim=-1)
-    pad = torch.tensor([[0.3, -0.6, -0.75] if finger == "thumb" else [0.0, -1.0, 0.0] for finger in FINGERS])
-    hinges = normalize(torch.linalg.cross(along, pad), dim=-1)
+    hinges = normalize(torch.linalg.cross(along, torch.tensor([_PADS[finger] for finger in FINGERS])), dim=-1)
     full = torch.tensor([_FULL_CURL["thumb" if finger == "thumb" else "finger"] for finger in FINGERS])
     curls = roma.rotvec_to_rotmat((values[..., CURLS].unflatten(-1, (5, 3)) * full)[..., None] * hinges[:, None])
     sideways = values[..., SIDEWAYS, None] * torch.tensor([[0.0, _CLOSING[finger], 0.0] for finger in FINGERS])

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from soma.build.correctives import fit_correctives, random_pose
 from soma.build.keypoints import keypoint_arrays
+from soma.build.knuckles import knuckle_weights, set_back
 from soma.build.landmarks import landmark_arrays
 from soma.build.rig import FullRig
 from soma.build.shapes import identity_bases, sample_population
@@ -35,22 +36,25 @@ def build(out: Path, people: int) -> None:
     skin_weights = rig.joint_weights(bone_weights)
     population = sample_population(source, surface, rig, people, seed=0)
     mean, basis, identities = identity_bases(population, surface, skin_weights)
-    template, joints = mean[:-JOINT_COUNT], mean[-JOINT_COUNT:]
+    template, joints = mean[:-JOINT_COUNT], set_back(mean[-JOINT_COUNT:])
+    landmarks = landmark_arrays(surface, template, skin_weights)
+    bone_weights = knuckle_weights(rig, bone_weights, template, joints)
+    skin_weights = rig.joint_weights(bone_weights)
     arrays = {
         "template": template.numpy(),
         "identity_basis": _quantised(basis[:, :-JOINT_COUNT]),
         "expression_basis": _quantised(surface.expression_basis()),
         "skin_weights": skin_weights.numpy(),
         "joint_template": joints.numpy(),
-        "joint_regressor": basis[:, -JOINT_COUNT:].contiguous().numpy(),
+        "joint_regressor": set_back(basis[:, -JOINT_COUNT:]).contiguous().numpy(),
         "quads": surface.quads.int().numpy(),
         "uvs": surface.uvs.numpy(),
         "regions": surface.regions.byte().numpy(),
         "mirror": surface.mirror.int().numpy(),
         "makehuman_order": surface.makehuman_order.int().numpy(),
         "makehuman_pose": roma.rotmat_to_rotvec(population.makehuman_pose).numpy(),
-        **fit_correctives(rig, surface, template, joints, seed=1),
-        **landmark_arrays(surface, template, skin_weights),
+        **fit_correctives(rig, surface, bone_weights, template, joints, seed=1),
+        **landmarks,
     }
     model = Soma(arrays, np.arange(len(template)))
     poses = random_pose(np.random.default_rng(2), 100)

@@ -39,9 +39,13 @@ def random_pose(rng: np.random.Generator, count: int) -> Float[Tensor, "count 54
 
 
 def fit_correctives(
-    rig: FullRig, surface: Surface, vertices: Float[Tensor, "vertices 3"], joints: Float[Tensor, "54 3"], seed: int
+    rig: FullRig,
+    surface: Surface,
+    bone_weights: Float[Tensor, "vertices bones"],
+    vertices: Float[Tensor, "vertices 3"],
+    joints: Float[Tensor, "54 3"],
+    seed: int,
 ) -> dict[str, np.ndarray]:
-    bone_weights = rig.bone_weights[surface.anchors]
     moved = rig.joint_weights(bone_weights) @ ancestry()
     poses = random_pose(np.random.default_rng(seed), _SAMPLES)
     # Mirrored joints see mirrored samples, so the result is symmetric.

@@ -16,14 +16,14 @@ _MOST_VERTICES = 8
 Mix = dict[int, float]
 
 # iBUG's 68 points on the middle and the left of the base mesh, in millimetres. The jaw line is nearest to its points,
-# and the others are what a ray from the front meets.
+# and the others are what a ray from the front meets. Brows and nose are spaced as in the published mean of 300-W.
 _JAW_LINE = {
     **{8: (0, 618, 141), 9: (17, 620, 134), 10: (31, 626, 118), 11: (43, 636, 102), 12: (53, 650, 89)},
     **{13: (61, 667, 82), 14: (66, 685, 78), 15: (69, 703, 76), 16: (71, 722, 76)},
 }
 _FROM_THE_FRONT = {
-    **{22: (10, 743), 23: (21, 747), 24: (33, 749), 25: (44, 747), 26: (53, 741)},
-    **{27: (0, 730), 28: (0, 717), 29: (0, 704), 30: (0, 692), 33: (0, 680), 34: (7, 680.5), 35: (13.5, 682)},
+    **{22: (12.5, 745.5), 23: (25, 750), 24: (37, 751.5), 25: (48.5, 748.5), 26: (57.5, 741.5)},
+    **{27: (0, 733), 28: (0, 721), 29: (0, 709), 30: (0, 696.5), 33: (0, 680), 34: (7, 682), 35: (13.5, 684.5)},
     **{51: (0, 667.5), 52: (6.5, 668.5), 53: (15.5, 666), 55: (16, 654), 56: (7.5, 650), 57: (0, 649.5)},
 }
 # Lid and lip margins fold too tightly for that, and are given as MakeHuman's vertices.

@@ -111,6 +111,10 @@ class FullRig:
         weights = source.bone_weights @ merge
         self.bone_weights = (weights + weights[source.mirror][:, other]) / 2
 
+    def bone_of(self, joint: int) -> int:
+        """The one that follows all of the joint's swing and twist."""
+        return len(self._joints) - 1 - self._joints[::-1].index(joint)
+
     def joint_weights(self, bone_weights: Float[Tensor, "vertices bones"]) -> Float[Tensor, "vertices 54"]:
         """Skinning weights for the 54 joints: a bone's weight goes where its swing comes from."""
         share = torch.zeros(len(self._joints), JOINT_COUNT)

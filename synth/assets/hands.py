@@ -108,7 +108,7 @@ def fit_hands(points: Float[np.ndarray, "poses 21 3"]) -> Float[np.ndarray, "fit
 
 
 def fitted_hands(path: Path, points: Float[np.ndarray, "poses 21 3"]) -> Float[np.ndarray, "fitted 21"]:
-    cache = cache_path("hands1", [path])
+    cache = cache_path("hands2", [path])
     if not cache.exists():
         write_arrays(cache, 1, {"values": fit_hands(points)})
     if not len(values := read_arrays(cache, 1)["values"]):

@@ -94,7 +94,7 @@ def glasses(rng: np.random.Generator, rest: RestingBody) -> list[Rigid]:
     scale, eye = rest.head_size, rest.joints[JOINT["left_eye"]]
     bridge, ear = body().keypoints(rest.vertices, ("face_27", "left_ear"))
     half = scale * np.array([rng.uniform(0.023, 0.027), rng.uniform(0.013, 0.023)])
-    centre = np.array([half[0] + 0.008 * scale, eye[1] - scale * rng.uniform(0.001, 0.009), bridge[2] + 0.007 * scale])
+    centre = np.array([half[0] + 0.008 * scale, eye[1] - scale * rng.uniform(0.001, 0.009), bridge[2] + 0.008 * scale])
     angles, squareness, thickness = np.linspace(0, 2 * np.pi, 25), rng.uniform(0.45, 1), rng.uniform(0.0007, 0.003)
     circle = np.stack([np.cos(angles), np.sin(angles)], 1)
     rim = centre + np.pad(half * np.sign(circle) * np.abs(circle) ** squareness, ((0, 0), (0, 1)))

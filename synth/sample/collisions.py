@@ -11,6 +11,7 @@ from soma.skeleton import HAND_JOINTS, JOINT, SIDES
 from synth.body import body
 
 _FINGER_CORE = 0.0095  # Metres across.
+_PALM_CLEARANCES = (0.022, 0.029, 0.029, 0.027)  # Metres from the thumb's bones to those under each finger.
 
 # Limb, the two joints, the stretch between them that is tested, and the radius of its core in thigh lengths.
 # Cores are thinner than limbs, because flesh gives way.
@@ -58,11 +59,14 @@ def _finger_bones() -> tuple[Tensor, Tensor]:
 
 
 def fingers_cross(rotations: Float[Tensor, "15 3 3"]) -> bool:
-    """Whether two fingers of a left hand pass through each other."""
+    """Whether two fingers of a left hand pass through each other, or its thumb through its palm."""
     bases, bones = _finger_bones()
     first, second, third = rotations.reshape(5, 3, 3, 3).unbind(1)
     bones = (torch.stack([first, first @ second, first @ second @ third], 1) @ bones[..., None])[..., 0]
     ends = bases[:, None] + bones.cumsum(1)
     centres = torch.cat([ends - 0.2 * bones, ends - 0.6 * bones], 1).flatten(0, 1)
     finger = torch.arange(5).repeat_interleave(6)
+    palm = torch.cat([share * bases[:4] for share in (0.6, 0.8, 1)])
+    if (torch.cdist(ends[4, 1:], palm) < torch.tensor(_PALM_CLEARANCES * 3)).any():
+        return True
     return bool(((torch.cdist(centres, centres) < _FINGER_CORE) & (finger[:, None] != finger)).any())

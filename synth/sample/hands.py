@@ -7,10 +7,13 @@ from jaxtyping import Float
 from torch import Tensor
 
 from soma.hand_poses import CURLS, LEAST, MOST, OPPOSITION, SIDEWAYS, left_hand_pose
+from soma.skeleton import HAND_JOINTS, JOINT
 from synth.assets.library import Library
 from synth.body import body
 from synth.sample.collisions import fingers_cross
 from synth.sample.draws import pick
+
+_THUMB_BASE = JOINT["left_thumb1"] - HAND_JOINTS["left"].start
 
 
 def _values(rng: np.random.Generator, curls: np.ndarray, closed: float) -> np.ndarray:
@@ -54,9 +57,20 @@ def _any_hand(rng: np.random.Generator, library: Library) -> Tensor:
     return _posed(one + rng.beta(0.5, 2) * (other - one) + rng.normal(0, 0.04, 21) * np.subtract(MOST, LEAST))
 
 
+def _thumb_outside(hand: Tensor) -> Tensor:
+    """Lifts the thumb away from the palm until it is clear. To draw again instead would make fists rare."""
+    bone = torch.tensor(body().joints[JOINT["left_thumb2"]] - body().joints[JOINT["left_thumb1"]])
+    for _ in range(7):
+        if not fingers_cross(hand):
+            break
+        axis = torch.linalg.cross(hand[_THUMB_BASE] @ bone, torch.tensor([0.0, -1.0, 0.0]))
+        hand[_THUMB_BASE] = roma.rotvec_to_rotmat(0.09 * axis / axis.norm()) @ hand[_THUMB_BASE]
+    return hand
+
+
 def sample_hand(rng: np.random.Generator, library: Library) -> Float[Tensor, "15 3 3"]:
     for _ in range(10):
-        if not fingers_cross(hand := _any_hand(rng, library)):
+        if not fingers_cross(hand := _thumb_outside(_any_hand(rng, library))):
             break
     return hand
 

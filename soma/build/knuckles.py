@@ -1,0 +1,51 @@
+"""Sets the fingers' first joints back to where a skeleton has them.
+
+MakeHuman hinges a finger at its web, which gives a fist no knuckles and a first bone a third too short.
+"""
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from soma.build.rig import FullRig
+from soma.skeleton import JOINT, SIDES
+
+# The share of the way to the wrist. The first bone then makes about 22% of the way from the wrist to a fingertip, as it
+# does in WebXR's and MediaPipe's hands and in radiographs (Buryanov and Kotiuk, 2010).
+_FINGERS = {"index": 0.14, "middle": 0.115, "ring": 0.12, "pinky": 0.1}
+_THUMB = 0.42  # of its metacarpal's length, by which that bone grows toward the wrist
+_BEND_METRES, _REACH_METRES, _BETWEEN_METRES = 0.02, 0.026, 0.011
+
+
+def set_back(joints: Float[Tensor, "*batch 54 3"]) -> Float[Tensor, "*batch 54 3"]:
+    """Linear, so that it serves the joints of a body and those of a basis."""
+    moved = joints.clone()
+    for side in SIDES:
+        pulls = [(f"{finger}1", "wrist", share) for finger, share in _FINGERS.items()]
+        for joint, toward, share in [*pulls, ("thumb1", "thumb2", -_THUMB)]:
+            own, other = JOINT[f"{side}_{joint}"], JOINT[f"{side}_{toward}"]
+            moved[..., own, :] = joints[..., own, :].lerp(joints[..., other, :], share)
+    return moved
+
+
+def knuckle_weights(
+    rig: FullRig,
+    bone_weights: Float[Tensor, "vertices bones"],
+    vertices: Float[Tensor, "vertices 3"],
+    joints: Float[Tensor, "54 3"],
+) -> Float[Tensor, "vertices bones"]:
+    """The palm beyond each of the new knuckles, which are among `joints`, goes over to that finger."""
+    weights = bone_weights.clone()
+    for side in SIDES:
+        wrist, knuckles = JOINT[f"{side}_wrist"], [JOINT[f"{side}_{finger}1"] for finger in _FINGERS]
+        axes, offsets = normalize(joints[knuckles] - joints[wrist], dim=-1), vertices[:, None] - joints[knuckles]
+        along = (offsets * axes).sum(-1)
+        aside = (offsets - along[..., None] * axes).norm(dim=-1)
+        ramp = (0.5 + along / _BEND_METRES).clamp(0, 1)
+        nearest = (-((aside / _BETWEEN_METRES) ** 2)).softmax(1) * (-((aside / _REACH_METRES) ** 6)).exp()
+        taken = weights[:, rig.bone_of(wrist), None] * nearest * ramp**2 * (3 - 2 * ramp)
+        taken = torch.where(taken > 0.005, taken, 0)
+        weights[:, list(map(rig.bone_of, knuckles))] += taken
+        weights[:, rig.bone_of(wrist)] -= taken.sum(1)
+    return weights
