@@ -3,7 +3,7 @@ PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python
 BIN := .venv/bin
 BLENDER_LIBRARIES := libgl1 libice6 libsm6 libx11-6 libxext6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxt6
 
-.PHONY: demo test
+.PHONY: demo test weights
 
 demo: .venv/.plain
 	$(BIN)/fit demo/videos -o out/demo
@@ -14,6 +14,23 @@ test: .venv/.everything
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
+
+# The shipped weights, from a folder of assets. Rendering and training resume where they stopped.
+WEIGHTS := body hand face body_prior hand_prior
+RENDERS_body := 10752
+RENDERS_hand := 12000
+RENDERS_face := 6000
+source = $(firstword $(subst _, ,$1))
+
+weights: $(WEIGHTS:%=runs/weights/%.safetensors)
+
+runs/weights/%.safetensors: .venv/.everything always
+	$(if $(ASSETS),,$(error name a folder of assets: make $@ ASSETS=DIR))
+	$(BIN)/python -m synth.render dataset=$(call source,$*)_quick count=$(RENDERS_$(call source,$*)) split=train \
+		"assets=$(ASSETS)" out=runs/$(call source,$*)
+	$(BIN)/python -m train experiment=$* data.root=runs/$(call source,$*) $(if $(filter body_prior,$*),"data.motion=$(ASSETS)")
+
+always:
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

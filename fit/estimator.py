@@ -39,7 +39,7 @@ class Estimator:
 
     def _in_image(self, prediction: Prediction, row: int, crop: Crop) -> Sighting:
         target = self._network.target
-        points = crop.to_image(prediction.means[row].numpy())
+        points = crop.to_image(prediction.means[row].numpy()).astype(np.float32)
         sigmas = prediction.log_sigmas[row].exp().numpy() * crop.side_px / 2
         rotations, expression = from_6d(prediction.pose_6d[row]), prediction.expression[row].numpy().clip(0, 1)
         if crop.flipped:

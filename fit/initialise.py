@@ -1,19 +1,25 @@
 """A first guess of the person and of every camera, from the predicted poses and PnP on the whole body."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import roma
 import torch
 from jaxtyping import Float
 from torch import Tensor
+from torch.nn.functional import normalize, pad
 
 from fit.observations import Observations
+from fit.predicted import over_time, over_views, while_seen
 from fit.solver.state import USUAL_FOCAL, Rig, State
-from soma.cameras import intrinsics
-from soma.hand_poses import relaxed_hand, whole_pose
-from soma.model import IDENTITY_SIZE, Parameters
+from soma.cameras import Camera, intrinsics
+from soma.model import Parameters
+from soma.network.targets import joints_of, target_of
 from soma.points import PointModel, PointSet, point_set
 from soma.rotations import angle_between, shortest_turn
+from soma.skeleton import PARENTS, global_rotations
 
 _LANDMARKS = 150
 _AGREEING_RADIANS = 0.5
@@ -66,8 +72,8 @@ def _consensus(rotations: Float[Tensor, "count 3 3"], trust: Float[Tensor, " cou
     return roma.special_procrustes((shares[:, None, None] * rotations).sum(0) / shares.sum()), shares / shares.sum()
 
 
-def _place_cameras(T_camera_body: Tensor, trust: Tensor, order: list[int]) -> tuple[Tensor, Tensor]:
-    """World to camera for each view, and body to world for each frame that some view saw."""
+def _place_cameras(T_camera_body: Tensor, trust: Tensor, order: list[int]) -> Float[Tensor, "views 4 4"]:
+    """World to camera for each view."""
     T_camera_world = torch.eye(4).repeat(len(trust), 1, 1)
     T_world_body = T_camera_body[order[0]].clone()
     known = trust[order[0]].clone()
@@ -79,56 +85,67 @@ def _place_cameras(T_camera_body: Tensor, trust: Tensor, order: list[int]) -> tu
             [rotation, shares @ (ours[:, :3, 3] - theirs[:, :3, 3] @ rotation.T)]
         )
         T_world_body[new], known[new] = T_camera_world[view].inverse() @ T_camera_body[view, new], trust[view, new]
-
-    T_cameras = T_camera_world.inverse()[:, None] @ T_camera_body
-    for frame in known.nonzero()[:, 0]:
-        rotation, shares = _consensus(T_cameras[:, frame, :3, :3], trust[:, frame])
-        T_world_body[frame, :3] = torch.column_stack([rotation, shares @ T_cameras[:, frame, :3, 3]])
-    return T_camera_world, T_world_body
+    return T_camera_world
 
 
-def _over_time(values: Tensor, trust: Float[Tensor, " frames"], timestamps: np.ndarray) -> Tensor:
-    """A weighted mean over about a tenth of a second, which also fills the frames that nobody saw."""
-    times = torch.tensor(timestamps)
-    weights = (trust.log() - (times[:, None] - times).abs() / 0.05).softmax(1).float()
-    return (weights @ values.flatten(1)).view_as(values)
+def _place_person(T_camera_body: Tensor, T_camera_world: Tensor, trust: Tensor) -> Float[Tensor, "frames 3 4"]:
+    """Body to world, in the frames that some view saw. A view says little about the distance along its own ray."""
+    T_world_camera = T_camera_world.inverse()
+    guesses, T_world_body = T_world_camera[:, None] @ T_camera_body, torch.eye(4)[:3].repeat(trust.shape[1], 1, 1)
+    for frame in trust.any(0).nonzero()[:, 0]:
+        rotation, shares = _consensus(guesses[:, frame, :3, :3], trust[:, frame])
+        positions = guesses[:, frame, :3, 3:]
+        rays = normalize(positions - T_world_camera[:, :3, 3:], dim=1)
+        precisions = shares[:, None, None] * (torch.eye(3) - 0.95 * rays @ rays.mT)
+        position = torch.linalg.solve(precisions.sum(0), (precisions @ positions).sum(0))
+        T_world_body[frame] = torch.cat([rotation, position], 1)
+    return T_world_body
 
 
 @torch.no_grad()
-def initialise(observations: Observations) -> State:
-    """Every view must be among `linked_views`."""
-    seen, times = observations.seen, observations.timestamps
-    pixels, sigmas = observations.points_px[:, :, :_LANDMARKS], observations.sigmas_px[:, :, :_LANDMARKS]
-    trust = (pixels.var(2).sum(-1) / sigmas.log().mean(2).exp().square()).float()
-    trust = torch.where(seen, trust.clamp(min=1e-6), 0)
-    shares = trust.square() / trust.square().sum(0).clamp(min=1e-20)
-
-    model = PointModel(PointSet(point_set("body").landmarks[:_LANDMARKS], ()))
-    identity = torch.zeros(IDENTITY_SIZE)
-    identity[: observations.shapes.shape[-1]] = (trust[..., None] * observations.shapes).sum((0, 1)) / trust.sum()
-    pose = _over_time((shares[..., None, None, None] * observations.rotations).sum(0), trust.sum(0), times)
-    pose[:, 0] = torch.eye(3)
-    hand = relaxed_hand(model.soma.joint_template)
-    rotations = whole_pose(roma.special_procrustes(pose), hand, hand)
-    bodies = model(Parameters(identity, rotations, torch.zeros(len(times), 3))).vertices.numpy()
+def initialise(observations: Observations, person: Parameters, cameras: Sequence[Camera] | None = None) -> State:
+    """Puts a `predicted_person` in the world. Without `cameras`, every view must be among `linked_views`."""
+    subject, part = observations.subject, observations.parts[observations.subject]
+    points = point_set(subject)
+    used = np.arange(_LANDMARKS) if subject == "body" else np.array(points.places(points.keypoint_names))
+    posed = PointModel(PointSet(points.landmarks[used], ()) if subject == "body" else points)(person)
+    root = posed.joints[:, joints_of(subject)[0], :, None]
+    bodies = (posed.vertices[:, used] - root.mT).numpy()
 
     sizes = torch.tensor(observations.sizes).float()
-    focals = USUAL_FOCAL * sizes.amax(1)
-    T_camera_body = torch.eye(4).repeat(*seen.shape, 1, 1)
-    for view, frame in seen.nonzero().tolist():
+    focals = torch.tensor([one.matrix[0, 0] for one in cameras]).float() if cameras else USUAL_FOCAL * sizes.amax(1)
+    T_camera_body = torch.eye(4).repeat(*part.seen.shape, 1, 1)
+    for view, frame in part.seen.nonzero().tolist():
+        pixels, sigmas = part.points_px[view, frame, used].numpy(), part.sigmas_px[view, frame, used].numpy()
         matrix = intrinsics(float(focals[view]), observations.sizes[view])
-        found = _pnp(
-            bodies[frame],
-            pixels[view, frame].numpy(),
-            sigmas[view, frame].numpy(),
-            matrix,
-            observations.rotations[view, frame, 0],
-        )
+        found = _pnp(bodies[frame], pixels, sigmas, matrix, part.rotations[view, frame, 0])
         T_camera_body[view, frame] = torch.tensor(found)
 
-    T_camera_world, T_world_body = _place_cameras(T_camera_body, trust, linked_views(observations))
-    T_world_body = _over_time(T_world_body, trust.sum(0), times)
-    rotations[:, 0] = roma.special_procrustes(T_world_body[:, :3, :3])
-    centre = T_world_body[:, :3, 3].mean(0)
+    trust, T_camera_world = part.trust, torch.eye(4).repeat(len(sizes), 1, 1)
+    for view, camera in enumerate(cameras or ()):
+        T_camera_world[view, :3] = torch.tensor(np.column_stack([camera.rotation, camera.translation]))
+    if not cameras:
+        T_camera_world = _place_cameras(T_camera_body, trust, linked_views(observations))
+    placed = over_time(_place_person(T_camera_body, T_camera_world, trust), trust.sum(0), observations.timestamps)
+    turn, centre = roma.special_procrustes(placed[..., :3]), torch.zeros(3) if cameras else placed[..., 3].mean(0)
+    rotations = torch.cat([turn[:, None], person.rotations[:, 1:]], 1)
     rig = Rig(T_camera_world[:, :3, :3], T_camera_world[:, :3, 3] + T_camera_world[:, :3, :3] @ centre, focals, sizes)
-    return State(Parameters(identity, rotations, T_world_body[:, :3, 3] - centre), rig)
+    return State(replace(person, rotations=rotations, translation=placed[..., 3] - (turn @ root)[..., 0] - centre), rig)
+
+
+@torch.no_grad()
+def with_wrists_turned(observations: Observations, state: State) -> State:
+    """As the hand network saw them. The body network often mistakes a palm for the back of a hand."""
+    rig, rotations = state.rig, state.person.rotations.clone()
+    turned = global_rotations(rotations)
+    for name, part in observations.parts.items():
+        if target_of(name) == "hand" and name != observations.subject:
+            wrist, trust = joints_of(name)[0], part.trust
+            sideways = (part.points_px.mean(2) - (rig.sizes[:, None] - 1) / 2) / rig.focals_px[:, None, None]
+            R_camera_ray = shortest_turn(torch.tensor([0.0, 0, 1]), pad(sideways, (0, 1), value=1))
+            seen = over_views(rig.rotations.mT[:, None] @ R_camera_ray @ part.rotations[:, :, 0], trust)
+            local = while_seen(
+                turned[:, PARENTS[wrist]].mT @ seen, rotations[:, wrist], trust.sum(0), observations.timestamps
+            )
+            rotations[:, wrist] = roma.special_procrustes(local)
+    return replace(state, person=replace(state.person, rotations=rotations))

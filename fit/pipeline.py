@@ -2,15 +2,16 @@
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tqdm import tqdm
 
-from fit.observations import gather
+from fit.calibration import calibrated_cameras
+from fit.observations import Observations, gather
 from fit.overlay import write_overlay
 from fit.reconstruct import Result, reconstruct
-from fit.track import Track, track
+from fit.track import Track, clearest_hand, track
 from fit.views import ASSUMED_FRAME_RATE, View, open_views
 from fit.weights import Weights
 from soma.cameras import read_cameras, write_cameras
@@ -20,6 +21,24 @@ from soma.motion import MOTION_FILE
 CAMERAS_FILE, OVERLAY_FILE = "cameras.toml", "overlay.mp4"
 MOST_FRAMES = 3000  # A take is solved in one piece, so memory grows with its length.
 MOST_IMAGES = 12000  # frames times cameras
+_NOT_FOUND = {
+    "body": "nobody was found; the body should span a sixth of the frame, and a close-up needs --part face or hand",
+    "face": "no face was found; it should span a sixth of the frame",
+    "hand": "no hand was found; it should span a sixth of the frame",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The command's arguments."""
+
+    videos: Path
+    out: Path
+    calibration: Path | None = None
+    height: float | None = None
+    part: str = "body"
+    weights: Path | None = None
+    preview: bool = False
 
 
 def _check_length(path: Path, frames: int, views: int) -> None:
@@ -63,27 +82,33 @@ def _footage_warnings(views: Sequence[View], tracks: Sequence[Track]) -> list[st
     return warnings
 
 
-def fit_take(videos: Path, out: Path, weights_folder: Path | None = None) -> Result:
-    views = open_views(videos)
+def observe(views: Sequence[View], weights: Weights, part: str) -> tuple[Observations, list[str]]:
+    """With warnings about the footage. `part` is body, face or hand."""
+    subject = clearest_hand(weights, views) if part == "hand" else part
+    total = sum(view.frame_count for view in views)
+    with tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar:
+        tracks = [track(weights, view, subject, bar.update) for view in views]
+    _check_length(views[0].path, len(tracks[0].timestamps), len(views))  # A video need not state its length.
+    return gather(tracks, [view.size for view in views]), _footage_warnings(views, tracks)
+
+
+def fit_take(options: Options) -> Result:
+    views, out = open_views(options.videos), options.out
     for view in views:
         _check_length(view.path, view.frame_count, len(views))
-    weights = Weights(weights_folder)
+    cameras, warnings = calibrated_cameras(options.calibration, views) if options.calibration else (None, [])
+    weights = Weights(options.weights)
     _claim(out)
-    pose_prior = weights.pose_prior("body")
 
-    with tqdm(
-        desc="Finding landmarks", total=sum(view.frame_count for view in views), unit="image", disable=None
-    ) as bar:
-        tracks = [track(weights, view, bar.update) for view in views]
-    _check_length(views[0].path, len(tracks[0].timestamps), len(views))  # A video need not state its length.
-    observations = gather(tracks, [view.size for view in views])
-    if not observations.seen.any():
-        raise InputError(f"{videos}: nobody was found; the whole body should be in view and span a sixth of the frame")
-    result = reconstruct(observations, [view.name for view in views], pose_prior)
+    observations, about_footage = observe(views, weights, options.part)
+    if not observations.parts:
+        raise InputError(f"{options.videos}: {_NOT_FOUND[options.part]}")
+    names = [view.name for view in views]
+    result = reconstruct(observations, names, weights, cameras, options.height, options.preview)
 
     out.mkdir(parents=True, exist_ok=True)
     write_cameras(out / CAMERAS_FILE, result.cameras)
     result.motion.save(out / MOTION_FILE)
     placed = [view for view in views if view.name in {camera.name for camera in result.cameras}]
-    write_overlay(out / OVERLAY_FILE, placed, result.cameras, result.motion)
-    return replace(result, warnings=_footage_warnings(views, tracks) + result.warnings)
+    write_overlay(out / OVERLAY_FILE, placed, result.cameras, result.motion, observations.subject)
+    return replace(result, warnings=warnings + about_footage + result.warnings)

@@ -1,102 +1,107 @@
-"""From observations to cameras and motion, with a word on whatever cannot be trusted."""
+"""From observations to cameras and motion."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from jaxtyping import Float
-from torch import Tensor
 
-from fit.initialise import initialise, linked_views
+from fit.assess import assess
+from fit.details import DETAILS
+from fit.ground import find_ground
+from fit.initialise import initialise, linked_views, with_wrists_turned
 from fit.observations import Observations
+from fit.predicted import predicted_person
+from fit.solver.problem import Beliefs
 from fit.solver.stages import solve
-from fit.solver.state import NEAREST_METRES
+from fit.solver.state import State
+from fit.stature import at_height, height_of
+from fit.weights import Weights
 from fit.world import stand_up
 from soma.cameras import Camera, intrinsics
 from soma.motion import Motion
 from soma.names import KEYPOINT_NAMES
-from soma.points import PointModel, point_set
-from soma.pose_prior import PosePrior
+from soma.points import PointModel, PointSet, point_set
 
-_LONGEST_GAP_SECONDS = 0.3
-_HALF_CONFIDENCE_METRES = 0.05
-_WORST_ERROR_SIGMAS = 2.0  # A view that agrees with the others has a median error of about 1.
-_WORST_DOUBT_METRES = 0.08
+_WORST_HEIGHT_METRES = 0.06
 
 
 @dataclass(frozen=True)
 class Result:
-    """`errors_px` holds each camera's median reprojection error."""
+    """`errors_px` holds each camera's median reprojection error, and `sighted` how many frames show each part."""
 
     cameras: list[Camera]
     motion: Motion
     errors_px: list[float]
+    sighted: dict[str, int]
     warnings: list[str]
 
 
-def _unseen(timestamps: Float[np.ndarray, " frames"], seen: np.ndarray) -> np.ndarray:
-    """Frames before the first sighting, after the last, or in a gap too long to bridge."""
-    before = np.maximum.accumulate(np.where(seen, timestamps, -np.inf))
-    after = np.minimum.accumulate(np.where(seen, timestamps, np.inf)[::-1])[::-1]
-    return after - before > _LONGEST_GAP_SECONDS
+def beliefs_about(observations: Observations, weights: Weights, height: float | None = None) -> Beliefs:
+    person, shape_prior = predicted_person(observations), weights.shape_prior()
+    if height is not None:
+        person = replace(person, identity=at_height(person.identity, height, shape_prior))
+    return Beliefs({name: weights.pose_prior(name) for name in ("body", "hand")}, shape_prior, person, height)
 
 
-def _warnings(
-    names: Sequence[str], seen: Tensor, errors_sigmas: Tensor, sigmas_metres: Tensor, missing: np.ndarray
-) -> list[str]:
-    warnings = []
-    if len(names) == 1:
-        warnings.append("one camera cannot measure depth: distances toward it, and its focal length, are estimates")
-    for name, frames, errors, sigmas in zip(names, seen, errors_sigmas, sigmas_metres, strict=True):
-        if errors[frames].median() > _WORST_ERROR_SIGMAS:
-            warnings.append(
-                f"{name} disagrees with the result: it may be out of step, moving, or following someone else"
-            )
-        if sigmas[frames].median() > _WORST_DOUBT_METRES:
-            warnings.append(f"{name} shows the person too poorly to be relied on: film the whole body, well lit")
-        if frames.float().mean() < 0.5:
-            warnings.append(f"{name} shows the person in only {int(frames.sum())} of {len(frames)} frames")
-    if missing.any():
-        warnings.append(f"no camera shows the person in {missing.sum()} of {len(missing)} frames, which hold NaN")
-    return warnings
-
-
-def reconstruct(observations: Observations, names: Sequence[str], pose_prior: PosePrior) -> Result:
-    """Someone must have been seen. A view that cannot be placed is left out, and named."""
-    views = sorted(linked_views(observations))
-    left_out = [name for view, name in enumerate(names) if view not in views]
-    observations, names = observations.of_views(views), [names[view] for view in views]
-    seen, model = observations.seen, PointModel(point_set("body"))
-    state = stand_up(solve(observations, initialise(observations), pose_prior), model, seen.any(0))
-    person, rig = state.person, state.rig
-
-    points = model(person).vertices
-    errors_px = (rig.project(points.mT).mT - observations.points_px).norm(dim=-1)
-    metres_per_px = rig.from_world(points.mT)[:, :, 2].clamp(min=NEAREST_METRES) / rig.focals_px[:, None, None]
-    variances = (observations.sigmas_px.square() + errors_px.square() / 2) * metres_per_px.square()
-    keypoints = slice(-len(KEYPOINT_NAMES), None)
-    confidence = 1 / (1 + 1 / (_HALF_CONFIDENCE_METRES**2 * (1 / variances[..., keypoints]).sum(0)))
-
-    missing = _unseen(observations.timestamps, seen.any(0).numpy())
-    for values in (points, person.rotations, person.translation):
-        values[missing] = torch.nan
-    cameras = [
+def _cameras(observations: Observations, names: Sequence[str], state: State) -> list[Camera]:
+    rig = state.rig
+    return [
         Camera(size, intrinsics(float(focal), size), rotation.double().numpy(), translation.double().numpy(), name)
         for name, size, focal, rotation, translation in zip(
             names, observations.sizes, rig.focals_px, rig.rotations, rig.translations, strict=True
         )
     ]
+
+
+def reconstruct(
+    observations: Observations,
+    names: Sequence[str],
+    weights: Weights,
+    cameras: Sequence[Camera] | None = None,
+    height: float | None = None,
+    preview: bool = False,
+) -> Result:
+    """Someone must have been seen. Without `cameras`, a view that cannot be placed is left out, and named."""
+    views = list(range(len(names))) if cameras else sorted(linked_views(observations))
     warnings = [
-        f"{name} never shows the person at the same time as the other cameras, and is left out" for name in left_out
+        f"{name} never shows the person at the same time as the other cameras, and is left out"
+        for view, name in enumerate(names)
+        if view not in views
     ]
-    warnings += _warnings(
-        names, seen, errors_px / observations.sigmas_px, observations.sigmas_px * metres_per_px, missing
-    )
-    motion = Motion(observations.timestamps, person, points[:, keypoints].numpy(), confidence.numpy())
+    observations = observations.through(cameras) if cameras else observations.of_views(views)
+    names, subject = [names[view] for view in views], observations.subject
+    measured = cameras and observations.seen.sum(0).max() > 1  # Then a wrong height could only distort the body.
+    beliefs = beliefs_about(observations, weights, None if measured else height)
+    state = initialise(observations, beliefs.predicted, cameras)
+    if preview:
+        state = with_wrists_turned(observations, state)
+        ground = find_ground(observations, state) if subject == "body" else None
+    else:
+        state, ground = solve(observations, state, beliefs, calibrated=bool(cameras))
+    state = state if cameras else stand_up(observations, state, ground)
+
+    person, verdict = state.person, assess(observations, names, state)
+    if preview:
+        warnings.append("this is a preview: it shows the networks' first guess, which no optimiser has refined")
+    if (
+        height
+        and subject == "body"
+        and abs((found := float(height_of(person.identity))) - height) > _WORST_HEIGHT_METRES
+    ):
+        warnings.append(
+            f"--height is {height:.2f} m, and the cameras measure {found:.2f} m: check it and the calibration"
+        )
+    keypoints = PointModel(PointSet(np.zeros(0, int), KEYPOINT_NAMES))(person).vertices
+    keypoints[:, [name not in point_set(subject).keypoint_names for name in KEYPOINT_NAMES]] = torch.nan
+    for values in (keypoints, person.rotations, person.translation, state.expression):
+        values[verdict.missing] = torch.nan
+    sighted = dict.fromkeys((subject, *DETAILS) if subject == "body" else (), 0)
+    sighted |= {name: int(part.seen.any(0).sum()) for name, part in observations.parts.items()}
     return Result(
-        cameras,
-        motion,
-        [float(errors[frames].median()) for errors, frames in zip(errors_px, seen, strict=True)],
-        warnings,
+        list(cameras or _cameras(observations, names, state)),
+        Motion(observations.timestamps, person, keypoints.numpy(), verdict.confidence),
+        verdict.errors_px,
+        sighted,
+        warnings + verdict.warnings,
     )

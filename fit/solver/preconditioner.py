@@ -6,24 +6,31 @@ It only changes how fast the minimum is reached, so it may be approximate.
 
 from dataclasses import dataclass
 from enum import Flag, auto
+from functools import lru_cache
 
 import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
+from fit.ground import FOOT_POINTS
 from fit.solver import terms
-from fit.solver.state import CAMERA_SIZE, FRAME_SIZE, NEAREST_METRES, State, Step
-from fit.solver.terms import Candidate, Problem
-from soma.model import IDENTITY_SIZE
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, ancestry
+from fit.solver.problem import Candidate, Evidence, Problem
+from fit.solver.state import CAMERA_SIZE, FRAME_PARTS, NEAREST_METRES, State, Step
+from fit.stature import height_gradient
+from soma.gaze import EYES
+from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Posed
+from soma.network.targets import joints_of, target_of
+from soma.skeleton import JOINT, JOINT_COUNT, ancestry
 
-_JOINT_STIFFNESS = 25.0  # Stands in for the flow's curvature, a squared radian.
-_MOST_POINTS = 300
+# These stand in for the curvature of the flows, a squared radian, and of the expression's L1 and barrier.
+_JOINT_STIFFNESS, _EXPRESSION_STIFFNESS = 25.0, 100.0
+_MOST_BODY_POINTS = 300
 
 
 class Free(Flag):
     ROOT = auto()
     POSE = auto()
+    FACE = auto()
     IDENTITY = auto()
     CAMERA_POSES = auto()
     FOCALS = auto()
@@ -32,7 +39,7 @@ class Free(Flag):
 def _whitening(hessians: Float[Tensor, "*batch size size"], free: Bool[Tensor, " size"]) -> Tensor:
     """W with W' H W = I on the free variables, and no effect on the others."""
     block = hessians[..., free, :][..., free].double()
-    block = block + torch.diag_embed(1e-4 * block.diagonal(dim1=-2, dim2=-1) + 1e-6)
+    block = block + torch.diag_embed(1e-5 * block.diagonal(dim1=-2, dim2=-1) + 1e-6)
     whitening = hessians.new_zeros(*hessians.shape[:-1], block.shape[-1])
     identity = torch.eye(block.shape[-1], dtype=block.dtype)
     whitening[..., free, :] = torch.linalg.solve_triangular(torch.linalg.cholesky(block).mT, identity, upper=True).to(
@@ -41,17 +48,20 @@ def _whitening(hessians: Float[Tensor, "*batch size size"], free: Bool[Tensor, "
     return whitening
 
 
-def _smoothing(frames: int, stiffness: float) -> Float[Tensor, "frames frames"]:
-    """(I + stiffness D' D) to the power of -1/2, where D takes second differences."""
+@lru_cache(1)
+def _waves(frames: int) -> tuple[Float[Tensor, " frames"], Float[Tensor, "frames frames"]]:
+    """The eigenvalues and eigenvectors of D' D, where D takes second differences."""
     differences = torch.eye(frames, dtype=torch.float64).diff(n=2, dim=0)
     values, vectors = torch.linalg.eigh(differences.T @ differences)
-    return (vectors / (1 + stiffness * values.clamp(min=0)).sqrt() @ vectors.T).float()
+    return values.clamp(min=0).float(), vectors.float()
 
 
 @dataclass(frozen=True)
 class Preconditioner:
-    frames: Float[Tensor, "frames 165 free_a_frame"]
-    smoothing: Float[Tensor, "frames frames"]
+    """`damping` scales each of the `_waves` of each of a frame's variables."""
+
+    frames: Float[Tensor, "frames 229 free_a_frame"]
+    damping: Float[Tensor, "frames free_a_frame"]
     identity: Float[Tensor, "identity free_identity"]
     cameras: Float[Tensor, "views 7 free_a_camera"]
 
@@ -61,35 +71,43 @@ class Preconditioner:
 
     def step(self, variables: Float[Tensor, " variables"]) -> Step:
         frames, identity, cameras = variables.split(self.sizes)
-        frames, cameras = (
-            (block * part.view(len(block), 1, block.shape[2])).sum(-1)
-            for block, part in ((self.frames, frames), (self.cameras, cameras))
+        smooth = _waves(len(self.frames))[1] @ (self.damping * frames.view_as(self.damping))
+        cameras = cameras.view(len(self.cameras), self.cameras.shape[2], 1)
+        return Step(
+            (self.frames @ smooth[..., None])[..., 0], self.identity @ identity, (self.cameras @ cameras)[..., 0]
         )
-        return Step(self.smoothing @ frames, self.identity @ identity, cameras)
 
 
-def _identity_hessian(problem: Problem, certainty: Float[Tensor, " points"]) -> Float[Tensor, "identity identity"]:
-    model, prior = problem.model, problem.shape_prior
-    basis = model.gather(model.soma.identity_basis)[:, : len(certainty)]
-    # Shifting the whole body is the translation's job.
-    basis = ((basis - (certainty @ basis)[:, None] / certainty.sum()) * certainty[:, None].sqrt()).flatten(1)
-    precision = (prior.weights[:, None, None] * torch.cholesky_inverse(prior.factors)).sum(0)
-    return basis @ basis.T + precision / problem.independent_frames
+@dataclass(frozen=True)
+class _Pull:
+    """How firmly some of the model's points are held, in the world. A common shift of them is held by a `share`."""
+
+    places: Tensor
+    certainty: Float[Tensor, "frames points 3 3"]
+    share: float = 1.0
+
+    @property
+    def typical(self) -> Float[Tensor, " points"]:
+        return self.certainty.diagonal(dim1=-2, dim2=-1).mean((0, 2))
+
+    def relative(self, moves: Float[Tensor, "points 3 variables"], share: float) -> Tensor:
+        weights = self.typical / self.typical.sum().clamp(min=1e-20)
+        return moves - (1 - share**0.5) * torch.einsum("p,pav->av", weights, moves)
 
 
-@torch.no_grad()
-def precondition(problem: Problem, state: State, free: Free) -> Preconditioner:
-    posed, rig, model = problem.model(state.person), state.rig, problem.model
-    frames, count = posed.vertices.shape[:2]
-    some = slice(min(count, _MOST_POINTS))
-    errors = terms.squared_errors(problem, Candidate(state.person, rig, posed.vertices.mT))
-    weights = (
-        (problem.weights * problem.precisions / (1 + errors / terms.OUTLIER_SIGMAS**2))[..., some] * count / some.stop
-    )
-    points = posed.vertices[:, some]
+def _seen_pull(evidence: Evidence, now: Candidate) -> tuple[_Pull, Float[Tensor, "views 7 7"]]:
+    """With the cameras' own Hessians."""
+    rig, count = now.rig, len(evidence.places)
+    some = slice(min(count, _MOST_BODY_POINTS) if evidence.part == "body" else count)
+    softened = evidence.precisions / (1 + terms.squared_errors(evidence, now)[0] / terms.OUTLIER_SIGMAS**2)
+    weights = evidence.worth / some.stop * evidence.shares[..., None] * softened[..., some]
+    share = 1.0
+    if evidence.shift_precisions is not None:
+        held = terms.SHIFT_POINTS * (evidence.shares * evidence.shift_precisions).sum()
+        share = float((held / weights.sum().clamp(min=1e-20)).clamp(max=1))
 
     # How weighted pixels move with a point in the camera's frame.
-    seen = rig.from_world(points.mT).mT
+    seen = rig.from_world(now.points[:, :, evidence.places[some]]).mT
     depth = seen[..., 2:].clamp(min=NEAREST_METRES)
     scale = (weights.sqrt() * rig.focals_px[:, None, None])[..., None, None] / depth[..., None]
     lens = scale * torch.cat([torch.eye(2).expand(*seen.shape[:-1], 2, 2), (-seen[..., :2] / depth)[..., None]], -1)
@@ -98,32 +116,81 @@ def precondition(problem: Problem, state: State, free: Free) -> Preconditioner:
     by_camera = torch.cat(
         [torch.linalg.cross(arms, lens), lens[..., :2], distance, scale * seen[..., :2, None]], -1
     ).flatten(1, 3)
-    cameras = (
-        by_camera.mT @ by_camera / frames + torch.eye(CAMERA_SIZE) / terms.FOCAL_SIGMA**2 / problem.independent_frames
-    )
-
     in_world = lens @ rig.rotations[:, None, None]
     certainty = torch.einsum("vfpai,vfpaj->fpij", in_world, in_world)
-    typical = certainty.diagonal(dim1=-2, dim2=-1).mean((0, 2))
-    certainty = certainty + 0.1 * typical[:, None, None] * torch.eye(3)  # Neighbouring frames hold an unseen one.
+    # Neighbouring frames hold an unseen one.
+    certainty = certainty + 0.05 * _Pull(evidence.places, certainty).typical[:, None, None] * torch.eye(3)
+    return _Pull(evidence.places[some], certainty, share), share * by_camera.mT @ by_camera / len(now.points)
 
-    share = (model.gather(model.soma.skin_weights) @ ancestry())[some]
-    stiffness = torch.full((FRAME_SIZE,), _JOINT_STIFFNESS)
-    stiffness[:6], stiffness[3 + 3 * BODY_JOINT_COUNT :] = 1, terms.FINGER_SIGMA**-2
-    blocks = []
-    for frame in range(frames):
-        levers = share[..., None] * (points[frame, :, None] - posed.joints[frame])
-        swings = torch.linalg.cross(posed.joint_rotations[frame].mT[None], levers[:, :, None]).flatten(1, 2)
-        jacobian = torch.cat([torch.eye(3).expand(len(swings), 3, 3), swings], 1).mT
-        blocks.append(jacobian.flatten(0, 1).T @ (certainty[frame] @ jacobian).flatten(0, 1) + stiffness.diag())
 
-    free_a_frame = torch.arange(FRAME_SIZE) < 3 + 3 * JOINT["left_eye"]  # No body landmark lies on an eyeball.
-    free_a_frame[:6], free_a_frame[6:] = Free.ROOT in free, free_a_frame[6:] & (Free.POSE in free)
-    period = float(problem.intervals.median()) if frames > 1 else 1.0
-    smoothness = terms.INDEPENDENT_POINTS / (terms.USUAL_ACCELERATION * period**2) ** 2 / float(typical.sum())
+def _frame_hessians(problem: Problem, posed: Posed, pulls: list[_Pull]) -> Float[Tensor, "frames 229 229"]:
+    model = problem.model
+    moved_by = model.gather(model.soma.skin_weights) @ ancestry()
+    shapes = model.gather(model.soma.expression_basis).permute(1, 2, 0)
+    joints = _JOINT_STIFFNESS + terms.POSE_SIGMAS.repeat_interleave(3) ** -2
+    expressions = torch.full((EXPRESSION_SIZE,), _EXPRESSION_STIFFNESS + terms.EXPRESSION_SIGMA**-2)
+    hessians = torch.cat([torch.ones(3), joints, expressions]).diag().repeat(len(posed.joints), 1, 1).double()
+    for pull in pulls:
+        shares, own_shapes = moved_by[pull.places, :, None], shapes[pull.places]
+        for frame, turned in enumerate(posed.joint_rotations):
+            levers = shares * (posed.vertices[frame, pull.places, None] - posed.joints[frame])
+            swings = torch.linalg.cross(turned.mT[None], levers[:, :, None]).flatten(1, 2).mT
+            moves = torch.cat([torch.eye(3).expand(len(swings), 3, 3), swings, turned[JOINT["head"]] @ own_shapes], 2)
+            moves = pull.relative(moves, pull.share) if pull.share < 1 else moves
+            hessians[frame] += moves.flatten(0, 1).T @ (pull.certainty[frame] @ moves).flatten(0, 1)
+    return hessians.float()
+
+
+def _identity_hessian(problem: Problem, pulls: list[_Pull]) -> Float[Tensor, "identity identity"]:
+    beliefs, basis = problem.beliefs, problem.model.gather(problem.model.soma.identity_basis).permute(1, 2, 0)
+    prior = beliefs.shape_prior
+    hessian = (prior.weights[:, None, None] * torch.cholesky_inverse(prior.factors)).sum(0) / problem.independent_frames
+    for pull in pulls:  # Shifting a whole part is the pose's job.
+        moves = (pull.relative(basis[pull.places], 0.0) * pull.typical.sqrt()[:, None, None]).flatten(0, 1)
+        hessian = hessian + moves.T @ moves
+    if beliefs.height is not None:
+        hessian = hessian + height_gradient().outer(height_gradient()) / terms.HEIGHT_SIGMA**2
+    return hessian
+
+
+def _free_in_a_frame(parts: list[str], free: Free) -> Bool[Tensor, " 229"]:
+    joints, face = torch.zeros(JOINT_COUNT, dtype=torch.bool), Free.FACE in free and "face" in parts
+    joints[slice(None) if parts[0] == "body" else joints_of(parts[0])] = Free.POSE in free
+    joints[joints_of(parts[0])[0]], joints[EYES] = Free.ROOT in free, face
+    shapes = torch.zeros(EXPRESSION_SIZE, dtype=torch.bool)
+    shapes[terms.OWN_SHAPES] = face
+    return torch.cat([torch.full((3,), Free.ROOT in free), joints.repeat_interleave(3), shapes])
+
+
+def _smoothness(problem: Problem, subject: _Pull, whitening: Tensor, steadied: bool) -> Float[Tensor, " free"]:
+    """The temporal terms' stiffness against second differences, for each whitened variable."""
+    period, main = float(problem.intervals.median()) if len(problem.intervals) else 1.0, problem.evidence[0]
+    usual = terms.USUAL_ACCELERATION[target_of(main.part)]
+    in_the_world = main.worth / (usual * period**2) ** 2 / float(subject.typical.sum())
+    turns = terms.TURN_ACCELERATIONS.repeat_interleave(3)
+    own = torch.cat([torch.full((3,), torch.inf), turns, torch.full(FRAME_PARTS[2:], terms.EXPRESSION_ACCELERATION)])
+    own[3:6] = torch.inf
+    local = ((own * period**2) ** -2 @ whitening.square()).median(0).values / len(whitening)
+    return in_the_world + steadied * local
+
+
+@torch.no_grad()
+def precondition(problem: Problem, state: State, free: Free, steadied: bool) -> Preconditioner:
+    posed = problem.model(state.person)
+    now, frames = Candidate(state.person, state.rig, posed.vertices.mT), len(posed.joints)
+    seen = [_seen_pull(evidence, now) for evidence in problem.evidence]
+    pulls = [pull for pull, _ in seen]
+    cameras = sum((one for _, one in seen), torch.eye(CAMERA_SIZE) / terms.FOCAL_SIGMA**2 / problem.independent_frames)
+    feet = []
+    if (ground := problem.beliefs.ground) is not None:
+        planted = (ground.stances >= 0)[..., None, None] * torch.eye(3) / terms.SLIDE_SIGMA**2
+        feet = [_Pull(torch.tensor(problem.points.places(FOOT_POINTS)), planted)]
+    whitening = _whitening(
+        _frame_hessians(problem, posed, pulls + feet) / frames, _free_in_a_frame(problem.parts, free)
+    )
     return Preconditioner(
-        _whitening(torch.stack(blocks) / frames, free_a_frame),
-        _smoothing(frames, smoothness),
-        _whitening(_identity_hessian(problem, typical), torch.full((IDENTITY_SIZE,), Free.IDENTITY in free)),
+        whitening,
+        (1 + _waves(frames)[0][:, None] * _smoothness(problem, pulls[0], whitening, steadied)).rsqrt(),
+        _whitening(_identity_hessian(problem, pulls), torch.full((IDENTITY_SIZE,), Free.IDENTITY in free)),
         _whitening(cameras, torch.tensor([Free.CAMERA_POSES in free] * 6 + [Free.FOCALS in free])),
     )

@@ -5,116 +5,148 @@ rate or the number of views.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
-import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.observations import Observations
-from fit.solver.state import USUAL_FOCAL, Rig, State
-from soma.hand_poses import relaxed_hand, whole_pose
-from soma.model import Parameters
-from soma.names import BODY_KEYPOINT_NAMES
-from soma.points import PointModel, PointSet, point_set
-from soma.pose_prior import PosePrior
-from soma.shape_prior import ShapePrior
-from soma.skeleton import BODY_JOINT_COUNT
+from fit.ground import FOOT_POINTS
+from fit.solver.intersections import face_solids
+from fit.solver.problem import Candidate, Evidence, Problem
+from fit.solver.state import USUAL_FOCAL
+from fit.stature import height_of
+from soma.gaze import EYES, LOOK_SHAPES
+from soma.model import EXPRESSION_SIZE
+from soma.network.targets import joints_of, target_of
+from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_COUNT, mirror_pose
 
-# The landmarks' errors are correlated: together they are worth about this many independent points.
-INDEPENDENT_POINTS = 400.0
-INDEPENDENT_SECONDS = 2.0  # How long the network keeps making the same error.
 OUTLIER_SIGMAS = 2.0
-USUAL_ACCELERATION = 50.0  # m/s^2
-FINGER_SIGMA = 0.25  # radians
+SHIFT_POINTS = 10.0  # What the place of a hand or a face is worth.
+FLOW_SHARE = 1 / 3  # A flow sees each joint three times over.
 FOCAL_SIGMA = 0.3  # of the logarithm
-FLOW_SHARE = 1 / 3  # The flow sees each joint three times over.
+HEIGHT_SIGMA = 0.003  # metres, as are the next three
+SLIDE_SIGMA = 0.0007
+SINK_SIGMA = 0.003
+INTERSECTION_SIGMA = 0.002
+EXPRESSION_SIGMA = 0.15  # about the network's prediction
+SPARSITY, BARRIER = 2.0, 1e5
+USUAL_ACCELERATION = {"body": 50.0, "hand": 12.0, "face": 5.0}  # m/s^2
+EXPRESSION_ACCELERATION = 60.0  # 1/s^2
 
-
-@dataclass(frozen=True)
-class Problem:
-    """What stays fixed while a stage runs. `weights` share each frame's trust among its views and points."""
-
-    model: PointModel
-    points_px: Float[Tensor, "views frames 2 points"]
-    precisions: Float[Tensor, "views frames points"]
-    weights: Float[Tensor, "views frames 1"]
-    intervals: Float[Tensor, " intervals"]
-    pose_prior: PosePrior
-    shape_prior: ShapePrior
-    resting_pose: Float[Tensor, "54 3 3"]
-
-    @classmethod
-    def of(cls, observations: Observations, landmarks: int, pose_prior: PosePrior) -> "Problem":
-        """On the first `landmarks` dense landmarks, and the body's keypoints."""
-        everything = point_set("body")
-        model = PointModel(PointSet(everything.landmarks[:landmarks], BODY_KEYPOINT_NAMES))
-        used = [*range(landmarks), *everything.places(BODY_KEYPOINT_NAMES)]
-        seen, hand = observations.seen, relaxed_hand(model.soma.joint_template)
-        return cls(
-            model,
-            observations.points_px[:, :, used].mT.contiguous(),
-            observations.sigmas_px[:, :, used] ** -2,
-            (INDEPENDENT_POINTS / len(used) * seen / seen.sum(0).clamp(min=1))[..., None],
-            torch.tensor(np.diff(observations.timestamps), dtype=torch.float32),
-            pose_prior,
-            ShapePrior.load(),
-            whole_pose(torch.eye(3).repeat(BODY_JOINT_COUNT, 1, 1), hand, hand),
-        )
-
-    @property
-    def independent_frames(self) -> float:
-        """A prior on the whole take counts once against this many frames."""
-        return 1 + float(self.intervals.sum()) / INDEPENDENT_SECONDS
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A state, with the points that it puts in the world."""
-
-    person: Parameters
-    rig: Rig
-    points: Float[Tensor, "frames 3 points"]
-
-    @classmethod
-    def of(cls, problem: Problem, state: State) -> "Candidate":
-        return cls(state.person, state.rig, problem.model(state.person).vertices.mT)
-
+# For each joint: its sigma about the network's prediction, in radians, and its usual acceleration, in rad/s^2.
+POSE_SIGMAS, TURN_ACCELERATIONS = torch.full((JOINT_COUNT,), 0.4), torch.full((JOINT_COUNT,), 60.0)
+POSE_SIGMAS[0], POSE_SIGMAS[BODY_JOINT_COUNT:], POSE_SIGMAS[EYES] = torch.inf, 0.2, 0.1
+TURN_ACCELERATIONS[[JOINT["neck"], JOINT["head"]]] = 20.0
+OWN_SHAPES = [shape for shape in range(EXPRESSION_SIZE) if shape not in LOOK_SHAPES]
 
 Term = Callable[[Problem, Candidate], Tensor]
 
 
-def squared_errors(problem: Problem, now: Candidate) -> Float[Tensor, "views frames points"]:
-    """In sigmas; zero where a view saw nobody."""
-    return (now.rig.project(now.points) - problem.points_px).square().sum(2) * problem.precisions
+def squared_errors(
+    evidence: Evidence, now: Candidate
+) -> tuple[Float[Tensor, "views frames points"], Float[Tensor, "views frames"]]:
+    """In sigmas, and zero where a view saw nothing: each landmark's, and that of the shift that they share."""
+    misses = now.rig.project(now.points.index_select(2, evidence.places)) - evidence.points_px
+    if evidence.shift_precisions is None:
+        return misses.square().sum(2) * evidence.precisions, torch.zeros_like(evidence.shares)
+    weights = evidence.precisions / evidence.precisions.sum(-1, keepdim=True).clamp(min=1e-20)
+    shift = (misses * weights[:, :, None]).sum(-1, keepdim=True)
+    return (misses - shift).square().sum(2) * evidence.precisions, shift.square().sum(
+        (2, 3)
+    ) * evidence.shift_precisions
+
+
+def robust(squared: Tensor) -> Tensor:
+    """Half the square, with Cauchy's tails: a swapped limb, a blink or a step down is many sigmas out."""
+    return OUTLIER_SIGMAS**2 / 2 * (squared / OUTLIER_SIGMAS**2).log1p()
 
 
 def reprojection(problem: Problem, now: Candidate) -> Tensor:
-    """Equation 6, with Cauchy's tails, because a swapped limb is many sigmas out."""
-    costs = OUTLIER_SIGMAS**2 / 2 * (squared_errors(problem, now) / OUTLIER_SIGMAS**2).log1p()
-    return (problem.weights * costs.sum(-1, keepdim=True)).sum() / len(now.points)
+    """Equation 6."""
+    total = torch.zeros(())
+    for evidence in problem.evidence:
+        errors, shifts = squared_errors(evidence, now)
+        total = (
+            total + (evidence.shares * (evidence.worth * robust(errors).mean(-1) + SHIFT_POINTS * robust(shifts))).sum()
+        )
+    return total / len(now.points)
 
 
 def body_pose(problem: Problem, now: Candidate) -> Tensor:
-    return -FLOW_SHARE * problem.pose_prior.log_prob(now.person.rotations[:, :BODY_JOINT_COUNT]).mean()
+    if "body" not in problem.parts:
+        return torch.zeros(())
+    return -FLOW_SHARE * problem.beliefs.pose_priors["body"].log_prob(now.person.rotations[:, :BODY_JOINT_COUNT]).mean()
 
 
-def resting_fingers(problem: Problem, now: Candidate) -> Tensor:
-    """For small angles, the squared distance between two rotation matrices is twice the squared angle."""
-    offsets = (now.person.rotations - problem.resting_pose)[:, BODY_JOINT_COUNT:]
-    return offsets.square().sum((1, 2, 3)).mean() / (4 * FINGER_SIGMA**2)
+def hand_pose(problem: Problem, now: Candidate) -> Tensor:
+    if problem.parts == ["face"]:
+        return torch.zeros(())
+    hands = torch.cat([now.person.rotations, mirror_pose(now.person.rotations)])[:, joints_of("left_hand")]
+    return -2 * FLOW_SHARE * problem.beliefs.pose_priors["hand"].log_prob(hands).mean()
+
+
+def predictions(problem: Problem, now: Candidate) -> Tensor:
+    """The networks' pose and expression know of depth and shading, which landmarks do not tell."""
+    predicted = problem.beliefs.predicted
+    assert predicted.expression is not None
+    # For small angles, the squared distance between two rotation matrices is twice the squared angle.
+    turns = (now.person.rotations - predicted.rotations).square().sum((2, 3)) / (2 * POSE_SIGMAS**2)
+    changes = (now.expression - predicted.expression)[:, OWN_SHAPES].square() / EXPRESSION_SIGMA**2
+    return (robust(turns).sum() + robust(changes).sum()) / len(now.points)
 
 
 def shape(problem: Problem, now: Candidate) -> Tensor:
-    return -problem.shape_prior.log_prob(now.person.identity) / problem.independent_frames
+    """One mixture covers the shapes of the body, the face and the hands, and what each says about the others."""
+    return -problem.beliefs.shape_prior.log_prob(now.person.identity) / problem.independent_frames
+
+
+def height(problem: Problem, now: Candidate) -> Tensor:
+    if problem.beliefs.height is None:
+        return torch.zeros(())
+    return ((height_of(now.person.identity) - problem.beliefs.height) / HEIGHT_SIGMA).square() / 2
+
+
+def expression(problem: Problem, now: Candidate) -> Tensor:
+    """L1, rounded at zero for L-BFGS, and a quartic barrier outside 0 to 1."""
+    values = now.expression[:, OWN_SHAPES]
+    beyond = values - values.clamp(0, 1)
+    return (SPARSITY * (values.square() + 0.03**2).sqrt() + BARRIER * beyond**4).sum() / len(values)
+
+
+def intersection(problem: Problem, now: Candidate) -> Tensor:
+    if "face" not in problem.parts:
+        return torch.zeros(())
+    depths = face_solids().depths(now.person.identity, now.expression)
+    return (depths / INTERSECTION_SIGMA).square().sum() / (2 * len(depths))
+
+
+def _accelerations(values: Float[Tensor, "frames ..."], intervals: Tensor) -> Tensor:
+    steps = intervals.view(-1, *[1] * (values.ndim - 1))
+    return (values.diff(dim=0) / steps).diff(dim=0) * (2 / (steps[1:] + steps[:-1]))
 
 
 def temporal(problem: Problem, now: Candidate) -> Tensor:
     """On acceleration, where the paper has velocity, which would shorten every movement. Linear for impacts."""
-    steps = problem.intervals[:, None, None]
-    accelerations = (now.points.diff(dim=0) / steps).diff(dim=0) * (2 / USUAL_ACCELERATION / (steps[1:] + steps[:-1]))
-    return INDEPENDENT_POINTS * ((1 + accelerations.square().sum(1)).sqrt() - 1).mean(-1).sum() / len(now.points)
+    subject = problem.evidence[0]
+    accelerations = _accelerations(now.points.index_select(2, subject.places), problem.intervals)
+    squared = accelerations.square().sum(1) / USUAL_ACCELERATION[target_of(subject.part)] ** 2
+    return subject.worth * ((1 + squared).sqrt() - 1).mean(-1).sum() / len(now.points)
+
+
+def steadiness(problem: Problem, now: Candidate) -> Tensor:
+    """Fingers, eyes and lips can shake without moving far in the world."""
+    turns = _accelerations(now.person.rotations[:, 1:], problem.intervals).square().sum((2, 3)) / 2
+    changes = _accelerations(now.expression[:, OWN_SHAPES], problem.intervals) / EXPRESSION_ACCELERATION
+    return (robust(turns / TURN_ACCELERATIONS[1:] ** 2).sum() + robust(changes.square()).sum()) / len(now.points)
+
+
+def footing(problem: Problem, now: Candidate) -> Tensor:
+    """A planted heel or toe stays where it is, and none goes below the floor."""
+    if (ground := problem.beliefs.ground) is None:
+        return torch.zeros(())
+    feet = now.points[:, :, problem.points.places(FOOT_POINTS)].mT
+    sunk = (-ground.clearances(feet)).relu() / SINK_SIGMA
+    return ((ground.slides(feet) / SLIDE_SIGMA).square().sum() / 2 + ((1 + sunk.square()).sqrt() - 1).sum()) / len(feet)
 
 
 def usual_lens(problem: Problem, now: Candidate) -> Tensor:

@@ -63,6 +63,11 @@ def target_of(part: str) -> str:
     return part.rpartition("_")[2]
 
 
+def joints_of(part: str) -> list[int]:
+    """Those whose rotations its network predicts, root first."""
+    return [JOINT_MIRROR[joint] if part == "right_hand" else joint for joint in target(target_of(part)).joints]
+
+
 @cache
 def target(name: str) -> Target:
     body, hand, face = map(point_set, ("body", "left_hand", "face"))

@@ -54,9 +54,9 @@ def test_the_tracker_keeps_to_the_performer_and_not_the_bystander(frames, tmp_pa
         for frame, there in zip(frames, present, strict=False)
     ]
     write_video(tmp_path / "room.mp4", [(0.4 * number, scene) for number, scene in enumerate(scenes)], 2.5)
-    sightings = track(Weights(), open_views(tmp_path)[0], lambda: None).sightings
-    assert [one is not None for one in sightings] == present
-    assert all(one.points_px[:, 0].mean() > width / 2 for one in sightings if one)
+    sightings = track(Weights(), open_views(tmp_path)[0], "body", lambda: None).sightings
+    assert [bool(one) for one in sightings] == present
+    assert all(one["body"].points_px[:, 0].mean() > width / 2 for one in sightings if one)
 
 
 def test_one_photograph_fits_with_a_warning(frames, tmp_path, capsys):
@@ -144,7 +144,7 @@ def test_someone_elses_calibration_is_never_overwritten(tmp_path):
 
 def test_missing_weights_are_explained(tmp_path, monkeypatch):
     arguments = [str(DEMO / "videos"), "-o", str(tmp_path / "out")]
-    with pytest.raises(SystemExit, match=r"not a folder with body\.safetensors"):
+    with pytest.raises(SystemExit, match=r"not a folder with body\.safetensors, hand"):
         cli.main([*arguments, "--weights", str(tmp_path)])
     monkeypatch.setenv(LOCAL_COPY_VARIABLE, str(tmp_path))
     with pytest.raises(SystemExit, match=r"model\.safetensors: not a readable copy"):

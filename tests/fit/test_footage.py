@@ -56,11 +56,11 @@ def test_frames_come_in_natural_order_and_at_one_size(tmp_path):
 
 
 def test_a_slower_shorter_view_is_interpolated_and_then_ends():
-    fast = Track(np.arange(6) / 60, [sighting(0)] * 6)
-    slow = Track(np.arange(2) / 30, [sighting(10), sighting(20)])
+    fast = Track(np.arange(6) / 60, [{"body": sighting(0)}] * 6)
+    slow = Track(np.arange(2) / 30, [{"body": sighting(10)}, {"body": sighting(20)}])
     observations = gather([fast, slow], [(9, 9)] * 2)
     assert observations.seen[1].tolist() == [True] * 3 + [False] * 3
-    assert observations.points_px[1, :3, 0, 0].tolist() == pytest.approx([10, 15, 20])
+    assert observations.parts["body"].points_px[1, :3, 0, 0].tolist() == pytest.approx([10, 15, 20])
 
 
 def test_fusing_sides_with_the_majority_and_owns_up_to_the_dispute():

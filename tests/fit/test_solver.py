@@ -2,70 +2,25 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import roma
 import torch
-from generated import DEMO
+from exact import CAMERAS, MODEL, MOTION, NAMES, errors, observe
 
-from fit.initialise import initialise
-from fit.observations import Observations
+from fit.ground import FOOT_POINTS, vertical
 from fit.reconstruct import reconstruct
-from fit.solver import terms
-from fit.solver.stages import STAGES
-from fit.solver.state import CAMERA_SIZE, FRAME_SIZE, Step
-from fit.solver.terms import Candidate, Problem
-from fit.world import vertical
-from soma.cameras import look_at, read_cameras
-from soma.model import IDENTITY_SIZE, Parameters
-from soma.motion import MOTION_FILE, Motion
-from soma.points import PointModel, point_set
-from soma.pose_prior import PRIOR_FILE, PosePrior
+from fit.stature import height_of
+from fit.weights import Weights
+from soma.cameras import look_at
+from soma.gaze import EYES
+from soma.names import EXPRESSION_NAMES, KEYPOINT
+from soma.points import PARTS, mirror_permutation
 from soma.rotations import angle_between
-from soma.storage import SHIPPED
 
-CAMERAS = read_cameras(DEMO / "truth" / "cameras.toml")
-NAMES = [camera.name for camera in CAMERAS]
-MODEL = PointModel(point_set("body"))
+WEIGHTS = Weights()
 
 
-@pytest.fixture(scope="module")
-def prior():
-    return PosePrior.load(SHIPPED / PRIOR_FILE)
-
-
-def observe(frames, sigma_px=0.2):
-    """The rendered take's exact landmarks. The pose and shape that start the solver are as poor as a network's."""
-    motion = Motion.load(DEMO / "truth" / MOTION_FILE)
-    truth = Parameters(
-        motion.parameters.identity, motion.parameters.rotations[frames], motion.parameters.translation[frames]
-    )
-    pixels = torch.tensor(np.stack([camera.project(MODEL(truth).vertices.numpy()) for camera in CAMERAS])).float()
-    rotations = truth.rotations[:, :22].repeat(4, 1, 1, 1, 1)
-    rotations[:, :, 0] = (
-        torch.tensor(np.stack([camera.rotation for camera in CAMERAS])).float()[:, None] @ rotations[:, :, 0]
-    )
-    rotations = rotations @ roma.rotvec_to_rotmat(
-        0.25 * torch.randn(4, 1, 22, 3, generator=torch.Generator().manual_seed(0))
-    )
-    sigmas, shapes = torch.full(pixels.shape[:3], sigma_px), torch.zeros(*pixels.shape[:2], 40)
-    return Observations(
-        motion.timestamps[frames], [camera.size for camera in CAMERAS], pixels, sigmas, rotations, shapes
-    ), truth
-
-
-def errors(result, truth):
-    """The mean joint error in millimetres and the worst camera's in degrees, after one similarity alignment."""
-    ours, theirs = (MODEL(person).joints.reshape(-1, 3) for person in (result.motion.parameters, truth))
-    known = ours.isfinite().all(1)
-    rotation, shift, scale = roma.rigid_points_registration(ours[known], theirs[known], compute_scaling=True)
-    turns = [(camera.rotation, CAMERAS[NAMES.index(camera.name)].rotation) for camera in result.cameras]
-    found, true = torch.tensor(np.array(turns)).float().unbind(1)
-    joints = 1000 * (scale * ours @ rotation.T + shift - theirs)[known].norm(dim=1).mean()
-    return float(joints), float(angle_between(found @ rotation.T, true).rad2deg().max())
-
-
-def test_exact_landmarks_give_joints_within_5_mm_and_cameras_within_half_a_degree(prior):
+def test_exact_landmarks_give_joints_within_5_mm_and_cameras_within_half_a_degree():
     observations, truth = observe(slice(None))
-    result = reconstruct(observations, NAMES, prior)
+    result = reconstruct(observations, NAMES, WEIGHTS)
     joints_mm, cameras_deg = errors(result, truth)
     print(f"joints {joints_mm:.2f} mm, cameras {cameras_deg:.3f} degrees")
     assert joints_mm < 5 and cameras_deg < 0.5
@@ -76,19 +31,78 @@ def test_exact_landmarks_give_joints_within_5_mm_and_cameras_within_half_a_degre
     assert abs(np.median(MODEL(result.motion.parameters).vertices[..., 2].amin(1))) < 0.04
 
 
-def test_a_doubted_landmark_is_ignored(prior):
+def test_fingers_gaze_a_blink_the_jaw_and_the_tongue_come_from_one_fit():
+    shapes = [EXPRESSION_NAMES.index(name) for name in ("eyeBlinkLeft", "jawOpen", "tongueOut")]
+    truth = MOTION.parameters.frame(slice(4))
+    truth = replace(truth, expression=torch.zeros_like(truth.expression))
+    truth.expression[2, shapes[0]], truth.expression[:, shapes[1:]] = 1, 0.7
+    observations, _ = observe(slice(4), parts=PARTS, truth=truth)
+    result = reconstruct(observations, NAMES, WEIGHTS)
+    found = result.motion.parameters
+    assert errors(result, truth, slice(22, 37))[0] < 2 and errors(result, truth, slice(37, 52))[0] < 2
+    assert angle_between(found.rotations[:, EYES], truth.rotations[:, EYES]).rad2deg().mean() < 5
+    assert found.expression[:, shapes] == pytest.approx(truth.expression[:, shapes], abs=0.2)
+    assert result.sighted == dict.fromkeys(PARTS, 4)
+
+
+@pytest.mark.parametrize("part", ["face", "right_hand"])
+def test_a_close_up_is_fitted_alone_and_the_rest_is_not_invented(part):
+    observations, _ = observe(slice(3), parts=[part])
+    result = reconstruct(observations, NAMES, WEIGHTS, CAMERAS)
+    own = np.array([name.startswith(part) for name in KEYPOINT])
+    assert np.linalg.norm(result.motion.keypoints - MOTION.keypoints[:3], axis=-1)[:, own].mean() < 0.003
+    assert np.isnan(result.motion.keypoints[:, ~own]).all() and not result.motion.confidence[:, ~own].any()
+
+
+def test_a_calibration_with_distortion_gives_its_own_world():
+    shift = np.array([[0, 0, 9], [0, 4, -7], [0, 0, 0]])
+    cameras = [replace(one, matrix=one.matrix + shift, distortions=(-0.3, 0.1, 0.01, 0.0)) for one in CAMERAS]
+    result = reconstruct(observe(slice(3), cameras=cameras)[0], NAMES, WEIGHTS, cameras)
+    assert np.linalg.norm(result.motion.keypoints - MOTION.keypoints[:3], axis=-1).mean() < 0.005
+    assert result.cameras == cameras and result.warnings == []
+
+
+def test_a_height_sets_the_scale():
+    observations, truth = observe(slice(3), sigma_px=2.0)
+    result = reconstruct(observations, NAMES, WEIGHTS, height=float(height_of(truth.identity)))
+    ours, theirs = (np.linalg.norm(one[0].position - one[2].position) for one in (result.cameras, CAMERAS))
+    assert ours == pytest.approx(theirs, rel=0.03)
+    wrong = reconstruct(observations, NAMES, WEIGHTS, CAMERAS, height=float(height_of(truth.identity)) + 0.4)
+    assert [warning.split()[0] for warning in wrong.warnings] == ["--height"]
+
+
+def test_a_doubted_landmark_is_ignored():
     observations, truth = observe(slice(4))
-    observations.points_px[:2, :, ::2] += 6
-    observations.sigmas_px[:2, :, ::2] = 30
-    assert errors(reconstruct(observations, NAMES, prior), truth)[0] < 5
+    observations.parts["body"].points_px[:2, :, ::2] += 6
+    observations.parts["body"].sigmas_px[:2, :, ::2] = 30
+    assert errors(reconstruct(observations, NAMES, WEIGHTS), truth)[0] < 5
 
 
-def test_what_nobody_saw_is_missing_and_a_blind_camera_is_named(prior):
+def test_swapped_sides_and_a_wrong_view_do_not_drag_the_result():
+    observations, truth = observe(slice(8), sigma_px=2.0)
+    clean = errors(reconstruct(observations, NAMES, WEIGHTS), truth)[0]
+    pixels = observations.parts["body"].points_px
+    pixels[0, 2:4] = pixels[0, 2:4][:, mirror_permutation("body")]
+    pixels[1, 5:7] += 25
+    assert errors(reconstruct(observations, NAMES, WEIGHTS), truth)[0] < clean + 1.5
+
+
+def test_feet_stay_planted_under_landmarks_that_shake():
+    still = MOTION.parameters.frame(torch.zeros(16, dtype=torch.long))
+    observations, _ = observe(slice(16), sigma_px=3.0, truth=still)
+    observations.parts["body"].points_px.add_(torch.randn(4, 16, 1, 2, generator=torch.Generator().manual_seed(0)))
+    keypoints = reconstruct(observations, NAMES, WEIGHTS).motion.keypoints
+    speeds = np.linalg.norm(np.gradient(keypoints, observations.timestamps, axis=0), axis=-1).mean(0)
+    lowest = min((KEYPOINT[name] for name in FOOT_POINTS), key=lambda point: MOTION.keypoints[0, point, 2])
+    assert speeds[lowest] < 0.01 < speeds[KEYPOINT["nose"]]
+    assert 0 < keypoints[:, lowest, 2].min() < 0.05
+
+
+def test_what_nobody_saw_is_missing_and_a_blind_camera_is_named():
     observations, truth = observe(slice(20))
-    observations.sigmas_px[3] = torch.inf
-    observations.sigmas_px[:, 2] = observations.sigmas_px[:, 6:16] = torch.inf
-    observations.sigmas_px[0, :2] = torch.inf
-    result = reconstruct(observations, NAMES, prior)
+    sigmas = observations.parts["body"].sigmas_px
+    sigmas[3] = sigmas[:, 2] = sigmas[:, 6:16] = sigmas[0, :2] = torch.inf
+    result = reconstruct(observations, NAMES, WEIGHTS)
     assert np.flatnonzero(np.isnan(result.motion.keypoints).all((1, 2))).tolist() == list(range(6, 16))
     assert not result.motion.confidence[6:16].any() and result.motion.confidence[0].min() > 0.9
     assert [camera.name for camera in result.cameras] == NAMES[:3]
@@ -96,10 +110,11 @@ def test_what_nobody_saw_is_missing_and_a_blind_camera_is_named(prior):
     assert errors(result, truth)[0] < 10
 
 
-def test_a_camera_that_is_out_of_step_is_named(prior):
+def test_a_camera_that_is_out_of_step_is_named():
     observations, _ = observe(slice(0, None, 4), sigma_px=1.0)
-    observations.points_px[1] = observations.points_px[1].roll(3, 0)
-    assert [warning.split()[0] for warning in reconstruct(observations, NAMES, prior).warnings] == ["cam02"]
+    pixels = observations.parts["body"].points_px
+    pixels[1] = pixels[1].roll(3, 0)
+    assert [warning.split()[0] for warning in reconstruct(observations, NAMES, WEIGHTS).warnings] == ["cam02"]
 
 
 @pytest.mark.parametrize("rolls_deg", [(0, 0, 0, 0), (0, 90, 180, -90), (0, 0, 0, 35)])
@@ -108,39 +123,3 @@ def test_level_cameras_correct_the_vertical_of_someone_who_leans(rolls_deg):
     rotations = [look_at(at, np.zeros(3), np.radians(roll))[0] for at, roll in zip(places, rolls_deg, strict=True)]
     leaning = torch.tensor([0.15, -0.15, 0.977])
     assert vertical(leaning, torch.tensor(np.stack(rotations)).float())[2].acos().rad2deg() < 3
-
-
-@pytest.mark.parametrize("term", STAGES[-1].terms, ids=lambda term: term.__name__)
-def test_each_terms_gradient_matches_finite_differences(term, prior):
-    observations, _ = observe(slice(4), sigma_px=10.0)
-    problem, start = Problem.of(observations, 50, prior), initialise(observations)
-    parts = [torch.zeros(shape, requires_grad=True) for shape in ((4, FRAME_SIZE), IDENTITY_SIZE, (4, CAMERA_SIZE))]
-
-    def energy(*values):
-        return term(problem, Candidate.of(problem, start.moved(Step(*values))))
-
-    base = [part + 0.05 * torch.randn(part.shape, generator=torch.Generator().manual_seed(1)) for part in parts]
-    gradients = torch.autograd.grad(energy(*base), parts, materialize_grads=True)
-    length = float(torch.cat([gradient.flatten() for gradient in gradients]).norm())
-    ahead, behind = (
-        energy(*(at + step * gradient / length for at, gradient in zip(base, gradients, strict=True)))
-        for step in (1e-3, -1e-3)
-    )
-    assert (ahead - behind).item() / 2e-3 == pytest.approx(length, rel=0.03)
-
-
-def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(prior):
-    observations, _ = observe(slice(3), sigma_px=5.0)
-    state = initialise(observations)
-
-    def energy(views, zoom):
-        some = observations.of_views(views)
-        some = replace(some, points_px=(some.points_px + 0.5) * zoom - 0.5, sigmas_px=some.sigmas_px * zoom)
-        rig = state.rig
-        rig = type(rig)(
-            rig.rotations[views], rig.translations[views], rig.focals_px[views] * zoom, rig.sizes[views] * zoom
-        )
-        problem = Problem.of(some, 100, prior)
-        return float(terms.reprojection(problem, Candidate.of(problem, replace(state, rig=rig))))
-
-    assert energy([0, 1, 0, 1], 4) == pytest.approx(energy([0, 1], 1), rel=1e-4)

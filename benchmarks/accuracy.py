@@ -1,0 +1,144 @@
+"""The accuracy of `fit`, as Markdown tables. docs/figures.md explains the columns.
+
+  python benchmarks/accuracy.py takes --assets DIR --out DIR    rendered takes from 1, 2, 4 and 8 cameras
+  python benchmarks/accuracy.py faces --assets DIR --out DIR    rendered close-ups
+  python benchmarks/accuracy.py hands DIR                       photographs with a labels.json of 3D joints
+
+Renders use the assets' test split, and are kept in --out, so a stopped run need not render again.
+"""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from metrics import aligned, gaze_degrees, millimetres, take_errors
+from tqdm import tqdm
+
+from fit.observations import gather
+from fit.pipeline import CAMERAS_FILE, observe
+from fit.reconstruct import reconstruct
+from fit.track import Track
+from fit.views import open_views
+from fit.weights import Weights
+from soma.cameras import Camera, read_cameras
+from soma.crops import Crop
+from soma.dataset import Dataset
+from soma.errors import reported
+from soma.images import Image, read_image
+from soma.motion import MOTION_FILE, Motion
+from soma.names import EXPRESSION_NAMES, KEYPOINT
+from soma.points import framing_points, point_set
+from soma.runtime import tune_process
+from soma.storage import read_json
+
+_RIGS = {1: [0], 2: [0, 2], 4: [0, 2, 4, 6], 8: list(range(8))}
+_TAKE = ("dataset=take", "count=36", "dataset.cameras=8", "dataset.width=540", "dataset.height=720")
+_FACES = ("dataset=face_quick", "dataset.width=320", "dataset.height=320", "dataset.poses_per_person=1")
+_FIRST_SEED = 9000  # Far from those of the training sets, so that the people are new.
+_EVENTS = ("eyeBlinkLeft", "eyeBlinkRight", "jawOpen", "tongueOut")
+
+
+def _render(options: argparse.Namespace, name: str, *settings: str) -> Path:
+    folder = options.out / name
+    command = [sys.executable, "-m", "synth.render", *settings, "split=test", f"assets={options.assets}"]
+    if subprocess.run([*command, f"out={folder}"], stdout=sys.stderr).returncode:
+        raise SystemExit(1)
+    return folder
+
+
+def _print_table(title: str, rows: Mapping[str, Sequence[Mapping[str, float]]]) -> None:
+    columns = list(next(iter(rows.values()))[0])
+    print(f"| {title} | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
+    for name, runs in rows.items():
+        print(f"| {name} | {' | '.join(f'{np.nanmean([run[key] for run in runs]):.3g}' for key in columns)} |")
+
+
+def takes(options: argparse.Namespace, weights: Weights) -> None:
+    rows: dict[str, list[dict[str, float]]] = {}
+    for seed in range(_FIRST_SEED, _FIRST_SEED + options.count):
+        folder = _render(options, f"take_{seed}", *_TAKE, f"seed={seed}")
+        cameras, truth = read_cameras(folder / "truth" / CAMERAS_FILE), Motion.load(folder / "truth" / MOTION_FILE)
+        observations, _ = observe(open_views(folder / "videos"), weights, "body")
+        for count, views in _RIGS.items():
+            some = [cameras[view] for view in views]
+            for label, given in ((f"{count}", None), (f"{count}, calibrated", some)):
+                result = reconstruct(observations.of_views(views), [one.name for one in some], weights, given)
+                rows.setdefault(label, []).append(take_errors(result.motion, truth))
+    _print_table("Cameras", rows)
+
+
+def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, camera: Camera) -> Motion:
+    track = Track(np.zeros(1), [{part: weights.estimator(part).study(image, region)}])
+    return reconstruct(gather([track], [camera.size]), [camera.name], weights, [camera]).motion
+
+
+def faces(options: argparse.Namespace, weights: Weights) -> None:
+    dataset = Dataset(_render(options, "faces", *_FACES, f"count={options.count}", f"seed={_FIRST_SEED}"))
+    gazes, found, true = [], [], []
+    for index in tqdm(dataset.indices()[: options.count], unit="face", disable=None):
+        sample = dataset.read(index)
+        if (subject := sample.subject) is None:
+            continue
+        region = Crop.around(subject.points_px[framing_points("face")])
+        person = _fit_photograph(weights, "face", sample.image, region, sample.camera).parameters.frame(0)
+        found.append(person.expression)
+        true.append(subject.parameters.expression)
+        eyes = point_set("face").places([f"face_{number}" for number in (36, 39, 42, 45)])
+        if (
+            subject.visible[eyes].sum() > 2
+            and true[-1][[EXPRESSION_NAMES.index(one) for one in _EVENTS[:2]]].max() < 0.5
+        ):
+            gazes.append(gaze_degrees(person, subject.parameters))
+    print(f"Gaze over {len(gazes)} open pairs of eyes: mean {np.mean(gazes):.1f}, median {np.median(gazes):.1f}\n")
+    rows = {}
+    for name in _EVENTS:
+        ours, theirs = (torch.stack(values)[:, EXPRESSION_NAMES.index(name)] for values in (found, true))
+        on, off = theirs > 0.5, theirs < 0.1
+        shares = {
+            "Recovered, %": 100 * (ours[on] > 0.3).float().mean(),
+            "False, %": 100 * (ours[off] > 0.3).float().mean(),
+        }
+        rows[name] = [{"Faces over 0.5": int(on.sum()), **shares, "Mean error": (ours - theirs).abs().mean()}]
+    _print_table("Shape", rows)
+
+
+def hands(options: argparse.Namespace, weights: Weights) -> None:
+    errors = []
+    for entry in tqdm(read_json(options.folder / "labels.json")["images"], unit="hand", disable=None):
+        part, camera = (
+            f"{entry['hand']}_hand",
+            Camera(tuple(entry["size"]), np.array(entry["intrinsics"]), np.eye(3), np.zeros(3)),
+        )
+        region = Crop.around(np.array(entry["joints_2d"]), margin=1.3)
+        motion = _fit_photograph(weights, part, read_image(options.folder / entry["file"]), region, camera)
+        ours = torch.tensor(motion.keypoints[0, [KEYPOINT[name] for name in point_set(part).keypoint_names]])
+        theirs = torch.tensor(entry["joints_3d"])
+        errors.append(millimetres(aligned(ours, theirs), theirs))
+    print(f"PA-MPJPE over {len(errors)} hands: {np.mean(errors):.1f} mm")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--weights", type=Path, metavar="DIR")
+    commands = parser.add_subparsers(required=True)
+    for run, count in ((takes, 3), (faces, 200)):
+        command = commands.add_parser(run.__name__)
+        command.add_argument("--assets", type=Path, metavar="DIR", required=True)
+        command.add_argument("--out", type=Path, metavar="DIR", required=True)
+        command.add_argument("--count", type=int, default=count)
+        command.set_defaults(run=run)
+    command = commands.add_parser("hands")
+    command.add_argument("folder", type=Path, metavar="DIR")
+    command.set_defaults(run=hands)
+    options = parser.parse_args()
+    with reported():
+        tune_process()
+        options.run(options, Weights(options.weights))
+
+
+if __name__ == "__main__":
+    main()

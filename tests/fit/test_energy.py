@@ -1,0 +1,73 @@
+from dataclasses import replace
+
+import pytest
+import torch
+from exact import observe
+
+from fit.ground import Ground
+from fit.initialise import initialise
+from fit.observations import Observations
+from fit.reconstruct import beliefs_about
+from fit.solver import terms
+from fit.solver.intersections import face_solids
+from fit.solver.problem import Candidate, Problem
+from fit.solver.stages import ALL_TERMS
+from fit.solver.state import CAMERA_SIZE, FRAME_SIZE, Rig, Step
+from fit.weights import Weights
+from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE
+from soma.names import EXPRESSION_NAMES
+from soma.points import PARTS
+
+
+@pytest.fixture(scope="module")
+def start():
+    observations, _ = observe(slice(4), sigma_px=10.0, parts=PARTS)
+    beliefs = beliefs_about(observations, Weights(), height=1.7)
+    return observations, beliefs, initialise(observations, beliefs.predicted)
+
+
+@pytest.mark.parametrize("term", ALL_TERMS, ids=lambda term: term.__name__)
+def test_each_terms_gradient_matches_finite_differences(term, start):
+    observations, beliefs, state = start
+    ground = Ground(torch.tensor([0.0, 0, 1]), 0.0, torch.zeros(6), torch.tensor([[0, 1, -1, -1, -1, 2]] * 4))
+    problem = Problem.of(observations, replace(beliefs, ground=ground), 50, details=True)
+    parts = [torch.zeros(shape, requires_grad=True) for shape in ((4, FRAME_SIZE), IDENTITY_SIZE, (4, CAMERA_SIZE))]
+
+    def energy(*values):
+        return term(problem, Candidate.of(problem, state.moved(Step(*values))))
+
+    base = [0.05 * torch.randn(part.shape, generator=torch.Generator().manual_seed(1)) for part in parts]
+    base[0][:, -EXPRESSION_SIZE:] *= 12  # Far enough for the lips to meet the teeth.
+    base = [part + offset for part, offset in zip(parts, base, strict=True)]
+    gradients = torch.autograd.grad(energy(*base), parts, materialize_grads=True)
+    length = float(torch.cat([gradient.flatten() for gradient in gradients]).norm())
+    ahead, behind = (
+        energy(*(at + step * gradient / length for at, gradient in zip(base, gradients, strict=True)))
+        for step in (1e-3, -1e-3)
+    )
+    assert length > 0 and (ahead - behind).item() / 2e-3 == pytest.approx(length, rel=0.03)
+
+
+def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(start):
+    observations, beliefs, state = start
+
+    def energy(views, zoom):
+        some, rig = observations.of_views(views), state.rig
+        parts = {
+            name: replace(part, points_px=(part.points_px + 0.5) * zoom - 0.5, sigmas_px=part.sigmas_px * zoom)
+            for name, part in some.parts.items()
+        }
+        rig = Rig(rig.rotations[views], rig.translations[views], rig.focals_px[views] * zoom, rig.sizes[views] * zoom)
+        problem = Problem.of(Observations(some.timestamps, some.sizes, parts), beliefs, 100, details=True)
+        return float(terms.reprojection(problem, Candidate.of(problem, replace(state, rig=rig))))
+
+    assert energy([0, 1, 0, 1], 4) == pytest.approx(energy([0, 1], 1), rel=1e-4)
+
+
+def test_a_tongue_needs_an_open_mouth_to_come_out():
+    def deepest_mm(**values):
+        expression = torch.tensor([[values.get(name, 0.0) for name in EXPRESSION_NAMES]])
+        return 1000 * float(face_solids().depths(torch.zeros(IDENTITY_SIZE), expression).max())
+
+    assert deepest_mm() == 0
+    assert deepest_mm(tongueOut=1.0) > deepest_mm(tongueOut=1.0, jawOpen=0.7) + 1
