@@ -18,13 +18,17 @@ import torch
 from metrics import aligned, gaze_degrees, millimetres, take_errors
 from tqdm import tqdm
 
-from fit.observations import gather
-from fit.pipeline import CAMERAS_FILE, observe
-from fit.reconstruct import reconstruct
-from fit.track import Track
-from fit.views import open_views
+from fit.calibration.pairing import Calibration
+from fit.capture.inputs import Brief, Witness
+from fit.capture.take import capture
+from fit.footage.views import open_views
+from fit.observe.looks import colours_of
+from fit.observe.track import Seen
+from fit.output.folder import OutputFolder
+from fit.pipeline import observe
 from fit.weights import Weights
-from soma.cameras import Camera, read_cameras
+from soma.camera_file import CAMERAS_FILE, read_cameras
+from soma.cameras import Camera
 from soma.crops import Crop
 from soma.dataset import Dataset
 from soma.errors import reported
@@ -57,23 +61,31 @@ def _print_table(title: str, rows: Mapping[str, Sequence[Mapping[str, float]]]) 
         print(f"| {name} | {' | '.join(f'{np.nanmean([run[key] for run in runs]):.3g}' for key in columns)} |")
 
 
+def _captured(witnesses: Sequence[Witness], weights: Weights, part: str, cameras: Sequence[Camera] | None) -> Motion:
+    calibration = Calibration(Path("truth"), {one.name: [one] for one in cameras}, []) if cameras else None
+    if (result := capture(witnesses, Brief(weights, part, calibration))) is None:
+        raise SystemExit("nobody was found")
+    return result.people[0].motion
+
+
 def takes(options: argparse.Namespace, weights: Weights) -> None:
     rows: dict[str, list[dict[str, float]]] = {}
     for seed in range(_FIRST_SEED, _FIRST_SEED + options.count):
         folder = _render(options, f"take_{seed}", *_TAKE, f"seed={seed}")
         cameras, truth = read_cameras(folder / "truth" / CAMERAS_FILE), Motion.load(folder / "truth" / MOTION_FILE)
-        observations, _ = observe(open_views(folder / "videos"), weights, "body")
+        witnesses = observe(open_views(folder / "videos"), Brief(weights), OutputFolder(folder))
         for count, views in _RIGS.items():
             some = [cameras[view] for view in views]
             for label, given in ((f"{count}", None), (f"{count}, calibrated", some)):
-                result = reconstruct(observations.of_views(views), [one.name for one in some], weights, given)
-                rows.setdefault(label, []).append(take_errors(result.motion, truth))
+                motion = _captured([witnesses[view] for view in views], weights, "body", given)
+                rows.setdefault(label, []).append(take_errors(motion, truth))
     _print_table("Cameras", rows)
 
 
 def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, camera: Camera) -> Motion:
-    track = Track(np.zeros(1), [{part: weights.estimator(part).study(image, region)}])
-    return reconstruct(gather([track], [camera.size]), [camera.name], weights, [camera]).motion
+    sighting = weights.estimator(part).study(image, region)
+    look = {0: Seen(0.0, {part: sighting}, colours_of(image, sighting))}
+    return _captured([Witness(camera.name, camera.size, np.zeros(1), np.arange(1), [look])], weights, part, [camera])
 
 
 def faces(options: argparse.Namespace, weights: Weights) -> None:

@@ -5,7 +5,7 @@ import roma
 import torch
 from torch import Tensor
 
-from fit.ground import FOOT_POINTS
+from fit.solver.ground import FOOT_POINTS
 from soma.gaze import EYES
 from soma.model import Parameters, Region, Soma, model_arrays
 from soma.motion import Motion
@@ -44,6 +44,10 @@ def _foot_slide(ours: Motion, theirs: Motion, scale: float) -> float:
 
 
 def take_errors(ours: Motion, theirs: Motion) -> dict[str, float]:
+    """On the truth's frames: where the cameras' clocks were found a little apart, the result may have one more."""
+    nearest = np.abs(theirs.timestamps[:, None] - ours.timestamps).argmin(1)
+    on_those = ours.parameters.frame(torch.tensor(nearest)), ours.keypoints[nearest], ours.confidence[nearest]
+    ours = Motion(theirs.timestamps, *on_those)
     known, soma = ours.parameters.translation.isfinite().all(1), Soma.load()
     found, true = (one.parameters.frame(known) for one in (ours, theirs))
     posed, truly = soma(found), soma(true)

@@ -10,10 +10,10 @@ import numpy as np
 from tqdm import tqdm
 
 from fit.cli import add_weights_option
-from fit.details import find_details
-from fit.detect import distinct, find_all
-from fit.sighting import Sighting
-from fit.views import images_in
+from fit.footage.views import images_in
+from fit.observe.details import find_details
+from fit.observe.detect import distinct, find_all
+from fit.observe.sighting import Sighting
 from fit.weights import Weights
 from soma.crops import Crop
 from soma.errors import InputError, reported

@@ -1,114 +1,107 @@
-"""The whole of `fit`: read, observe, reconstruct, write."""
+"""The whole of `fit` for one take: read, observe, capture, write."""
 
-import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
-from fit.calibration import calibrated_cameras
-from fit.observations import Observations, gather
-from fit.overlay import write_overlay
-from fit.reconstruct import Result, reconstruct
-from fit.track import Track, clearest_hand, track
-from fit.views import ASSUMED_FRAME_RATE, View, open_views
+from fit.calibration.pairing import pair_calibration
+from fit.capture.inputs import Brief, Witness
+from fit.capture.take import capture
+from fit.footage.sound import onsets
+from fit.footage.video import ASSUMED_FRAME_RATE
+from fit.footage.views import View, open_views
+from fit.observe.lines import straight_edges
+from fit.observe.recording import BYTES_AN_IMAGE, Recording, folder_name, record
+from fit.observe.track import MOST_PEOPLE, clearest_hand
+from fit.output.folder import OutputFolder
+from fit.output.overlay import OVERLAY_FILE, write_overlay
+from fit.result import SUMMARY_FILE, Result, save_result
 from fit.weights import Weights
-from soma.cameras import read_cameras, write_cameras
+from soma.camera_file import CAMERAS_FILE
 from soma.errors import InputError
 from soma.motion import MOTION_FILE
 
-CAMERAS_FILE, OVERLAY_FILE = "cameras.toml", "overlay.mp4"
-MOST_FRAMES = 3000  # A take is solved in one piece, so memory grows with its length.
-MOST_IMAGES = 12000  # frames times cameras
 _NOT_FOUND = {
     "body": "nobody was found; the body should span a sixth of the frame, and a close-up needs --part face or hand",
     "face": "no face was found; it should span a sixth of the frame",
     "hand": "no hand was found; it should span a sixth of the frame",
 }
+_RESULT_BYTES_A_FRAME = 30_000
+_SETTLED_LOOK = 3  # A video may fade in.
 
 
 @dataclass(frozen=True)
 class Options:
-    """The command's arguments."""
+    """The command's arguments. `people` is None for everyone."""
 
     videos: Path
     out: Path
     calibration: Path | None = None
     height: float | None = None
+    people: int | None = 1
     part: str = "body"
+    frame_rate: float | None = None
     weights: Path | None = None
     preview: bool = False
+    every_frame: bool = False
 
 
-def _check_length(path: Path, frames: int, views: int) -> None:
-    if frames > (most := min(MOST_FRAMES, MOST_IMAGES // views)):
-        raise InputError(
-            f"{path}: has {frames} frames, and at most {most} can be fitted with {views} camera(s); trim the take"
-        )
+def _witness(view: View, recording: Recording) -> Witness:
+    number = min(_SETTLED_LOOK, len(recording) - 1)
+    people = np.concatenate([np.zeros((0, 2)), *(seen.main.outline_px for seen in recording[number].values())])
+    edges = straight_edges(next(islice(view.frames(), recording.looked[number], None)).image, people)
+    return Witness(view.name, view.size, recording.timestamps, recording.looked, recording, onsets(view), edges)
 
 
-def _claim(out: Path) -> None:
-    """Fail before the long work if the results could not be written, or would replace someone else's files."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out}: is a file, and the results need a folder")
-    if any((out / name).exists() for name in (CAMERAS_FILE, OVERLAY_FILE, MOTION_FILE)):
-        try:
-            read_cameras(out / CAMERAS_FILE)
-        except (InputError, OSError) as error:
-            raise InputError(
-                f"{out}: holds files that fit would overwrite and did not write; choose another -o"
-            ) from error
-    nearest = next(folder for folder in (out, *out.resolve().parents) if folder.exists())
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror})") from error
-
-
-def _footage_warnings(views: Sequence[View], tracks: Sequence[Track]) -> list[str]:
-    warnings = []
-    for view, one in zip(views, tracks, strict=True):
-        if len(view.images) > 1:
-            warnings.append(f"{view.name} is a folder of frames, taken to be {ASSUMED_FRAME_RATE:g} a second")
-        if len(one.timestamps) < 0.9 * view.frame_count - 2:
-            warnings.append(
-                f"{view.name} ends after {len(one.timestamps)} of its {view.frame_count} frames: it may be truncated"
-            )
-        if abs(gap := one.timestamps[-1] - tracks[0].timestamps[-1]) > 0.25:
-            warnings.append(
-                f"{view.name} and {views[0].name} differ in length by {abs(gap):.1f} s: all cameras must start together"
-            )
-    return warnings
-
-
-def observe(views: Sequence[View], weights: Weights, part: str) -> tuple[Observations, list[str]]:
-    """With warnings about the footage. `part` is body, face or hand."""
-    subject = clearest_hand(weights, views) if part == "hand" else part
+def observe(views: Sequence[View], brief: Brief, folder: OutputFolder) -> list[Witness]:
+    """Goes on from the landmarks that the folder holds, and drops those of other footage."""
+    people = brief.people or MOST_PEOPLE
+    names = [folder_name(view, brief.part, people, brief.every_frame, brief.weights.fingerprint()) for view in views]
     total = sum(view.frame_count for view in views)
     with tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar:
-        tracks = [track(weights, view, subject, bar.update) for view in views]
-    _check_length(views[0].path, len(tracks[0].timestamps), len(views))  # A video need not state its length.
-    return gather(tracks, [view.size for view in views]), _footage_warnings(views, tracks)
+        recordings = [
+            record(folder.landmarks(name), view, brief.weights, brief.part, people, brief.every_frame, bar.update)
+            for name, view in zip(names, views, strict=True)
+        ]
+    folder.drop_landmarks(keep=names)
+    return [_witness(view, recording) for view, recording in zip(views, recordings, strict=True)]
+
+
+def _about_the_footage(views: Sequence[View], witnesses: Sequence[Witness], options: Options) -> Iterator[str]:
+    if not options.frame_rate and any(len(view.images) > 1 for view in views):
+        yield f"folders of frames are taken to hold {ASSUMED_FRAME_RATE:g} a second; --frame-rate says otherwise"
+    for view, witness in zip(views, witnesses, strict=True):
+        if (count := len(witness.timestamps)) < 0.9 * view.frame_count - 2:
+            yield f"{view.path.name} ends after {count} of its {view.frame_count} frames: it may be truncated"
 
 
 def fit_take(options: Options) -> Result:
-    views, out = open_views(options.videos), options.out
-    for view in views:
-        _check_length(view.path, view.frame_count, len(views))
-    cameras, warnings = calibrated_cameras(options.calibration, views) if options.calibration else (None, [])
-    weights = Weights(options.weights)
-    _claim(out)
+    views, folder = open_views(options.videos, options.frame_rate), OutputFolder(options.out)
+    if any(
+        options.out.resolve() == view.path.resolve().parent
+        for view in views
+        if not view.images and view.path != options.videos
+    ):
+        raise InputError(f"{options.out}: holds the videos, and {OVERLAY_FILE} would pass for one; choose another -o")
+    calibration = pair_calibration(options.calibration, views) if options.calibration else None
+    weights, counts = Weights(options.weights), [view.frame_count for view in views]
+    needed = (options.people or 2) * (BYTES_AN_IMAGE * sum(counts) + _RESULT_BYTES_A_FRAME * max(counts))
+    folder.claim([CAMERAS_FILE, SUMMARY_FILE, OVERLAY_FILE, MOTION_FILE.as_posix()], needed)
 
-    observations, about_footage = observe(views, weights, options.part)
-    if not observations.parts:
+    part = clearest_hand(weights, views) if options.part == "hand" else options.part
+    brief = Brief(weights, part, calibration, options.height, options.people, options.preview, options.every_frame)
+    witnesses = observe(views, brief, folder)
+    if (result := capture(witnesses, brief)) is None:
+        folder.drop_landmarks()
         raise InputError(f"{options.videos}: {_NOT_FOUND[options.part]}")
-    names = [view.name for view in views]
-    result = reconstruct(observations, names, weights, cameras, options.height, options.preview)
+    earlier = [*(calibration.warnings if calibration else ()), *_about_the_footage(views, witnesses, options)]
+    result = replace(result, warnings=earlier + result.warnings)
 
-    out.mkdir(parents=True, exist_ok=True)
-    write_cameras(out / CAMERAS_FILE, result.cameras)
-    result.motion.save(out / MOTION_FILE)
-    placed = [view for view in views if view.name in {camera.name for camera in result.cameras}]
-    write_overlay(out / OVERLAY_FILE, placed, result.cameras, result.motion, observations.subject)
-    return replace(result, warnings=warnings + about_footage + result.warnings)
+    with folder.writing(replace_all=True) as stage:
+        save_result(stage, result)
+        write_overlay(stage / OVERLAY_FILE, [view for view in views if view.name not in result.left_out], result)
+    return result

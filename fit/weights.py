@@ -1,8 +1,9 @@
 """The networks and priors that a command uses. Each loads when it is first asked for."""
 
+import hashlib
 from pathlib import Path
 
-from fit.estimator import Estimator
+from fit.observe.estimator import Estimator
 from soma.errors import InputError
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.network.targets import TARGETS, target_of
@@ -28,6 +29,11 @@ class Weights:
 
     def _path(self, name: str) -> Path:
         return self._folder / name if self._folder and (self._folder / name).exists() else SHIPPED / name
+
+    def fingerprint(self) -> str:
+        """Of the networks."""
+        paths = (self._path(NetworkSpec(name).file_name) for name in TARGETS)
+        return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()
 
     def _network(self, name: str) -> LandmarkNetwork:
         if name not in self._networks:

@@ -1,8 +1,6 @@
 """Reads BVH motion files, plain or gzipped."""
 
-import gzip
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +10,7 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
 from soma.errors import InputError
+from soma.storage import read_text
 
 
 @dataclass(frozen=True)
@@ -36,12 +35,10 @@ class _Joint:
 
 def read_bvh(path: Path) -> Bvh:
     try:
-        raw = path.read_bytes()
-        raw = gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
-        return _parse(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"))
+        return _parse(read_text(path))
     except StopIteration as error:
         raise InputError(f"{path}: not a valid BVH file (its hierarchy ends early)") from error
-    except (ValueError, EOFError, zlib.error, gzip.BadGzipFile) as error:
+    except ValueError as error:
         raise InputError(f"{path}: not a valid BVH file ({error})") from error
 
 

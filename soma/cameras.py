@@ -1,21 +1,11 @@
-"""Cameras in OpenCV's conventions, and Pose2Sim's file of them."""
+"""Cameras in OpenCV's conventions."""
 
-import tomllib
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import cv2
 import numpy as np
-import tomli_w
 from jaxtyping import Float
 from scipy.spatial.transform import Rotation
-
-from soma.errors import InputError
-from soma.storage import check_version, write_text
-
-CAMERAS_VERSION = 1
-_NO_DISTORTION = (0.0,) * 4
 
 
 def intrinsics(focal_px: float, size: tuple[int, int]) -> Float[np.ndarray, "3 3"]:
@@ -25,15 +15,28 @@ def intrinsics(focal_px: float, size: tuple[int, int]) -> Float[np.ndarray, "3 3
 
 @dataclass(frozen=True)
 class Camera:
-    """`size` is (width, height). `rotation` and `translation` take world points to the camera's frame."""
+    """`size` is (width, height). `rotation` and `translation` take world points to the camera's frame.
+
+    `time_offset` is added to its video's own time to get the result's. A moving camera has a `path`: the rotation and
+    the translation, side by side, for each frame of its video.
+    """
 
     size: tuple[int, int]
     matrix: Float[np.ndarray, "3 3"]
     rotation: Float[np.ndarray, "3 3"]
     translation: Float[np.ndarray, " 3"]
     name: str = ""
-    distortions: tuple[float, ...] = _NO_DISTORTION
+    distortions: tuple[float, ...] = (0.0,) * 4
     fisheye: bool = False
+    time_offset: float = 0.0
+    path: Float[np.ndarray, "frames 3 4"] | None = None
+
+    def at(self, frame: int) -> "Camera":
+        """A moving camera as it stood in one frame of its video."""
+        if self.path is None:
+            return self
+        pose = self.path[min(frame, len(self.path) - 1)]
+        return replace(self, rotation=pose[:, :3], translation=pose[:, 3], path=None)
 
     @property
     def position(self) -> Float[np.ndarray, " 3"]:
@@ -72,10 +75,31 @@ class Camera:
                 some[np.linalg.norm(self._distorted(some) - pixels, axis=-1) > 1] = np.nan
         return rays * self.matrix[0, 0] + (np.array(self.size) - 1) / 2
 
-    def resized(self, scale: float) -> "Camera":
-        resize = np.array([[scale, 0, (scale - 1) / 2], [0, scale, (scale - 1) / 2], [0, 0, 1]])
-        size = max(1, int(self.size[0] * scale)), max(1, int(self.size[1] * scale))
+    def resized(self, across: float, down: float | None = None) -> "Camera":
+        down = down or across
+        resize = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
+        size = max(1, round(self.size[0] * across)), max(1, round(self.size[1] * down))
         return replace(self, size=size, matrix=resize @ self.matrix)
+
+    def turned(self, quarters: int) -> "Camera":
+        """For its images turned counter-clockwise, as `numpy.rot90` turns them."""
+        if quarters % 4 == 0:
+            return self
+        (fx, _, cx), (_, fy, cy), _ = self.matrix
+        turn, lens = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]]), self.distortions
+        return replace(
+            self,
+            size=(self.size[1], self.size[0]),
+            matrix=np.array([[fy, 0, cy], [0, fx, self.size[0] - 1 - cx], [0, 0, 1]]),
+            rotation=turn @ self.rotation,
+            translation=turn @ self.translation,
+            distortions=lens if self.fisheye else (*lens[:2], -lens[3], lens[2], *lens[4:]),
+            path=None if self.path is None else turn @ self.path,
+        ).turned(quarters - 1)
+
+    def in_world_scaled(self, factor: float) -> "Camera":
+        path = None if self.path is None else self.path * [1, 1, 1, factor]
+        return replace(self, translation=self.translation * factor, path=path)
 
 
 def look_at(
@@ -87,77 +111,3 @@ def look_at(
     right /= np.linalg.norm(right)
     rotation = Rotation.from_rotvec([0, 0, roll]).as_matrix() @ np.stack([right, np.cross(forward, right), forward])
     return rotation, -rotation @ position
-
-
-def write_cameras(path: Path, cameras: Sequence[Camera]) -> None:
-    # Tables are numbered, because Pose2Sim skips some table names, and a video may be called anything.
-    tables: dict[str, dict] = {
-        f"cam_{number:02d}": {
-            "name": camera.name,
-            "size": [float(side) for side in camera.size],
-            "matrix": camera.matrix.tolist(),
-            "distortions": list(camera.distortions),
-            "rotation": Rotation.from_matrix(camera.rotation).as_rotvec().tolist(),
-            "translation": camera.translation.tolist(),
-            "fisheye": camera.fisheye,
-            "time_offset": 0.0,
-        }
-        for number, camera in enumerate(cameras, 1)
-    }
-    write_text(path, tomli_w.dumps(tables | {"metadata": {"format_version": CAMERAS_VERSION}}))
-
-
-def _numbers(table: dict, key: str, *shapes: tuple[int, ...]) -> np.ndarray:
-    if key not in table:
-        raise ValueError(f"has no {key}")
-    try:
-        values = np.array(table[key], float)
-    except (TypeError, ValueError, OverflowError):
-        values = np.array(np.nan)
-    if values.shape not in shapes or not np.isfinite(values).all():
-        raise ValueError(f"needs {' x '.join(map(str, shapes[0]))} finite numbers as its {key}")
-    return values
-
-
-def _camera(name: str, table: dict) -> Camera:
-    size, matrix = _numbers(table, "size", (2,)), _numbers(table, "matrix", (3, 3))
-    if min(*size, matrix[0, 0], matrix[1, 1]) < 1 or matrix[2].tolist() != [0, 0, 1]:
-        raise ValueError("needs a positive size, and a matrix of the form [[fx, 0, cx], [0, fy, cy], [0, 0, 1]]")
-    if not isinstance(fisheye := table.get("fisheye", False), bool):
-        raise ValueError("needs true or false as its fisheye")
-    lengths = ((4,),) if fisheye else ((4,), (5,), (8,))
-    return Camera(
-        (round(size[0]), round(size[1])),
-        matrix,
-        Rotation.from_rotvec(_numbers(table, "rotation", (3,))).as_matrix(),
-        _numbers(table, "translation", (3,)),
-        str(table.get("name", name)),
-        tuple(_numbers(table, "distortions", *lengths).tolist()) if "distortions" in table else _NO_DISTORTION,
-        fisheye,
-    )
-
-
-def read_pose2sim(path: Path, ours: bool = False) -> list[Camera]:
-    try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except ValueError as error:
-        raise InputError(f"{path}: not a TOML file in UTF-8 ({error})") from error
-    metadata = tables.pop("metadata", None)
-    version = metadata.get("format_version") if isinstance(metadata, dict) else None
-    if ours or version is not None:
-        check_version(path, version, CAMERAS_VERSION)
-    cameras = []
-    for name, table in tables.items():
-        if isinstance(table, dict) and table.keys() & {"size", "matrix", "rotation", "translation"}:
-            try:
-                cameras.append(_camera(name, table))
-            except ValueError as error:
-                raise InputError(f"{path}: [{name}] {error}") from error
-    if not cameras:
-        raise InputError(f"{path}: has no camera tables in Pose2Sim's layout")
-    return cameras
-
-
-def read_cameras(path: Path) -> list[Camera]:
-    """Reads only what `write_cameras` wrote."""
-    return read_pose2sim(path, ours=True)

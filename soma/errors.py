@@ -9,15 +9,17 @@ class InputError(Exception):
     """Something that the user gave us cannot be used. The message names the file and the cause."""
 
 
+def described(error: InputError | OSError) -> str:
+    return f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+
+
 @contextmanager
 def reported() -> Iterator[None]:
     """Turn bad input, a failing disk and Ctrl-C into one line and a non-zero exit."""
     try:
         yield
-    except InputError as error:
-        sys.exit(f"error: {error}")
-    except OSError as error:
-        sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except (InputError, OSError) as error:
+        sys.exit(f"error: {described(error)}")
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         sys.exit(130)

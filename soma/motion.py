@@ -1,10 +1,10 @@
-"""A person's motion, and `motion.npz`. docs/fitting.md describes the file."""
+"""A person's motion, and `motion.npz`. docs/outputs.md describes the file."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from soma.errors import InputError
 from soma.model import MODEL_VERSION, Parameters
@@ -24,6 +24,10 @@ class Motion:
     parameters: Parameters
     keypoints: Float[np.ndarray, "frames 133 3"]
     confidence: Float[np.ndarray, "frames 133"]
+
+    @property
+    def present(self) -> Bool[np.ndarray, " frames"]:
+        return self.parameters.translation.isfinite().all(1).numpy()
 
     def save(self, path: Path) -> None:
         path.parent.mkdir(exist_ok=True)

@@ -1,5 +1,6 @@
 """Versioned files that are written whole or not at all, and hold no pickles."""
 
+import gzip
 import json
 import os
 import zipfile
@@ -37,6 +38,16 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def read_text(path: Path) -> str:
+    """Plain or gzipped, in UTF-8 or in UTF-16 as Windows saves it."""
+    raw = path.read_bytes()
+    try:
+        raw = gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: not a readable gzip file") from error
+    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
 
 
 def read_json(path: Path) -> Any:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from soma.cameras import Camera, intrinsics, look_at, write_cameras
+from soma.camera_file import CAMERAS_FILE, write_cameras
+from soma.cameras import Camera, intrinsics, look_at
 from soma.dataset import claim_folder
 from soma.errors import InputError
 from soma.images import read_image, write_image
@@ -98,7 +99,7 @@ def _render(config: RenderConfig) -> None:
         images = zip(times, map(read_image, frames), strict=True)
         write_video(out / "videos" / f"{camera.name}.mp4", images, dataset.frame_rate, crf=20)
 
-    write_cameras(out / "truth" / "cameras.toml", cameras)
+    write_cameras(out / "truth" / CAMERAS_FILE, cameras)
     keypoints = posed.vertices[:, -len(KEYPOINT_NAMES) :].numpy()
     Motion(times, parameters, keypoints, np.ones(keypoints.shape[:2], np.float32)).save(out / "truth" / MOTION_FILE)
     shutil.rmtree(out / ".frames")

@@ -1,12 +1,21 @@
-"""The rendered demo's exact landmarks, and the errors of a result against its truth."""
+"""The rendered demo's exact landmarks, a capture from them, and its errors against the truth."""
+
+from pathlib import Path
 
 import numpy as np
 import roma
 import torch
 from generated import DEMO
 
-from fit.observations import Observations, PartObservations
-from soma.cameras import read_cameras
+from fit.calibration.pairing import Calibration
+from fit.capture.inputs import Brief, Witness
+from fit.capture.take import capture
+from fit.observe.sighting import Sighting
+from fit.observe.track import Seen
+from fit.solver.observations import Observations, PartObservations
+from fit.weights import Weights
+from soma.camera_file import read_cameras
+from soma.model import Parameters
 from soma.motion import MOTION_FILE, Motion
 from soma.network.targets import joints_of, target, target_of
 from soma.points import PointModel, point_set
@@ -16,33 +25,73 @@ CAMERAS = read_cameras(DEMO / "truth" / "cameras.toml")
 NAMES = [camera.name for camera in CAMERAS]
 MOTION = Motion.load(DEMO / "truth" / MOTION_FILE)
 MODEL = PointModel(point_set("body"))
+WEIGHTS = Weights()
 
 
-def _part(name, truth, cameras, sigma_px):
-    """The pose, shape and expression that start the solver are as poor as a network's."""
+def person_at(seconds):
+    """The demo's motion, which runs backward and forward again after its end."""
+    last = len(MOTION.timestamps) - 1
+    places = last - np.abs(np.asarray(seconds) * last / MOTION.timestamps[-1] % (2 * last) - last)
+    before, after = (MOTION.parameters.frame(torch.tensor(side(places)).long()) for side in (np.floor, np.ceil))
+    share = torch.tensor(places % 1).float()[:, None]
+    rotations = roma.special_procrustes(torch.lerp(before.rotations, after.rotations, share[..., None, None]))
+    return Parameters(before.identity, rotations, torch.lerp(before.translation, after.translation, share))
+
+
+def _part(name, truth, cameras, sigma_px, pose_error):
     posed, joints, kind = PointModel(point_set(name))(truth), joints_of(name), target(target_of(name))
-    pixels = torch.tensor(np.stack([camera.project(posed.vertices.numpy()) for camera in cameras])).float()
+    shots = [[camera.at(frame) for frame in range(len(posed.vertices))] for camera in cameras]
+    pixels = [[one.project(points) for one, points in zip(some, posed.vertices.numpy(), strict=True)] for some in shots]
+    pixels = torch.tensor(np.array(pixels)).float()
     rotations = truth.rotations[:, joints].repeat(len(cameras), 1, 1, 1, 1)
-    R_camera_world = torch.tensor(np.stack([camera.rotation for camera in cameras])).float()
-    rotations[:, :, 0] = R_camera_world[:, None] @ posed.joint_rotations[:, joints[0]]
-    noise = 0.25 * torch.randn(len(cameras), 1, len(joints), 3, generator=torch.Generator().manual_seed(0))
+    R_camera_world = torch.tensor(np.array([[one.rotation for one in some] for some in shots])).float()
+    rotations[:, :, 0] = R_camera_world @ posed.joint_rotations[:, joints[0]]
+    noise = pose_error * torch.randn(len(cameras), 1, len(joints), 3, generator=torch.Generator().manual_seed(0))
     shapes, expressions = (torch.zeros(*pixels.shape[:2], size) for size in (kind.shape_size, kind.expression_size))
     sigmas = torch.full(pixels.shape[:3], sigma_px)
-    return PartObservations(pixels, sigmas, rotations @ roma.rotvec_to_rotmat(noise), shapes, expressions)
+    return PartObservations(pixels, sigmas, rotations @ roma.rotvec_to_rotmat(noise), shapes, expressions, 0 * pixels)
 
 
-def observe(frames, sigma_px=0.2, parts=("body",), cameras=CAMERAS, truth=None):
-    truth = truth or MOTION.parameters.frame(frames)
-    found = {name: _part(name, truth, cameras, sigma_px if name == "body" else sigma_px / 4) for name in parts}
-    return Observations(MOTION.timestamps[frames], [camera.size for camera in cameras], found), truth
+def observe(frames, sigma_px=0.2, parts=("body",), cameras=CAMERAS, truth=None, pose_error=0.25):
+    """`frames` are a slice of the demo's, or times. The pose that starts the solver is worse than a network's."""
+    timestamps = MOTION.timestamps[frames] if isinstance(frames, slice) else frames
+    truth = truth or (MOTION.parameters.frame(frames) if isinstance(frames, slice) else person_at(frames))
+    found = {name: _part(name, truth, cameras, sigma_px / (1 if name == "body" else 4), pose_error) for name in parts}
+    return Observations(timestamps, [camera.size for camera in cameras], found), truth
 
 
-def errors(result, truth, joints=slice(None)):
+def witnesses(*spells, names=NAMES, shades=None):
+    """Each of the observations is a spell for which someone was followed, in clothes of its shade."""
+    found, times = [], spells[0].timestamps - spells[0].timestamps[0]
+    for view, (name, size) in enumerate(zip(names, spells[0].sizes, strict=False)):
+        looks = [{} for _ in times]
+        for number, spell in enumerate(spells):
+            colours = np.full((7, 3), shades[number] if shades else 50, float)
+            for kind, part in spell.parts.items():
+                for frame in np.flatnonzero(part.seen[view]):
+                    columns = [values[view, frame].numpy() for values in vars(part).values()][:5]
+                    seen = looks[frame].setdefault(number, Seen(float(times[frame]), {}, colours))
+                    seen.parts[kind] = Sighting(kind, *columns, 1.0)
+        found.append(Witness(name, size, times, np.arange(len(times)), looks))
+    return found
+
+
+def given(cameras):
+    return Calibration(Path("given.toml"), {camera.name: [camera] for camera in cameras}, [])
+
+
+def fitted(observations, cameras=None, **brief):
+    return capture(witnesses(observations), Brief(WEIGHTS, observations.subject, cameras and given(cameras), **brief))
+
+
+def errors(result, truth, joints=slice(None), cameras=CAMERAS, person=0):
     """The mean joint error in millimetres and the worst camera's in degrees, after one similarity alignment."""
-    ours, theirs = (MODEL(person).joints[:, joints].reshape(-1, 3) for person in (result.motion.parameters, truth))
+    people = (result.people[person].motion.parameters, truth)
+    ours, theirs = (MODEL(one).joints[:, joints].reshape(-1, 3) for one in people)
     known = ours.isfinite().all(1)
     rotation, shift, scale = roma.rigid_points_registration(ours[known], theirs[known], compute_scaling=True)
-    turns = [(camera.rotation, CAMERAS[NAMES.index(camera.name)].rotation) for camera in result.cameras]
+    by_name = {camera.name: camera for camera in cameras}
+    turns = [(camera.rotation, by_name[camera.name].rotation) for camera in result.cameras]
     found, true = torch.tensor(np.array(turns)).float().unbind(1)
     joints_mm = 1000 * (scale * ours @ rotation.T + shift - theirs)[known].norm(dim=1).mean()
     return float(joints_mm), float(angle_between(found @ rotation.T, true).rad2deg().max())

@@ -89,3 +89,7 @@ def succeed(module, *arguments):
     done = run(module, *arguments)
     assert done.returncode == 0, done.stderr
     return done
+
+
+def contents(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -12,11 +12,11 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from fit.ground import FOOT_POINTS
 from fit.solver import terms
+from fit.solver.ground import FOOT_POINTS
 from fit.solver.problem import Candidate, Evidence, Problem
-from fit.solver.state import CAMERA_SIZE, FRAME_PARTS, NEAREST_METRES, State, Step
-from fit.stature import height_gradient
+from fit.solver.state import FRAME_PARTS, NEAREST_METRES, State, Step
+from fit.solver.stature import height_gradient
 from soma.gaze import EYES
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Posed
 from soma.network.targets import joints_of, target_of
@@ -33,7 +33,8 @@ class Free(Flag):
     FACE = auto()
     IDENTITY = auto()
     CAMERA_POSES = auto()
-    FOCALS = auto()
+    LENSES = auto()
+    DELAYS = auto()
 
 
 def _whitening(hessians: Float[Tensor, "*batch size size"], free: Bool[Tensor, " size"]) -> Tensor:
@@ -63,7 +64,7 @@ class Preconditioner:
     frames: Float[Tensor, "frames 229 free_a_frame"]
     damping: Float[Tensor, "frames free_a_frame"]
     identity: Float[Tensor, "identity free_identity"]
-    cameras: Float[Tensor, "views 7 free_a_camera"]
+    cameras: Float[Tensor, "views 9 free_a_camera"]
 
     @property
     def sizes(self) -> list[int]:
@@ -95,7 +96,7 @@ class _Pull:
         return moves - (1 - share**0.5) * torch.einsum("p,pav->av", weights, moves)
 
 
-def _seen_pull(evidence: Evidence, now: Candidate) -> tuple[_Pull, Float[Tensor, "views 7 7"]]:
+def _seen_pull(evidence: Evidence, now: Candidate) -> tuple[_Pull, Float[Tensor, "views 9 9"]]:
     """With the cameras' own Hessians."""
     rig, count = now.rig, len(evidence.places)
     some = slice(min(count, _MOST_BODY_POINTS) if evidence.part == "body" else count)
@@ -113,10 +114,13 @@ def _seen_pull(evidence: Evidence, now: Candidate) -> tuple[_Pull, Float[Tensor,
     lens = scale * torch.cat([torch.eye(2).expand(*seen.shape[:-1], 2, 2), (-seen[..., :2] / depth)[..., None]], -1)
     arms = (seen - rig.translations[:, None, None])[..., None, :]
     distance = lens[..., 2:] * rig.translations[:, 2, None, None, None, None]
-    by_camera = torch.cat(
-        [torch.linalg.cross(arms, lens), lens[..., :2], distance, scale * seen[..., :2, None]], -1
-    ).flatten(1, 3)
-    in_world = lens @ rig.rotations[:, None, None]
+    zoom = scale * seen[..., :2, None]
+    bend = zoom * rig.radii_squared((seen[..., :2] / depth).mT).mT[..., None]
+    delay = (weights.sqrt()[..., None] * evidence.velocities_px[..., some].mT)[..., None]
+    by_camera = torch.cat([torch.linalg.cross(arms, lens), lens[..., :2], distance, zoom, bend, delay], -1).flatten(
+        1, 3
+    )
+    in_world = lens @ rig.turns[:, :, None]
     certainty = torch.einsum("vfpai,vfpaj->fpij", in_world, in_world)
     # Neighbouring frames hold an unseen one.
     certainty = certainty + 0.05 * _Pull(evidence.places, certainty).typical[:, None, None] * torch.eye(3)
@@ -166,7 +170,7 @@ def _smoothness(problem: Problem, subject: _Pull, whitening: Tensor, steadied: b
     """The temporal terms' stiffness against second differences, for each whitened variable."""
     period, main = float(problem.intervals.median()) if len(problem.intervals) else 1.0, problem.evidence[0]
     usual = terms.USUAL_ACCELERATION[target_of(main.part)]
-    in_the_world = main.worth / (usual * period**2) ** 2 / float(subject.typical.sum())
+    in_the_world = main.worth / (1.5 * terms.CALM_SHARE) / (usual * period**2) ** 2 / float(subject.typical.sum())
     turns = terms.TURN_ACCELERATIONS.repeat_interleave(3)
     own = torch.cat([torch.full((3,), torch.inf), turns, torch.full(FRAME_PARTS[2:], terms.EXPRESSION_ACCELERATION)])
     own[3:6] = torch.inf
@@ -180,7 +184,8 @@ def precondition(problem: Problem, state: State, free: Free, steadied: bool) -> 
     now, frames = Candidate(state.person, state.rig, posed.vertices.mT), len(posed.joints)
     seen = [_seen_pull(evidence, now) for evidence in problem.evidence]
     pulls = [pull for pull, _ in seen]
-    cameras = sum((one for _, one in seen), torch.eye(CAMERA_SIZE) / terms.FOCAL_SIGMA**2 / problem.independent_frames)
+    usual = torch.tensor([terms.FOCAL_SIGMA] * 7 + [terms.RADIAL_SIGMA, terms.DELAY_SIGMA]) ** -2
+    cameras = sum((one for _, one in seen), usual.diag() / problem.independent_frames)
     feet = []
     if (ground := problem.beliefs.ground) is not None:
         planted = (ground.stances >= 0)[..., None, None] * torch.eye(3) / terms.SLIDE_SIGMA**2
@@ -192,5 +197,7 @@ def precondition(problem: Problem, state: State, free: Free, steadied: bool) -> 
         whitening,
         (1 + _waves(frames)[0][:, None] * _smoothness(problem, pulls[0], whitening, steadied)).rsqrt(),
         _whitening(_identity_hessian(problem, pulls), torch.full((IDENTITY_SIZE,), Free.IDENTITY in free)),
-        _whitening(cameras, torch.tensor([Free.CAMERA_POSES in free] * 6 + [Free.FOCALS in free])),
+        _whitening(
+            cameras, torch.tensor([Free.CAMERA_POSES in free] * 6 + [Free.LENSES in free] * 2 + [Free.DELAYS in free])
+        ),
     )

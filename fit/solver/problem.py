@@ -8,8 +8,9 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.ground import Ground
-from fit.observations import Observations
+from fit.solver.ground import Ground
+from fit.solver.observations import Observations
+from fit.solver.room import Room
 from fit.solver.state import State
 from soma.model import Parameters
 from soma.names import BODY_KEYPOINT_NAMES
@@ -34,6 +35,7 @@ class Beliefs:
     predicted: Parameters
     height: float | None = None
     ground: Ground | None = None
+    room: Room | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Evidence:
     part: str
     places: Tensor
     points_px: Float[Tensor, "views frames 2 points"]
+    velocities_px: Float[Tensor, "views frames 2 points"]
     precisions: Float[Tensor, "views frames points"]
     shares: Float[Tensor, "views frames"]
     shift_precisions: Float[Tensor, "views frames"] | None
@@ -88,6 +91,7 @@ class Problem:
                     name,
                     torch.tensor(places),
                     part.points_px[:, :, used].mT.contiguous(),
+                    part.velocities_px[:, :, used].mT.contiguous(),
                     part.sigmas_px[:, :, used] ** -2,
                     part.seen / part.seen.sum(0).clamp(min=1),
                     None if name == observations.subject else shift_precisions,
@@ -103,7 +107,7 @@ class Problem:
     @property
     def independent_frames(self) -> float:
         """A prior on the whole take counts once against this many frames."""
-        return 1 + float(self.intervals.sum()) / INDEPENDENT_SECONDS
+        return 1 + float((self.intervals / INDEPENDENT_SECONDS).clamp(max=1).sum())
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,10 @@ from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
-from tqdm import tqdm
 
-from fit.ground import Ground, find_ground
-from fit.initialise import with_wrists_turned
-from fit.observations import Observations
 from fit.solver import terms
+from fit.solver.initialise import with_wrists_turned
+from fit.solver.observations import Observations
 from fit.solver.preconditioner import Free, precondition
 from fit.solver.problem import Beliefs, Candidate, Problem
 from fit.solver.state import State
@@ -26,20 +24,30 @@ class Stage:
     terms: tuple[Term, ...]
     rounds: tuple[tuple[int, int], ...]
     details: bool = False  # Whether the landmarks of a body's hands and face count.
+    vetted: bool = True  # Whether the observations are first checked against the solution so far.
 
 
-_POSING = (terms.reprojection, terms.temporal, terms.body_pose, terms.predictions, terms.shape, terms.height)
-_CALIBRATING = (*_POSING, terms.usual_lens)
+_POSING = (
+    terms.reprojection,
+    terms.temporal,
+    terms.body_pose,
+    terms.predictions,
+    terms.shape,
+    terms.height,
+    terms.clocks,
+)
+_CALIBRATING = (*_POSING, terms.usual_lens, terms.straight_lines)
 _DETAILING = (*_CALIBRATING, terms.hand_pose, terms.expression, terms.intersection, terms.steadiness)
 ALL_TERMS = (*_DETAILING, terms.footing)
-_ALL_BUT_FOCALS = Free.ROOT | Free.POSE | Free.IDENTITY | Free.CAMERA_POSES
-_EVERYTHING = _ALL_BUT_FOCALS | Free.FOCALS | Free.FACE
-PLACING = Stage("placing", Free.ROOT | Free.CAMERA_POSES, (terms.reprojection, terms.temporal), ((100, 20), (100, 20)))
-POSING = Stage("posing", _ALL_BUT_FOCALS, _POSING, ((300, 25), (300, 35)))
-CALIBRATING = Stage("calibrating", _ALL_BUT_FOCALS | Free.FOCALS, _CALIBRATING, ((300, 120),))
+_ALL_BUT_LENSES = Free.ROOT | Free.POSE | Free.IDENTITY | Free.CAMERA_POSES | Free.DELAYS
+_EVERYTHING = _ALL_BUT_LENSES | Free.LENSES | Free.FACE
+PLACING = Stage(
+    "placing", Free.ROOT | Free.CAMERA_POSES, (terms.reprojection, terms.temporal), ((100, 20), (100, 20)), vetted=False
+)
+POSING = Stage("posing", _ALL_BUT_LENSES, _POSING, ((300, 25), (300, 35)), vetted=False)
+CALIBRATING = Stage("calibrating", _ALL_BUT_LENSES | Free.LENSES, _CALIBRATING, ((300, 120),))
 DETAILING = Stage("detailing", _EVERYTHING, _DETAILING, ((300, 20), (300, 30)), details=True)
 FINISHING = Stage("finishing", _EVERYTHING, ALL_TERMS, ((300, 20), (1428, 40)), details=True)
-_STAGES = (PLACING, POSING, CALIBRATING, DETAILING, FINISHING)
 _SETTLED = 3e-4  # A round ends early when an iteration gains less than this.
 
 
@@ -61,19 +69,24 @@ def _minimise(problem: Problem, start: State, stage: Stage, iterations: int) -> 
     return start.moved(space.step(variables.detach()))
 
 
-def solve(observations: Observations, state: State, beliefs: Beliefs, calibrated: bool) -> tuple[State, Ground | None]:
-    fixed = Free.CAMERA_POSES | Free.FOCALS if calibrated else Free(0)
-    vetted = observations
-    for stage in (bar := tqdm(_STAGES, unit="stage", disable=None)):
-        bar.set_description(f"Solving: {stage.name}")
-        if stage in (CALIBRATING, DETAILING):
-            shown = observations.parts if stage.details else {observations.subject: vetted.parts[observations.subject]}
-            vetted = vet(replace(observations, parts=shown), state)
+@dataclass(frozen=True)
+class Solution:
+    """The solver leaves alone what is `fixed`."""
+
+    observations: Observations
+    state: State
+    beliefs: Beliefs
+    fixed: Free
+
+
+def solve(solution: Solution, *stages: Stage) -> Solution:
+    observations, state, beliefs = solution.observations, solution.state, solution.beliefs
+    for stage in stages:
+        shown = dict(list(observations.parts.items())[: None if stage.details else 1])
+        vetted = vet(replace(observations, parts=shown), state) if stage.vetted else observations
         if stage is DETAILING:
             state = with_wrists_turned(vetted, state)
-        if stage is FINISHING and observations.subject == "body":
-            beliefs = replace(beliefs, ground=find_ground(observations, state))
         for landmarks, iterations in stage.rounds:
             problem = Problem.of(vetted, beliefs, landmarks, stage.details)
-            state = _minimise(problem, state, replace(stage, free=stage.free & ~fixed), iterations)
-    return replace(state, person=replace(state.person, expression=state.expression.clamp(0, 1))), beliefs.ground
+            state = _minimise(problem, state, replace(stage, free=stage.free & ~solution.fixed), iterations)
+    return replace(solution, state=state)

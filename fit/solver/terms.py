@@ -10,11 +10,11 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.ground import FOOT_POINTS
+from fit.solver.ground import FOOT_POINTS
 from fit.solver.intersections import face_solids
 from fit.solver.problem import Candidate, Evidence, Problem
 from fit.solver.state import USUAL_FOCAL
-from fit.stature import height_of
+from fit.solver.stature import height_of
 from soma.gaze import EYES, LOOK_SHAPES
 from soma.model import EXPRESSION_SIZE
 from soma.network.targets import joints_of, target_of
@@ -24,6 +24,9 @@ OUTLIER_SIGMAS = 2.0
 SHIFT_POINTS = 10.0  # What the place of a hand or a face is worth.
 FLOW_SHARE = 1 / 3  # A flow sees each joint three times over.
 FOCAL_SIGMA = 0.3  # of the logarithm
+RADIAL_SIGMA = 0.02
+DELAY_SIGMA = 0.03  # seconds
+ROOM_WORTH = 4.0  # Against landmarks, whose errors are partly the same in every frame.
 HEIGHT_SIGMA = 0.003  # metres, as are the next three
 SLIDE_SIGMA = 0.0007
 SINK_SIGMA = 0.003
@@ -31,6 +34,7 @@ INTERSECTION_SIGMA = 0.002
 EXPRESSION_SIGMA = 0.15  # about the network's prediction
 SPARSITY, BARRIER = 2.0, 1e5
 USUAL_ACCELERATION = {"body": 50.0, "hand": 12.0, "face": 5.0}  # m/s^2
+CALM_SHARE = 0.15  # Of the usual acceleration. Below it the term is a spring, which takes out jitter.
 EXPRESSION_ACCELERATION = 60.0  # 1/s^2
 
 # For each joint: its sigma about the network's prediction, in radians, and its usual acceleration, in rad/s^2.
@@ -46,7 +50,8 @@ def squared_errors(
     evidence: Evidence, now: Candidate
 ) -> tuple[Float[Tensor, "views frames points"], Float[Tensor, "views frames"]]:
     """In sigmas, and zero where a view saw nothing: each landmark's, and that of the shift that they share."""
-    misses = now.rig.project(now.points.index_select(2, evidence.places)) - evidence.points_px
+    observed = torch.addcmul(evidence.points_px, evidence.velocities_px, -now.rig.delays[:, None, None, None])
+    misses = now.rig.project(now.points.index_select(2, evidence.places)) - observed
     if evidence.shift_precisions is None:
         return misses.square().sum(2) * evidence.precisions, torch.zeros_like(evidence.shares)
     weights = evidence.precisions / evidence.precisions.sum(-1, keepdim=True).clamp(min=1e-20)
@@ -130,7 +135,7 @@ def temporal(problem: Problem, now: Candidate) -> Tensor:
     subject = problem.evidence[0]
     accelerations = _accelerations(now.points.index_select(2, subject.places), problem.intervals)
     squared = accelerations.square().sum(1) / USUAL_ACCELERATION[target_of(subject.part)] ** 2
-    return subject.worth * ((1 + squared).sqrt() - 1).mean(-1).sum() / len(now.points)
+    return subject.worth * ((CALM_SHARE**2 + squared).sqrt() - CALM_SHARE).mean(-1).sum() / len(now.points)
 
 
 def steadiness(problem: Problem, now: Candidate) -> Tensor:
@@ -150,6 +155,22 @@ def footing(problem: Problem, now: Candidate) -> Tensor:
 
 
 def usual_lens(problem: Problem, now: Candidate) -> Tensor:
-    """The only camera term. The paper's, which holds cameras near their first guess, would pin a poor one."""
+    """The paper's camera term, which holds cameras near their first guess, would pin a poor one."""
     zoom = (now.rig.focals_px / (USUAL_FOCAL * now.rig.sizes.amax(1))).log()
-    return zoom.square().sum() / (2 * FOCAL_SIGMA**2) / problem.independent_frames
+    bends = robust((now.rig.radials / RADIAL_SIGMA).square())  # Most lenses have next to none, and a few have much.
+    return zoom.square().sum() / (2 * FOCAL_SIGMA**2) / problem.independent_frames + ROOM_WORTH * bends.mean()
+
+
+def clocks(problem: Problem, now: Candidate) -> Tensor:
+    return (now.rig.delays / DELAY_SIGMA).square().sum() / 2 / problem.independent_frames
+
+
+def straight_lines(problem: Problem, now: Candidate) -> Tensor:
+    """The views share one vertical and the same walls, and have the focal lengths that make the room square."""
+    if (room := problem.beliefs.room) is None:
+        return torch.zeros(())
+    ups, precisions = room.ups(now.rig), room.up_sigmas**-2
+    leans = (ups - precisions @ ups / precisions.sum()).square().sum(1) * precisions
+    zooms = ((now.rig.focals_px / room.focals_px).log() / room.zoom_sigmas).square()
+    skews = room.squareness(now.rig) / (room.wall_sigmas[:, None] ** 2 + room.wall_sigmas**2)
+    return ROOM_WORTH * (robust(leans) + robust(zooms) + robust(skews).mean(1)).mean()

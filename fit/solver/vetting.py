@@ -6,7 +6,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.observations import Observations, PartObservations
+from fit.solver.observations import Observations, PartObservations
 from fit.solver.state import State
 from fit.solver.terms import robust
 from soma.network.targets import joints_of
@@ -38,22 +38,24 @@ def _unswapped(body: PartObservations, fitted_px: Tensor, model: PointModel) -> 
             body,
             points_px=other.points_px.where(swap[..., None], body.points_px),
             sigmas_px=other.sigmas_px.where(swap, body.sigmas_px),
+            velocities_px=body.velocities_px * ~swap[..., None],
         )
     return body
 
 
 def _view_doubts(part: PartObservations, fitted_px: Tensor) -> Float[Tensor, "views frames 1"]:
     """Factors on the sigmas. It takes two views to outvote a third."""
-    errors = _squared_errors(part, fitted_px).median(-1).values.sqrt().where(part.seen, torch.nan)
+    errors = part.typical(_squared_errors(part, fitted_px)).sqrt()
     ratios = errors / errors.nanmedian(0).values.clamp(min=0.5) / _WRONG_VIEW_RATIO
     return ratios.square().clamp(1, 100).where(part.seen & (part.seen.sum(0) > 2), 1)[..., None]
 
 
 @torch.no_grad()
 def vet(observations: Observations, state: State) -> Observations:
-    parts, subject = dict(observations.parts), observations.subject
+    parts, subject, delays = dict(observations.parts), observations.subject, state.rig.delays
     model = PointModel(point_set(subject))
     fitted_px = state.rig.project(model(state.person).vertices.mT).mT
+    fitted_px = fitted_px + (parts[subject].points_px - parts[subject].points_at(delays))
     main = _unswapped(parts[subject], fitted_px, model) if subject == "body" else parts[subject]
     doubts = _view_doubts(main, fitted_px)
     sigmas = main.sigmas_px * doubts

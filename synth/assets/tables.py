@@ -1,9 +1,7 @@
 """CSV files with a header, plain or gzipped, as programs and spreadsheets save them."""
 
 import csv
-import gzip
 import re
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from soma.errors import InputError
+from soma.storage import read_text
 
 
 @dataclass(frozen=True)
@@ -33,15 +32,6 @@ class Table:
         if not len(values) or not np.isfinite(values).all():
             raise InputError(f"{self.path}: has no rows, or a value that is not finite")
         return values
-
-
-def read_text(path: Path) -> str:
-    raw = path.read_bytes()
-    try:
-        raw = gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: not a readable gzip file") from error
-    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
 
 
 def read_table(path: Path) -> Table:

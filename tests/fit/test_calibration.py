@@ -7,9 +7,10 @@ from exact import CAMERAS
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fit.calibration import calibrated_cameras
-from fit.views import View
-from soma.cameras import intrinsics, read_pose2sim, write_cameras
+from fit.calibration.pairing import pair_calibration
+from fit.footage.views import View
+from soma.camera_file import read_toml, write_cameras
+from soma.cameras import intrinsics
 from soma.errors import InputError
 
 TABLE = """[{0}]
@@ -27,6 +28,11 @@ def calibration(folder, *names):
     text = "".join(TABLE.format(name, 1600 + number) for number, name in enumerate(names))
     (folder / "Calib.toml").write_text(text + "[metadata]\nadjusted = false\n")
     return folder / "Calib.toml"
+
+
+def calibrated_cameras(path, views):
+    found = pair_calibration(path, views)
+    return [some[0] for some in found.candidates.values()], found.warnings
 
 
 def views(*names, size=(1080, 1920)):
@@ -55,7 +61,7 @@ def test_a_shrunken_video_scales_its_camera(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("[1088.0, 1920.0]", "[1920, 1080]", r"a was calibrated at 1920 x 1080, and a\.mp4 is 1080 x 1920"),
+        ("[1088.0, 1920.0]", "[1440, 1080]", r"a was calibrated at 1440 x 1080, and a\.mp4 is 1080 x 1920"),
         ("1681", "nan", r"\[a\] needs 3 x 3 finite numbers as its matrix"),
         ("1681", "0", "needs a positive size"),
         ("rotation", "turn", "has no rotation"),
@@ -78,7 +84,7 @@ def test_a_stored_lens_is_undone(tmp_path_factory, radial, other, fisheye, seed)
     path = tmp_path_factory.getbasetemp() / "lens.toml"
     write_cameras(path, [replace(CAMERAS[0], distortions=(radial, 0.0, other, -other), fisheye=fisheye)])
     [camera], points = (
-        read_pose2sim(path),
+        read_toml(path),
         np.random.default_rng(seed).uniform(-0.6, 0.6, (2, 9, 3)) + np.array([0, 0, 1]),
     )
     ideal = replace(CAMERAS[0], matrix=intrinsics(camera.matrix[0, 0], camera.size))

@@ -8,10 +8,10 @@ import torch
 from generated import DEMO, succeed
 
 from fit import cli, landmarks
-from fit.track import track
-from fit.views import open_views
+from fit.footage.views import open_views
+from fit.observe.recording import record
 from fit.weights import Weights
-from soma.cameras import read_cameras
+from soma.camera_file import read_cameras
 from soma.crops import Crop
 from soma.images import write_image
 from soma.motion import MOTION_FILE, Motion
@@ -25,7 +25,7 @@ LIMBS = slice(5, 17)
 
 @pytest.fixture(scope="module")
 def frames():
-    return [image for _, image in open_views(DEMO / "videos")[0].frames()]
+    return [frame.image for frame in open_views(DEMO / "videos")[0].frames()]
 
 
 def test_the_demo_is_fitted_with_the_shipped_weights(tmp_path):
@@ -54,9 +54,9 @@ def test_the_tracker_keeps_to_the_performer_and_not_the_bystander(frames, tmp_pa
         for frame, there in zip(frames, present, strict=False)
     ]
     write_video(tmp_path / "room.mp4", [(0.4 * number, scene) for number, scene in enumerate(scenes)], 2.5)
-    sightings = track(Weights(), open_views(tmp_path)[0], "body", lambda: None).sightings
-    assert [bool(one) for one in sightings] == present
-    assert all(one["body"].points_px[:, 0].mean() > width / 2 for one in sightings if one)
+    looks = list(record(tmp_path / "landmarks", open_views(tmp_path)[0], Weights(), "body", 1, False, lambda _: None))
+    assert [len(look) for look in looks] == present
+    assert all(seen.main.points_px[:, 0].mean() > width / 2 for look in looks for seen in look.values())
 
 
 def test_one_photograph_fits_with_a_warning(frames, tmp_path, capsys):

@@ -2,18 +2,17 @@ from dataclasses import replace
 
 import pytest
 import torch
-from exact import observe
+from exact import WEIGHTS, observe
 
-from fit.ground import Ground
-from fit.initialise import initialise
-from fit.observations import Observations
-from fit.reconstruct import beliefs_about
 from fit.solver import terms
+from fit.solver.ground import Ground
 from fit.solver.intersections import face_solids
+from fit.solver.observations import Observations
 from fit.solver.problem import Candidate, Problem
+from fit.solver.reconstruct import first_guess
+from fit.solver.room import Room
 from fit.solver.stages import ALL_TERMS
 from fit.solver.state import CAMERA_SIZE, FRAME_SIZE, Rig, Step
-from fit.weights import Weights
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE
 from soma.names import EXPRESSION_NAMES
 from soma.points import PARTS
@@ -22,8 +21,18 @@ from soma.points import PARTS
 @pytest.fixture(scope="module")
 def start():
     observations, _ = observe(slice(4), sigma_px=10.0, parts=PARTS)
-    beliefs = beliefs_about(observations, Weights(), height=1.7)
-    return observations, beliefs, initialise(observations, beliefs.predicted)
+    for part in observations.parts.values():
+        part.velocities_px.fill_(50.0)
+    guess, sigmas = first_guess(observations, WEIGHTS, height=1.7), torch.full((4,), 0.1)
+    room = Room(
+        torch.tensor([[10.0, -400, 0.2]] * 4),
+        sigmas,
+        torch.full((4,), 400.0),
+        sigmas,
+        torch.tensor([[300.0, 9, 1]] * 4),
+        sigmas,
+    )
+    return observations, replace(guess.beliefs, room=room), guess.state
 
 
 @pytest.mark.parametrize("term", ALL_TERMS, ids=lambda term: term.__name__)
@@ -57,7 +66,8 @@ def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(star
             name: replace(part, points_px=(part.points_px + 0.5) * zoom - 0.5, sigmas_px=part.sigmas_px * zoom)
             for name, part in some.parts.items()
         }
-        rig = Rig(rig.rotations[views], rig.translations[views], rig.focals_px[views] * zoom, rig.sizes[views] * zoom)
+        lenses = rig.focals_px[views] * zoom, rig.sizes[views] * zoom, rig.radials[views]
+        rig = Rig(rig.rotations[views], rig.translations[views], *lenses, rig.delays[views])
         problem = Problem.of(Observations(some.timestamps, some.sizes, parts), beliefs, 100, details=True)
         return float(terms.reprojection(problem, Candidate.of(problem, replace(state, rig=rig))))
 

@@ -1,11 +1,13 @@
+from fractions import Fraction
+
 import av
 import numpy as np
 import pytest
+from PIL import Image
 
-from fit.observations import gather
-from fit.sighting import Sighting, fuse
-from fit.track import Track
-from fit.views import open_views
+from fit.footage.views import open_views
+from fit.match.gather import Track, gather, timeline
+from fit.observe.sighting import Sighting, fuse
 from soma.errors import InputError
 from soma.images import write_image
 from soma.video_writer import write_video
@@ -30,7 +32,7 @@ def test_videos_keep_their_real_times_and_stray_files_are_ignored(tmp_path):
         (tmp_path / name).write_text("x")
     views = open_views(tmp_path)
     assert [(view.name, view.size) for view in views] == [("a камера", (48, 32)), ("b", (48, 32))]
-    assert [seconds for seconds, _ in views[1].frames()] == pytest.approx(times, abs=1e-3)
+    assert [frame.seconds for frame in views[1].frames()] == pytest.approx(times, abs=1e-3)
 
 
 def test_a_rotation_tag_is_applied(tmp_path):
@@ -41,25 +43,99 @@ def test_a_rotation_tag_is_applied(tmp_path):
         stream.set_display_rotation(90)  # Counter-clockwise, so the right side comes to the top.
         container.mux([*stream.encode(av.VideoFrame.from_ndarray(image, format="rgb24")), *stream.encode()])
     [view] = open_views(tmp_path / "phone.mp4")
-    [(_, upright)] = view.frames()
+    [upright] = (frame.image for frame in view.frames())
     assert view.size == (32, 48) and upright[:20].min() > 200 and upright[28:].max() < 50
+
+
+def encode(path, codec, pixel_format, images, **properties):
+    """x265 crashes on very small frames."""
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, 25, width=images[0].shape[1], height=images[0].shape[0])
+        stream.pix_fmt, stream.options = pixel_format, {"x265-params": "log-level=none"} if codec == "libx265" else {}
+        for name, value in properties.items():
+            setattr(stream.codec_context, name, value)
+        for image in images:
+            frame = av.VideoFrame.from_ndarray(image, format="rgb24")
+            frame.color_trc = properties.get("color_trc", frame.color_trc)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "pixel_format"),
+    [
+        ("a.MOV", "libx265", "yuv420p"),
+        ("a.mp4", "libx265", "yuv420p10le"),
+        ("a.mkv", "libx264", "yuv444p"),
+        ("a.avi", "mjpeg", "yuvj420p"),
+        ("a.webm", "libvpx-vp9", "yuv420p"),
+    ],
+)
+def test_each_container_and_codec_gives_the_same_frames(tmp_path, name, codec, pixel_format):
+    encode(tmp_path / name, codec, pixel_format, [grey(level, (96, 128)) for level in (40, 120, 200)])
+    [view] = open_views(tmp_path)
+    assert view.frame_count == 3 and [frame.seconds for frame in view.frames()] == pytest.approx([0, 0.04, 0.08])
+    assert [frame.image.mean() for frame in view.frames()] == pytest.approx([40, 120, 200], abs=4)
+
+
+@pytest.mark.parametrize(("transfer", "grey_card", "paper"), [(16, 0.38, 0.58), (18, 0.38, 0.75)], ids=["PQ", "HLG"])
+def test_high_dynamic_range_is_mapped_to_ordinary_tones(tmp_path, transfer, grey_card, paper):
+    """The signal levels are those of ITU-R BT.2408."""
+    images = [grey(round(255 * level), (96, 128)) for level in (grey_card, paper)]
+    [view] = open_views(encode(tmp_path / "a.mov", "libx265", "yuv420p10le", images, color_trc=transfer))
+    assert [frame.image.mean() for frame in view.frames()] == pytest.approx([100, 218], abs=10)
+
+
+def test_pixels_that_are_not_square_are_made_so(tmp_path):
+    path = encode(tmp_path / "a.mp4", "libx264", "yuv420p", [grey(90)], sample_aspect_ratio=Fraction(4, 3))
+    assert open_views(path)[0].size == (64, 32)
+
+
+def test_a_photographs_rotation_tag_is_applied(tmp_path):
+    image, tags = grey(0), Image.Exif()
+    image[:, :24], tags[0x0112] = 255, 6  # Clockwise, so the left side comes to the top.
+    Image.fromarray(image).save(tmp_path / "IMG_1.JPG", exif=tags)
+    [upright] = (frame.image for frame in open_views(tmp_path)[0].frames())
+    assert upright.shape == (48, 32, 3) and upright[:20].min() > 200
+
+
+def test_a_truncated_video_gives_what_it_has_or_is_named(tmp_path):
+    noise = list(np.random.default_rng(0).integers(0, 255, (40, 64, 64, 3), np.uint8))
+    for name in ("a.mkv", "a.mp4"):
+        path = encode(tmp_path / name, "libx264", "yuv420p", noise)
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    [view] = open_views(tmp_path / "a.mkv")
+    assert 5 < len(list(view.frames())) < 30 < view.frame_count
+    with pytest.raises(InputError, match=r"a\.mp4: not a readable video.*cut short"):
+        open_views(tmp_path / "a.mp4")
+
+
+def test_the_limits_are_refused_at_once(tmp_path):
+    for number in range(65):
+        (tmp_path / f"{number}.mp4").touch()
+    with pytest.raises(InputError, match="holds 65 cameras, and a take may have 64"):
+        open_views(tmp_path)
+    write_image(tmp_path / "wide.png", grey(0, (2, 8200)))
+    with pytest.raises(InputError, match=r"wide\.png: is 8200 x 2, and no side may be over 8192"):
+        open_views(tmp_path / "wide.png")
 
 
 def test_frames_come_in_natural_order_and_at_one_size(tmp_path):
     (tmp_path / "left").mkdir()
     for number in (10, 2, 1):
         write_image(tmp_path / "left" / f"frame{number}.png", grey(number))
-    assert [image[0, 0, 0] for _, image in open_views(tmp_path)[0].frames()] == [1, 2, 10]
+    assert [frame.image[0, 0, 0] for frame in open_views(tmp_path)[0].frames()] == [1, 2, 10]
     write_image(tmp_path / "left" / "frame11.png", grey(0, (8, 8)))
     with pytest.raises(InputError, match=r"frame11\.png: its size differs"):
-        list(open_views(tmp_path)[0].frames())
+        [frame.image for frame in open_views(tmp_path)[0].frames()]
 
 
 def test_a_slower_shorter_view_is_interpolated_and_then_ends():
-    fast = Track(np.arange(6) / 60, [{"body": sighting(0)}] * 6)
-    slow = Track(np.arange(2) / 30, [{"body": sighting(10)}, {"body": sighting(20)}])
-    observations = gather([fast, slow], [(9, 9)] * 2)
-    assert observations.seen[1].tolist() == [True] * 3 + [False] * 3
+    fast = Track((9, 9), np.arange(6) / 60, lambda _: {"body": sighting(0)})
+    slow = Track((9, 9), np.arange(2) / 30, lambda frame: {"body": sighting(10 + 10 * frame)})
+    observations = gather([fast, slow], timeline([fast.timestamps, slow.timestamps]))
+    assert observations.seen[1].tolist() == [True] * 4 + [False] * 2
     assert observations.parts["body"].points_px[1, :3, 0, 0].tolist() == pytest.approx([10, 15, 20])
 
 

@@ -3,24 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from exact import CAMERAS, MODEL, MOTION, NAMES, errors, observe
+from exact import CAMERAS, MODEL, MOTION, NAMES, errors, fitted, observe
 
-from fit.ground import FOOT_POINTS, vertical
-from fit.reconstruct import reconstruct
-from fit.stature import height_of
-from fit.weights import Weights
+from fit.solver.ground import FOOT_POINTS, vertical
+from fit.solver.stature import height_of
 from soma.cameras import look_at
 from soma.gaze import EYES
 from soma.names import EXPRESSION_NAMES, KEYPOINT
 from soma.points import PARTS, mirror_permutation
 from soma.rotations import angle_between
 
-WEIGHTS = Weights()
-
 
 def test_exact_landmarks_give_joints_within_5_mm_and_cameras_within_half_a_degree():
     observations, truth = observe(slice(None))
-    result = reconstruct(observations, NAMES, WEIGHTS)
+    result = fitted(observations)
     joints_mm, cameras_deg = errors(result, truth)
     print(f"joints {joints_mm:.2f} mm, cameras {cameras_deg:.3f} degrees")
     assert joints_mm < 5 and cameras_deg < 0.5
@@ -28,7 +24,7 @@ def test_exact_landmarks_give_joints_within_5_mm_and_cameras_within_half_a_degre
     for ours, theirs in zip(result.cameras, CAMERAS, strict=True):
         assert ours.matrix[0, 0] == pytest.approx(theirs.matrix[0, 0], rel=0.03)
         assert ours.rotation[:, 2] @ theirs.rotation[:, 2] > np.cos(np.radians(10))
-    assert abs(np.median(MODEL(result.motion.parameters).vertices[..., 2].amin(1))) < 0.04
+    assert abs(np.median(MODEL(result.people[0].motion.parameters).vertices[..., 2].amin(1))) < 0.04
 
 
 def test_fingers_gaze_a_blink_the_jaw_and_the_tongue_come_from_one_fit():
@@ -37,37 +33,40 @@ def test_fingers_gaze_a_blink_the_jaw_and_the_tongue_come_from_one_fit():
     truth = replace(truth, expression=torch.zeros_like(truth.expression))
     truth.expression[2, shapes[0]], truth.expression[:, shapes[1:]] = 1, 0.7
     observations, _ = observe(slice(4), parts=PARTS, truth=truth)
-    result = reconstruct(observations, NAMES, WEIGHTS)
-    found = result.motion.parameters
+    result = fitted(observations)
+    found = result.people[0].motion.parameters
     assert errors(result, truth, slice(22, 37))[0] < 2 and errors(result, truth, slice(37, 52))[0] < 2
     assert angle_between(found.rotations[:, EYES], truth.rotations[:, EYES]).rad2deg().mean() < 5
     assert found.expression[:, shapes] == pytest.approx(truth.expression[:, shapes], abs=0.2)
-    assert result.sighted == dict.fromkeys(PARTS, 4)
+    assert result.people[0].sighted == dict.fromkeys(PARTS, 4)
 
 
 @pytest.mark.parametrize("part", ["face", "right_hand"])
 def test_a_close_up_is_fitted_alone_and_the_rest_is_not_invented(part):
     observations, _ = observe(slice(3), parts=[part])
-    result = reconstruct(observations, NAMES, WEIGHTS, CAMERAS)
+    result = fitted(observations, CAMERAS)
     own = np.array([name.startswith(part) for name in KEYPOINT])
-    assert np.linalg.norm(result.motion.keypoints - MOTION.keypoints[:3], axis=-1)[:, own].mean() < 0.003
-    assert np.isnan(result.motion.keypoints[:, ~own]).all() and not result.motion.confidence[:, ~own].any()
+    assert np.linalg.norm(result.people[0].motion.keypoints - MOTION.keypoints[:3], axis=-1)[:, own].mean() < 0.003
+    assert (
+        np.isnan(result.people[0].motion.keypoints[:, ~own]).all()
+        and not result.people[0].motion.confidence[:, ~own].any()
+    )
 
 
 def test_a_calibration_with_distortion_gives_its_own_world():
     shift = np.array([[0, 0, 9], [0, 4, -7], [0, 0, 0]])
     cameras = [replace(one, matrix=one.matrix + shift, distortions=(-0.3, 0.1, 0.01, 0.0)) for one in CAMERAS]
-    result = reconstruct(observe(slice(3), cameras=cameras)[0], NAMES, WEIGHTS, cameras)
-    assert np.linalg.norm(result.motion.keypoints - MOTION.keypoints[:3], axis=-1).mean() < 0.005
-    assert result.cameras == cameras and result.warnings == []
+    result = fitted(observe(slice(3), cameras=cameras)[0], cameras)
+    assert np.linalg.norm(result.people[0].motion.keypoints - MOTION.keypoints[:3], axis=-1).mean() < 0.005
+    assert [one.distortions for one in result.cameras] == [one.distortions for one in cameras] and not result.warnings
 
 
 def test_a_height_sets_the_scale():
     observations, truth = observe(slice(3), sigma_px=2.0)
-    result = reconstruct(observations, NAMES, WEIGHTS, height=float(height_of(truth.identity)))
+    result = fitted(observations, height=float(height_of(truth.identity)))
     ours, theirs = (np.linalg.norm(one[0].position - one[2].position) for one in (result.cameras, CAMERAS))
     assert ours == pytest.approx(theirs, rel=0.03)
-    wrong = reconstruct(observations, NAMES, WEIGHTS, CAMERAS, height=float(height_of(truth.identity)) + 0.4)
+    wrong = fitted(observations, CAMERAS, height=float(height_of(truth.identity)) + 0.4)
     assert [warning.split()[0] for warning in wrong.warnings] == ["--height"]
 
 
@@ -75,23 +74,23 @@ def test_a_doubted_landmark_is_ignored():
     observations, truth = observe(slice(4))
     observations.parts["body"].points_px[:2, :, ::2] += 6
     observations.parts["body"].sigmas_px[:2, :, ::2] = 30
-    assert errors(reconstruct(observations, NAMES, WEIGHTS), truth)[0] < 5
+    assert errors(fitted(observations), truth)[0] < 5
 
 
 def test_swapped_sides_and_a_wrong_view_do_not_drag_the_result():
     observations, truth = observe(slice(8), sigma_px=2.0)
-    clean = errors(reconstruct(observations, NAMES, WEIGHTS), truth)[0]
+    clean = errors(fitted(observations), truth)[0]
     pixels = observations.parts["body"].points_px
     pixels[0, 2:4] = pixels[0, 2:4][:, mirror_permutation("body")]
     pixels[1, 5:7] += 25
-    assert errors(reconstruct(observations, NAMES, WEIGHTS), truth)[0] < clean + 1.5
+    assert errors(fitted(observations), truth)[0] < clean + 1.5
 
 
 def test_feet_stay_planted_under_landmarks_that_shake():
     still = MOTION.parameters.frame(torch.zeros(16, dtype=torch.long))
     observations, _ = observe(slice(16), sigma_px=3.0, truth=still)
     observations.parts["body"].points_px.add_(torch.randn(4, 16, 1, 2, generator=torch.Generator().manual_seed(0)))
-    keypoints = reconstruct(observations, NAMES, WEIGHTS).motion.keypoints
+    keypoints = fitted(observations).people[0].motion.keypoints
     speeds = np.linalg.norm(np.gradient(keypoints, observations.timestamps, axis=0), axis=-1).mean(0)
     lowest = min((KEYPOINT[name] for name in FOOT_POINTS), key=lambda point: MOTION.keypoints[0, point, 2])
     assert speeds[lowest] < 0.01 < speeds[KEYPOINT["nose"]]
@@ -102,19 +101,12 @@ def test_what_nobody_saw_is_missing_and_a_blind_camera_is_named():
     observations, truth = observe(slice(20))
     sigmas = observations.parts["body"].sigmas_px
     sigmas[3] = sigmas[:, 2] = sigmas[:, 6:16] = sigmas[0, :2] = torch.inf
-    result = reconstruct(observations, NAMES, WEIGHTS)
-    assert np.flatnonzero(np.isnan(result.motion.keypoints).all((1, 2))).tolist() == list(range(6, 16))
-    assert not result.motion.confidence[6:16].any() and result.motion.confidence[0].min() > 0.9
+    result = fitted(observations)
+    assert np.flatnonzero(np.isnan(result.people[0].motion.keypoints).all((1, 2))).tolist() == list(range(6, 16))
+    assert not result.people[0].motion.confidence[6:16].any() and result.people[0].motion.confidence[0].min() > 0.9
     assert [camera.name for camera in result.cameras] == NAMES[:3]
     assert "cam04 never shows" in result.warnings[0] and "10 of 20 frames" in result.warnings[-1]
     assert errors(result, truth)[0] < 10
-
-
-def test_a_camera_that_is_out_of_step_is_named():
-    observations, _ = observe(slice(0, None, 4), sigma_px=1.0)
-    pixels = observations.parts["body"].points_px
-    pixels[1] = pixels[1].roll(3, 0)
-    assert [warning.split()[0] for warning in reconstruct(observations, NAMES, WEIGHTS).warnings] == ["cam02"]
 
 
 @pytest.mark.parametrize("rolls_deg", [(0, 0, 0, 0), (0, 90, 180, -90), (0, 0, 0, 35)])

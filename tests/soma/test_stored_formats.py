@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from soma.cameras import Camera, intrinsics, read_cameras, write_cameras
+from soma.camera_file import read_cameras, write_cameras
+from soma.cameras import Camera, intrinsics
 from soma.dataset import Dataset
 from soma.errors import InputError
 from soma.motion import MOTION_FILE, Motion

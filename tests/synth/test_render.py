@@ -1,26 +1,20 @@
 import json
-import shutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from generated import succeed
+from generated import contents, succeed
 
-from fit.views import open_views
-from soma.cameras import read_cameras
+from fit.footage.views import open_views
+from soma.camera_file import read_cameras
 from soma.dataset import Dataset, Segment
 from soma.images import read_image
 from soma.motion import MOTION_FILE, Motion
 from synth.blender.gpus import enable_gpus
 from synth.render import main
-
-
-def files(root):
-    return {path.name: path.read_bytes() for path in root.iterdir() if path.is_file()}
 
 
 def test_a_killed_run_resumes_in_one_process_to_the_same_files(rendered, render_arguments, tmp_path):
@@ -33,20 +27,7 @@ def test_a_killed_run_resumes_in_one_process_to_the_same_files(rendered, render_
     for name in ("img_0000019_000.jpg", ".partial-1-metadata_0000019_000.json"):
         (tmp_path / name).write_bytes(b"half")
     assert succeed("synth.render", *arguments).stderr.count("broken.bvh") == 1
-    assert files(tmp_path) == files(rendered)
-
-
-def test_two_ray_nodes_render_the_same_files(rendered, render_arguments, tmp_path):
-    """In namespaces of its own, so that Ray sees only loopback and ends with the test."""
-    isolated = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    if not shutil.which("unshare") or subprocess.run([*isolated, "true"]).returncode:
-        pytest.skip("needs Linux namespaces")
-    arguments = ["dataset=body_quick", *render_arguments, "count=20", f"out={tmp_path}"]
-    script = Path(__file__).with_name("on_two_ray_nodes.py")
-    done = subprocess.run([*isolated, sys.executable, script, *arguments], capture_output=True, text=True, timeout=400)
-    assert done.returncode == 0, done.stderr
-    assert "2 nodes took jobs" in done.stdout
-    assert files(tmp_path) == files(rendered)
+    assert contents(tmp_path) == contents(rendered)
 
 
 def test_a_run_writes_its_contact_sheet_and_summary(rendered):
@@ -74,7 +55,7 @@ def test_a_take_has_videos_and_their_truth(assets, tmp_path, part):
     views, cameras = open_views(tmp_path / "videos"), read_cameras(tmp_path / "truth" / "cameras.toml")
     motion = Motion.load(tmp_path / "truth" / MOTION_FILE)
     assert [(view.name, view.size) for view in views] == [(camera.name, camera.size) for camera in cameras]
-    assert [seconds for seconds, _ in views[2].frames()] == pytest.approx(motion.timestamps, abs=1e-4)
+    assert [frame.seconds for frame in views[2].frames()] == pytest.approx(motion.timestamps, abs=1e-4)
     for camera in cameras:
         pixels = camera.project(motion.keypoints if part == "body" else motion.keypoints[:, 23:91])
         assert ((pixels > 0) & (pixels < camera.size)).all() and np.ptp(pixels[0], axis=0).max() > 20

@@ -6,7 +6,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.observations import Observations
+from fit.solver.observations import Observations
 from soma.gaze import with_lids_following
 from soma.hand_poses import relaxed_hand, whole_pose
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Parameters, Soma

@@ -8,10 +8,10 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from fit.track import Track
+from fit.solver.state import Rig
 from soma.cameras import Camera
-from soma.network.targets import target, target_of
-from soma.points import PARTS, point_set
+
+_PLAIN_SIGMA = 0.3  # of the spread
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,11 @@ class PartObservations:
     rotations: Float[Tensor, "views frames joints 3 3"]
     shapes: Float[Tensor, "views frames shape"]
     expressions: Float[Tensor, "views frames expressions"]
+    velocities_px: Float[Tensor, "views frames points 2"]
+
+    def points_at(self, delays: Float[Tensor, " views"]) -> Float[Tensor, "views frames points 2"]:
+        """If each view's frames were taken a little later than was thought."""
+        return self.points_px - delays[:, None, None, None] * self.velocities_px
 
     @property
     def seen(self) -> Bool[Tensor, "views frames"]:
@@ -32,6 +37,16 @@ class PartObservations:
     def spread_px(self) -> Float[Tensor, "views frames"]:
         """The points' root-mean-square distance from their centre."""
         return self.points_px.var(2).sum(-1).sqrt()
+
+    @property
+    def plain(self) -> Bool[Tensor, "views frames points"]:
+        """Seen, and no mere guess. The surest quarter always is."""
+        surest = self.sigmas_px.kthvalue(1 + self.sigmas_px.shape[2] // 4).values
+        return self.seen[..., None] & (self.sigmas_px <= surest.maximum(_PLAIN_SIGMA * self.spread_px)[..., None])
+
+    def typical(self, values: Float[Tensor, "views frames points"]) -> Float[Tensor, "views frames"]:
+        """The median over the plain points. NaN where the part was not seen."""
+        return values.where(self.plain, torch.nan).nanmedian(-1).values
 
     @property
     def trust(self) -> Float[Tensor, "views frames"]:
@@ -46,6 +61,7 @@ class Observations:
     timestamps: Float[np.ndarray, " frames"]
     sizes: Sequence[tuple[int, int]]
     parts: Mapping[str, PartObservations]
+    moves: Float[Tensor, "views frames 3 4"] | None = None  # as a rig's
 
     @property
     def subject(self) -> str:
@@ -60,7 +76,15 @@ class Observations:
             name: PartObservations(*(values[views] for values in vars(part).values()))
             for name, part in self.parts.items()
         }
-        return Observations(self.timestamps, [self.sizes[view] for view in views], parts)
+        parts = {name: part for name, part in parts.items() if part.seen.any() or name == self.subject}
+        moves = None if self.moves is None else self.moves[views]
+        return Observations(self.timestamps, [self.sizes[view] for view in views], parts, moves)
+
+    def rig(self, cameras: Sequence[Camera]) -> Rig:
+        """Of the ideal lenses that `through` gives."""
+        columns = zip(*((one.rotation, one.translation, one.matrix[0, 0], one.size) for one in cameras), strict=True)
+        rotations, translations, focals, sizes = (torch.tensor(np.array(column)).float() for column in columns)
+        return Rig(rotations, translations, focals, sizes, 0 * focals, 0 * focals, self.moves)
 
     def through(self, cameras: Sequence[Camera]) -> "Observations":
         """As ideal lenses in the cameras' places would have seen it."""
@@ -76,30 +100,3 @@ class Observations:
 
 def frame_period(timestamps: Float[np.ndarray, " frames"]) -> float:
     return float(np.median(np.diff(timestamps))) if len(timestamps) > 1 else 1.0
-
-
-def _gather_part(tracks: Sequence[Track], part: str) -> PartObservations:
-    timestamps, kind, count = tracks[0].timestamps, target(target_of(part)), len(point_set(part))
-    grid = (len(tracks), len(timestamps))
-    points, shapes, expressions = (
-        np.zeros((*grid, *shape), np.float32) for shape in ((count, 2), (kind.shape_size,), (kind.expression_size,))
-    )
-    sigmas = np.full((*grid, count), np.inf, np.float32)
-    rotations = np.tile(np.eye(3, dtype=np.float32), (*grid, len(kind.joints), 1, 1))
-    for view, track in enumerate(tracks):
-        places = np.interp(timestamps, track.timestamps, np.arange(len(track.timestamps)))
-        for frame in np.flatnonzero(timestamps <= track.timestamps[-1] + frame_period(timestamps) / 2):
-            place, at = places[frame], (view, frame)
-            if nearest := track.sightings[round(place)].get(part):
-                before, after = (track.sightings[int(side(place))].get(part, nearest) for side in (np.floor, np.ceil))
-                points[at] = before.points_px + place % 1 * (after.points_px - before.points_px)
-                sigmas[at], rotations[at] = nearest.sigmas_px, nearest.rotations
-                shapes[at], expressions[at] = nearest.shape, nearest.expression
-    return PartObservations(*map(torch.from_numpy, (points, sigmas, rotations, shapes, expressions)))
-
-
-def gather(tracks: Sequence[Track], sizes: Sequence[tuple[int, int]]) -> Observations:
-    """The timeline is the first view's. All views are taken to start together. Parts never seen are left out."""
-    found = {part for track in tracks for sightings in track.sightings for part in sightings}
-    parts = {part: _gather_part(tracks, part) for part in PARTS if part in found}
-    return Observations(tracks[0].timestamps, sizes, {name: part for name, part in parts.items() if part.seen.any()})

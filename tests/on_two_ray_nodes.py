@@ -1,6 +1,7 @@
-"""Starts two Ray nodes on loopback, and renders on them. Run it only in a network namespace of its own."""
+"""Starts two Ray nodes on loopback, and runs commands on them. Run it only in a network namespace of its own."""
 
 import fcntl
+import json
 import os
 import secrets
 import socket
@@ -12,7 +13,6 @@ import time
 from pathlib import Path
 
 from soma.clusters import map_on_ray
-from synth.render import main
 
 HEAD = "127.0.0.1:6379"
 SIOCSIFFLAGS, IFF_UP = 0x8914, 1
@@ -35,5 +35,6 @@ if __name__ == "__main__":
         os.environ["RAY_TMPDIR"] = folder
         subprocess.run([*start, "--head", "--include-dashboard=false"], check=True)
         subprocess.run([*start, f"--address={HEAD}"], check=True)
-        print(len(set(map_on_ray(HEAD, node_id, [()] * 8, {}, 8))), "nodes took jobs")
-        main([*sys.argv[1:], f"cluster={HEAD}"])
+        print(len(set(map_on_ray(HEAD, node_id, [()] * 8, {}, 8))), "nodes took jobs", flush=True)
+        for command in json.loads(sys.argv[1]):
+            print("exit status", subprocess.run([sys.executable, "-m", *command]).returncode, flush=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fit.sighting import Sighting, overlap
+from fit.observe.sighting import Sighting, overlap
 from fit.weights import Weights
 from soma.crops import Crop
 from soma.images import Image

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from fit.sighting import Sighting, fuse
+from fit.observe.sighting import Sighting, fuse
 from soma.crops import Crop
 from soma.images import Image
 from soma.names import EXPRESSION_MIRROR

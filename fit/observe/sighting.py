@@ -10,6 +10,8 @@ from soma.crops import Crop, upright_angle
 from soma.images import Image
 from soma.points import framing_points, point_set
 
+GUESS_SIGMA = 0.05  # Of the subject's size. A network also places what is hidden or out of frame, with such sigmas.
+
 
 @dataclass(frozen=True)
 class Sighting:
@@ -43,6 +45,11 @@ class Sighting:
     @property
     def extent_px(self) -> float:
         return float(np.linalg.norm(np.ptp(self.outline_px, axis=0)))
+
+    @property
+    def wary_sigmas_px(self) -> Float[np.ndarray, " points"]:
+        """Guesses are all wrong in the same way, as when legs that are out of frame are put at its edge."""
+        return self.sigmas_px * (self.sigmas_px / (GUESS_SIGMA * max(self.extent_px, 1.0))).clip(1, 10) ** 3
 
     @property
     def doubt(self) -> float:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fit.detect import is_credible
-from fit.estimator import Estimator
-from fit.sighting import Sighting
+from fit.observe.detect import is_credible
+from fit.observe.estimator import Estimator
+from fit.observe.sighting import Sighting
 from soma.crops import MARGIN, Crop
 from soma.images import Image
 from soma.points import point_set

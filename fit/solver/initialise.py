@@ -1,6 +1,5 @@
 """A first guess of the person and of every camera, from the predicted poses and PnP on the whole body."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import cv2
@@ -11,10 +10,10 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
-from fit.observations import Observations
-from fit.predicted import over_time, over_views, while_seen
+from fit.solver.observations import Observations
+from fit.solver.predicted import over_time, over_views, while_seen
 from fit.solver.state import USUAL_FOCAL, Rig, State
-from soma.cameras import Camera, intrinsics
+from soma.cameras import intrinsics
 from soma.model import Parameters
 from soma.network.targets import joints_of, target_of
 from soma.points import PointModel, PointSet, point_set
@@ -39,7 +38,7 @@ def linked_views(observations: Observations) -> list[int]:
 
 def _pnp(body: np.ndarray, pixels: np.ndarray, sigmas: np.ndarray, matrix: np.ndarray, predicted: Tensor) -> np.ndarray:
     """The 4 x 4 transform from body to camera. A flat body has two solutions, and the network knows which is right."""
-    surest = sigmas.argsort()[: 3 * len(sigmas) // 4]
+    surest = sigmas.argsort()[: np.clip(np.isfinite(sigmas).sum(), len(sigmas) // 3, 3 * len(sigmas) // 4)]
     body, pixels = body[surest].astype(float), pixels[surest].astype(float)
     rays = np.column_stack([pixels, np.ones(len(pixels))]) @ np.linalg.inv(matrix).T
     rotation = (
@@ -88,49 +87,62 @@ def _place_cameras(T_camera_body: Tensor, trust: Tensor, order: list[int]) -> Fl
     return T_camera_world
 
 
-def _place_person(T_camera_body: Tensor, T_camera_world: Tensor, trust: Tensor) -> Float[Tensor, "frames 3 4"]:
+def _place_person(T_camera_body: Tensor, rig: Rig, trust: Tensor) -> Float[Tensor, "frames 3 4"]:
     """Body to world, in the frames that some view saw. A view says little about the distance along its own ray."""
-    T_world_camera = T_camera_world.inverse()
-    guesses, T_world_body = T_world_camera[:, None] @ T_camera_body, torch.eye(4)[:3].repeat(trust.shape[1], 1, 1)
+    from_cameras, T_world_body = rig.turns.mT @ T_camera_body[..., :3, :], torch.eye(4)[:3].repeat(trust.shape[1], 1, 1)
+    guesses = from_cameras + pad(rig.positions[..., None], (3, 0))
     for frame in trust.any(0).nonzero()[:, 0]:
         rotation, shares = _consensus(guesses[:, frame, :3, :3], trust[:, frame])
         positions = guesses[:, frame, :3, 3:]
-        rays = normalize(positions - T_world_camera[:, :3, 3:], dim=1)
+        rays = normalize(from_cameras[:, frame, :, 3:], dim=1)
         precisions = shares[:, None, None] * (torch.eye(3) - 0.95 * rays @ rays.mT)
         position = torch.linalg.solve(precisions.sum(0), (precisions @ positions).sum(0))
         T_world_body[frame] = torch.cat([rotation, position], 1)
     return T_world_body
 
 
-@torch.no_grad()
-def initialise(observations: Observations, person: Parameters, cameras: Sequence[Camera] | None = None) -> State:
-    """Puts a `predicted_person` in the world. Without `cameras`, every view must be among `linked_views`."""
-    subject, part = observations.subject, observations.parts[observations.subject]
+def _rooted(subject: str, person: Parameters) -> tuple[Tensor, Tensor, np.ndarray]:
+    """Some of the part's points about its root joint, that joint, and which points they are."""
     points = point_set(subject)
     used = np.arange(_LANDMARKS) if subject == "body" else np.array(points.places(points.keypoint_names))
     posed = PointModel(PointSet(points.landmarks[used], ()) if subject == "body" else points)(person)
     root = posed.joints[:, joints_of(subject)[0], :, None]
-    bodies = (posed.vertices[:, used] - root.mT).numpy()
+    return posed.vertices[:, used] - root.mT, root, used
 
-    sizes = torch.tensor(observations.sizes).float()
-    focals = torch.tensor([one.matrix[0, 0] for one in cameras]).float() if cameras else USUAL_FOCAL * sizes.amax(1)
+
+@torch.no_grad()
+def body_in_cameras(
+    observations: Observations, person: Parameters, focals_px: Float[Tensor, " views"]
+) -> Float[Tensor, "views frames 4 4"]:
+    """From the root of a `predicted_person` to each camera, wherever it saw them."""
+    part, (bodies, _, used) = observations.parts[observations.subject], _rooted(observations.subject, person)
     T_camera_body = torch.eye(4).repeat(*part.seen.shape, 1, 1)
+    sigmas_px = part.sigmas_px.where(part.plain, torch.inf)
     for view, frame in part.seen.nonzero().tolist():
-        pixels, sigmas = part.points_px[view, frame, used].numpy(), part.sigmas_px[view, frame, used].numpy()
-        matrix = intrinsics(float(focals[view]), observations.sizes[view])
-        found = _pnp(bodies[frame], pixels, sigmas, matrix, part.rotations[view, frame, 0])
+        pixels, sigmas = part.points_px[view, frame, used].numpy(), sigmas_px[view, frame, used].numpy()
+        matrix = intrinsics(float(focals_px[view]), observations.sizes[view])
+        found = _pnp(bodies[frame].numpy(), pixels, sigmas, matrix, part.rotations[view, frame, 0])
         T_camera_body[view, frame] = torch.tensor(found)
+    return T_camera_body
 
-    trust, T_camera_world = part.trust, torch.eye(4).repeat(len(sizes), 1, 1)
-    for view, camera in enumerate(cameras or ()):
-        T_camera_world[view, :3] = torch.tensor(np.column_stack([camera.rotation, camera.translation]))
-    if not cameras:
+
+@torch.no_grad()
+def initialise(observations: Observations, person: Parameters, rig: Rig | None = None) -> State:
+    """Puts a `predicted_person` in the world. Without a `rig`, every view must be among `linked_views`."""
+    trust, sizes = observations.parts[observations.subject].trust, torch.tensor(observations.sizes).float()
+    focals, given = rig.focals_px if rig else USUAL_FOCAL * sizes.amax(1), rig is not None
+    T_camera_body = body_in_cameras(observations, person, focals)
+    if rig is None:
         T_camera_world = _place_cameras(T_camera_body, trust, linked_views(observations))
-    placed = over_time(_place_person(T_camera_body, T_camera_world, trust), trust.sum(0), observations.timestamps)
-    turn, centre = roma.special_procrustes(placed[..., :3]), torch.zeros(3) if cameras else placed[..., 3].mean(0)
+        rig = Rig(T_camera_world[:, :3, :3], T_camera_world[:, :3, 3], focals, sizes, 0 * focals, 0 * focals)
+    placed = over_time(_place_person(T_camera_body, rig, trust), trust.sum(0), observations.timestamps)
+    turn, centre = roma.special_procrustes(placed[..., :3]), torch.zeros(3) if given else placed[..., 3].mean(0)
     rotations = torch.cat([turn[:, None], person.rotations[:, 1:]], 1)
-    rig = Rig(T_camera_world[:, :3, :3], T_camera_world[:, :3, 3] + T_camera_world[:, :3, :3] @ centre, focals, sizes)
-    return State(replace(person, rotations=rotations, translation=placed[..., 3] - (turn @ root)[..., 0] - centre), rig)
+    translation = placed[..., 3] - (turn @ _rooted(observations.subject, person)[1])[..., 0] - centre
+    return State(
+        replace(person, rotations=rotations, translation=translation),
+        replace(rig, translations=rig.translations + rig.rotations @ centre),
+    )
 
 
 @torch.no_grad()
@@ -143,7 +155,7 @@ def with_wrists_turned(observations: Observations, state: State) -> State:
             wrist, trust = joints_of(name)[0], part.trust
             sideways = (part.points_px.mean(2) - (rig.sizes[:, None] - 1) / 2) / rig.focals_px[:, None, None]
             R_camera_ray = shortest_turn(torch.tensor([0.0, 0, 1]), pad(sideways, (0, 1), value=1))
-            seen = over_views(rig.rotations.mT[:, None] @ R_camera_ray @ part.rotations[:, :, 0], trust)
+            seen = over_views(rig.turns.mT @ R_camera_ray @ part.rotations[:, :, 0], trust)
             local = while_seen(
                 turned[:, PARENTS[wrist]].mT @ seen, rotations[:, wrist], trust.sum(0), observations.timestamps
             )

@@ -1,0 +1,46 @@
+"""A folder of takes, fitted here or on a Ray cluster. A take that fails does not stop the rest."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from fit.footage.views import entries, sources_in
+from fit.pipeline import Options, fit_take
+from fit.result import SUMMARY_FILE
+from soma.clusters import check_reachable, map_on_ray
+from soma.errors import InputError, described
+from soma.runtime import tune_process
+
+
+def takes_in(folder: Path, out: Path) -> list[Path]:
+    """Empty if the folder is itself a take."""
+    if not folder.is_dir() or sources_in(folder):
+        return []
+    own = (path for path in entries(folder) if path.is_dir() and not out.resolve().is_relative_to(path.resolve()))
+    return [path for path in own if sources_in(path) and not (path / SUMMARY_FILE).exists()]
+
+
+def _attempt(options: Options) -> tuple[Path, list[str], str | None]:
+    tune_process()
+    try:
+        return options.videos, fit_take(options).warnings, None
+    except (InputError, OSError) as error:
+        return options.videos, [], described(error)
+    except Exception as error:  # A fault of ours in one take must not cost the night's others.
+        return options.videos, [], f"{options.videos}: fit failed ({error!r}); run it alone for the details"
+
+
+def fit_takes(options: Options, takes: list[Path], cluster: str | None) -> Iterator[tuple[Path, list[str], str | None]]:
+    """Each take with its warnings and its error, as it ends. A cluster's machines must share the folders."""
+    jobs = [
+        replace(options, videos=take, out=options.out / take.name if take != options.videos else options.out)
+        for take in takes
+    ]
+    if not cluster:
+        return map(_attempt, jobs)
+    check_reachable(cluster)
+    absolute = [
+        (replace(job, **{name: path.absolute() for name, path in vars(job).items() if isinstance(path, Path)}),)  # type: ignore[arg-type]
+        for job in jobs
+    ]
+    return map_on_ray(cluster, _attempt, absolute, {"TQDM_DISABLE": "1"}, jobs_per_process=1)

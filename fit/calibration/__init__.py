@@ -1,0 +1,1 @@
+"""Reads the calibrations of other tools, and fits them to the footage."""

@@ -1,0 +1,52 @@
+"""What a capture starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from fit.calibration.pairing import Calibration
+from fit.match.gather import Track
+from fit.match.people import Person
+from fit.observe.lines import Segments
+from fit.observe.recording import Look, Recording
+from fit.observe.sighting import Sighting
+from fit.weights import Weights
+from soma.cameras import Camera
+
+
+@dataclass(frozen=True)
+class Witness:
+    """What one camera saw and heard. `timestamps` are on its own clock. `looked` are the frames of the `looks`."""
+
+    name: str
+    size: tuple[int, int]
+    timestamps: Float[np.ndarray, " frames"]
+    looked: Int[np.ndarray, " looks"]
+    looks: Recording | Sequence[Look]
+    sound: Float[np.ndarray, " moments"] | None = None
+    edges: Segments = field(default_factory=lambda: np.zeros((0, 2, 2)))
+
+    def track(self, view: int, person: Person, offset: float, camera: Camera | None) -> Track:
+        numbers = {trail.number for trail in person if trail.view == view}
+
+        def sightings(look: int) -> dict[str, Sighting]:
+            found = self.looks[look]
+            return found[max(own)].parts if (own := numbers & found.keys()) else {}
+
+        path = camera.path[self.looked.clip(max=len(camera.path) - 1)] if camera and camera.path is not None else None
+        return Track(self.size, self.timestamps[self.looked] + offset, sightings, path)
+
+
+@dataclass(frozen=True)
+class Brief:
+    """`part` is the one that was followed. `height` is the first person's. `people` is None for everyone."""
+
+    weights: Weights
+    part: str = "body"
+    calibration: Calibration | None = None
+    height: float | None = None
+    people: int | None = 1
+    preview: bool = False
+    every_frame: bool = False

@@ -1,0 +1,53 @@
+"""A word on whatever makes a result doubtful, with what to do about it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fit.capture.inputs import Brief
+from fit.capture.survey import Survey
+from fit.solver.assess import Assessment
+from fit.solver.misfits import WORST_ERROR_SIGMAS
+from fit.solver.stature import height_of
+
+_WORST_DOUBT_METRES = 0.08
+_WORST_HEIGHT_METRES = 0.06
+_WORST_LEAN = np.radians(20)
+_MOST_SINGLE_SHARE = 0.1
+
+
+def about_the_rig(survey: Survey, brief: Brief) -> Iterator[str]:
+    yield from survey.warnings
+    for name, cause in survey.left_out.items():
+        yield f"{name} {cause}, and is left out"
+    if len(survey.cameras) == 1:
+        yield "one camera cannot measure depth: distances toward it are estimates, and a second camera would fix them"
+    elif np.ptp(survey.solution.observations.timestamps) > 0.5:
+        for view in (view for view, source in survey.clocks.items() if source == "none"):
+            yield (
+                f"neither sound nor movement shows when {survey.cameras[view].name} started, so it is taken to have "
+                "started with the others: clap once when all are filming"
+            )
+    if brief.preview:
+        yield "this is a preview: it shows the networks' first guess, which no optimiser has refined"
+    ground, found = survey.solution.beliefs.ground, float(height_of(survey.solution.state.person.identity))
+    if brief.calibration and ground and ground.up[2] < np.cos(_WORST_LEAN):
+        yield f"Z is not up in the world of {brief.calibration.path.name}, which the result keeps"
+    if brief.height and brief.part == "body" and abs(found - brief.height) > _WORST_HEIGHT_METRES:
+        yield f"--height is {brief.height:.2f} m, and the cameras measure {found:.2f} m: check it and the calibration"
+
+
+def about_a_person(who: str, names: Sequence[str], assessment: Assessment, missing: np.ndarray) -> Iterator[str]:
+    seen = np.isfinite(assessment.errors_px)
+    for view, name in enumerate(names):
+        frames = seen[:, view]
+        if frames.any() and np.quantile(assessment.errors_sigmas[frames, view], 0.7) > WORST_ERROR_SIGMAS:
+            yield f"{name} disagrees with the result for {who}: it may be out of step, moving, or on someone else"
+        if frames.any() and np.median(assessment.doubts_metres[frames, view]) > _WORST_DOUBT_METRES:
+            yield f"{name} shows {who} too poorly to be relied on: film the whole body, well lit"
+        if frames.sum() < 0.5 * seen.any(1).sum():
+            yield f"{name} shows {who} in only {frames.sum()} of {len(frames)} frames"
+    if len(names) > 1 and (single := (seen.sum(1) == 1).sum()) > _MOST_SINGLE_SHARE * seen.any(1).sum():
+        yield f"only one camera shows {who} in {single} of {len(seen)} frames, where depth is an estimate"
+    if missing.any():
+        yield f"no camera shows {who} in {missing.sum()} of {len(missing)} frames, which hold NaN"

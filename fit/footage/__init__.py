@@ -1,0 +1,1 @@
+"""Finds a take's videos, and reads their pictures and sound."""

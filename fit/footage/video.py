@@ -1,0 +1,86 @@
+"""Decodes a video to upright, square-pixelled sRGB frames with their real times."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+from av.container import InputContainer
+
+from soma.errors import InputError
+from soma.images import Image
+
+ASSUMED_FRAME_RATE = 30.0  # Of a folder of frames, and of a video that does not say.
+_PQ, _HLG = 16, 18  # Transfer functions, as ITU-T H.273 numbers them.
+_BT709_FROM_BT2020 = np.array([[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]])
+
+
+@dataclass
+class Frame:
+    """Its picture is converted only when it is asked for. `seconds` count from the view's first frame."""
+
+    seconds: float
+    _convert: Callable[[], Image]
+
+    @cached_property
+    def image(self) -> Image:
+        return self._convert()
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[InputContainer]:
+    try:
+        # A playlist in a video's clothing must not make FFmpeg fetch anything.
+        with av.open(str(path.resolve()), options={"protocol_whitelist": "file"}, metadata_errors="ignore") as file:
+            if not file.streams.video:
+                raise InputError(f"{path}: has no video stream")
+            yield file
+    except av.FFmpegError as error:
+        raise InputError(f"{path}: not a readable video ({error.strerror}); it may be cut short or damaged") from error
+
+
+@cache
+def _light(transfer: int) -> np.ndarray:
+    """For each 10-bit value, linear light in which white paper is 1 (ITU-R BT.2100 and BT.2408)."""
+    signal = np.linspace(0, 1, 1024)
+    if transfer == _PQ:
+        power = signal ** (1 / 78.84375)
+        nits = 10000 * ((power - 0.8359375).clip(0) / (18.8515625 - 18.6875 * power)) ** (1 / 0.1593017578125)
+    else:
+        scene = np.where(signal < 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+        nits = 1000 * scene**1.2
+    return (nits / 203).astype(np.float32)
+
+
+def _tone_mapped(frame: av.VideoFrame, width: int) -> Image:
+    light = _light(frame.color_trc)[frame.to_ndarray(format="rgb48le", width=width).astype(np.uint16) >> 6]
+    light = cv2.transform(light, _BT709_FROM_BT2020).clip(0)
+    return cv2.convertScaleAbs(cv2.pow(light / cv2.sqrt(1 + light * light), 1 / 2.2), alpha=255)
+
+
+def _picture(frame: av.VideoFrame, pixel_aspect: float) -> Image:
+    width = round(frame.width * pixel_aspect)
+    high_range = frame.color_trc in (_PQ, _HLG)
+    image = _tone_mapped(frame, width) if high_range else frame.to_ndarray(format="rgb24", width=width)
+    return np.ascontiguousarray(np.rot90(image, round(frame.rotation / 90)))
+
+
+def video_frames(path: Path) -> Iterator[Frame]:
+    """Ends early where a file is damaged, so that what comes before can be used."""
+    with opened(path) as file:
+        stream = file.streams.video[0]
+        period, aspect = 1 / float(stream.average_rate or ASSUMED_FRAME_RATE), float(stream.sample_aspect_ratio or 1)
+        start, last = None, -period
+        try:
+            for frame in file.decode(stream):
+                start = (frame.time or 0.0) if start is None else start
+                stamped = frame.time is not None and frame.time - start > last
+                last = frame.time - start if stamped else last + period
+                yield Frame(last, partial(_picture, frame, aspect))
+        except av.FFmpegError:
+            if start is None:
+                raise

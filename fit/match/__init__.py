@@ -1,0 +1,1 @@
+"""Relates the views to each other: their clocks, and who is who."""

@@ -1,0 +1,27 @@
+"""How long the networks may look away. Frames in between are interpolated."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fit.observe.track import Seen
+
+_BODY_SECONDS = 1 / 14
+_DETAIL_SECONDS = 1 / 28  # A blink, or a finger's tap, is over in three of these.
+_LARGE_DETAIL = 0.08  # of the image's longer side
+_LONGEST_MOVE = 0.05  # Of the subject's size, by its fastest points.
+
+
+def _pause_for(last: Seen | None, now: Seen, longer_px: int) -> float:
+    if last is None:
+        return _DETAIL_SECONDS
+    detailed = any(part != "body" and one.extent_px > _LARGE_DETAIL * longer_px for part, one in now.parts.items())
+    moves = np.linalg.norm(now.main.points_px - last.main.points_px, axis=1)
+    beyond_noise = np.quantile(moves - 2 * np.maximum(now.main.sigmas_px, last.main.sigmas_px), 0.97)
+    speed = max(beyond_noise, 1e-6) / now.main.extent_px / (now.seconds - last.seconds)
+    return min(_DETAIL_SECONDS if detailed else _BODY_SECONDS, _LONGEST_MOVE / speed)
+
+
+def pause(before: Mapping[int, Seen], now: Mapping[int, Seen], size: tuple[int, int]) -> float:
+    """In seconds, after two looks at a view."""
+    return min((_pause_for(before.get(number), seen, max(size)) for number, seen in now.items()), default=_BODY_SECONDS)

@@ -1,0 +1,144 @@
+"""One view's sightings, kept on disk in chunks: a long take needs little memory, and a stopped run resumes."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain, islice, pairwise
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from fit.footage.video import Frame
+from fit.footage.views import View
+from fit.observe.pace import pause
+from fit.observe.sighting import Sighting
+from fit.observe.track import Seen, Tracker
+from fit.weights import Weights
+from soma.errors import InputError
+from soma.points import PARTS
+from soma.storage import read_arrays, write_arrays
+
+_VERSION = 1  # Part of a folder's name: raise it with any change to what a chunk holds.
+_CHUNK_LOOKS = 32
+_FINGERPRINT_BYTES = 2**20
+BYTES_AN_IMAGE = 20_000
+Look = dict[int, Seen]
+
+
+def folder_name(view: View, *settings: object) -> str:
+    """Changes with the footage and with whatever else the sightings depend on."""
+    digest = hashlib.sha256(repr((_VERSION, view.frame_rate, *settings)).encode())
+    for path in view.images or (view.path,):
+        with path.open("rb") as file:
+            digest.update(repr((path.stat().st_size, path.stat().st_mtime_ns)).encode())
+            digest.update(file.read(_FINGERPRINT_BYTES // max(1, len(view.images))))
+    return hashlib.sha256(view.name.encode(errors="replace") + digest.digest()).hexdigest()[:16]
+
+
+def _packed(looks: Sequence[Look]) -> dict[str, np.ndarray]:
+    arrays = {}
+    for part in PARTS:
+        rows = [(frame, number, seen) for frame, look in enumerate(looks) for number, seen in look.items()]
+        if rows := [row for row in rows if part in row[2].parts]:
+            own = [seen.parts[part] for *_, seen in rows]
+            points = np.array([one.points_px for one in own], np.float32)
+            columns = {
+                "rows": np.array([row[:2] for row in rows]),
+                "colours": np.array([seen.colours for *_, seen in rows]),
+                "centres": points.mean(1, keepdims=True),
+                "offsets": (points - points.mean(1, keepdims=True)).astype(np.float16),
+                "sigmas": np.array([one.sigmas_px for one in own]).clip(1e-3, 1e4).astype(np.float16),
+                **{key: np.array([getattr(one, key) for one in own], np.float32) for key in _OTHER_FIELDS},
+            }
+            arrays |= {f"{part}.{key}": column for key, column in columns.items()}
+    return arrays
+
+
+_OTHER_FIELDS = ("rotations", "shape", "expression", "presence")
+
+
+def _unpacked(arrays: dict[str, np.ndarray]) -> list[Look]:
+    looks: list[Look] = [{} for _ in arrays["looked"]]
+    for part in (part for part in PARTS if f"{part}.rows" in arrays):
+        keys = ("rows", "colours", "centres", "offsets", "sigmas", *_OTHER_FIELDS)
+        for row in zip(*(arrays[f"{part}.{key}"] for key in keys), strict=True):
+            (frame, number), colours, centre, offsets, sigmas, rotations, shape, expression, presence = row
+            seen = looks[frame].setdefault(
+                int(number), Seen(float(arrays["timestamps"][arrays["looked"][frame]]), {}, colours)
+            )
+            points, sigmas = centre + offsets, sigmas.astype(np.float32)
+            seen.parts[part] = Sighting(part, points, sigmas, rotations, shape, expression, float(presence))
+    return looks
+
+
+class Recording:
+    """The looks at some of a view's frames. Reading them in order is fast."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self.complete = folder, False
+        self.timestamps: Float[np.ndarray, " frames"] = np.zeros(0)
+        self.looked: Int[np.ndarray, " looks"] = np.zeros(0, int)
+        self._chunk = lru_cache(2)(lambda number: _unpacked(read_arrays(self._path(number), _VERSION)))
+        with suppress(InputError, FileNotFoundError):  # What is missing or damaged is looked at again.
+            while not self.complete:
+                self._count_in(read_arrays(self._path(len(self) // _CHUNK_LOOKS), _VERSION))
+
+    def _count_in(self, chunk: dict[str, np.ndarray]) -> None:
+        self.looked = np.concatenate([self.looked, len(self.timestamps) + chunk["looked"]])
+        self.timestamps, self.complete = np.concatenate([self.timestamps, chunk["timestamps"]]), bool(chunk["last"])
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"{number:05d}.npz"
+
+    def __len__(self) -> int:
+        return len(self.looked)
+
+    def __getitem__(self, look: int) -> Look:
+        return self._chunk(look // _CHUNK_LOOKS)[look % _CHUNK_LOOKS]
+
+    def __iter__(self) -> Iterator[Look]:
+        return (self[look] for look in range(len(self)))
+
+    def append(self, timestamps: Sequence[float], looks: dict[int, Look], last: bool) -> None:
+        """`looks` are by their place among `timestamps`."""
+        chunk = {"timestamps": np.array(timestamps), "looked": np.array(list(looks)), "last": np.array(last)}
+        self._folder.mkdir(parents=True, exist_ok=True)
+        write_arrays(self._path(len(self) // _CHUNK_LOOKS), _VERSION, chunk | _packed(list(looks.values())))
+        self._count_in(chunk)
+
+
+def record(
+    folder: Path,
+    view: View,
+    weights: Weights,
+    part: str,
+    people: int,
+    every_frame: bool,
+    advance: Callable[[int], object],
+) -> Recording:
+    """Goes on from what `folder` holds. The first frame and the last are always looked at."""
+    recording = Recording(folder)
+    advance(done := len(recording.timestamps))
+    if recording.complete:
+        return recording
+    recent: Look = {}
+    for look in recording:
+        recent |= look
+    tracker = Tracker(weights, view, part, people, recent, max(recent, default=-1) + 1)
+    timestamps: list[float] = []
+    looks: dict[int, Look] = {}
+    frames: Iterable[Frame | None] = chain(islice(view.frames(), done, None), [None])
+    due = -np.inf
+    for frame, upcoming in pairwise(frames):
+        assert frame is not None
+        timestamps.append(frame.seconds)
+        if every_frame or upcoming is None or upcoming.seconds > due:
+            look = looks[len(timestamps) - 1] = tracker.look(frame.seconds, frame.image, flipped=len(looks) % 2 == 1)
+            due, recent = frame.seconds + pause(recent, look, view.size), look
+        if upcoming is None or len(looks) == _CHUNK_LOOKS:
+            recording.append(timestamps, looks, last=upcoming is None)
+            timestamps, looks = [], {}
+        advance(1)
+    return recording

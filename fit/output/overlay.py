@@ -1,0 +1,115 @@
+"""overlay.mp4: the fitted body drawn over every view, side by side."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from fit.footage.views import View
+from fit.result import Result
+from fit.solver.observations import frame_period
+from soma.cameras import Camera
+from soma.gaze import EYES
+from soma.images import Image
+from soma.model import Parameters, Region, Soma, model_arrays
+from soma.network.targets import joints_of
+from soma.raster import visible_triangles
+from soma.skeleton import ancestry
+from soma.video_writer import write_video
+
+OVERLAY_FILE = "overlay.mp4"
+_CANVAS = (1920, 1080)
+_LEFT, _RIGHT = (255, 190, 110), (120, 200, 255)  # Two colours, so that a swapped side shows.
+_INNER_COLOURS = {
+    **dict.fromkeys((Region.EYE, Region.TEETH), (255, 255, 255)),
+    **dict.fromkeys((Region.CAVITY, Region.GUMS), (110, 40, 50)),
+    Region.TONGUE: (255, 90, 120),
+}
+_TINTS = np.array([[1, 1, 1], [0.55, 1, 0.55], [1, 0.55, 0.9], [1, 1, 0.4], [0.6, 0.6, 1]])  # by person
+_OPACITY = 0.65
+
+
+def _layout(sizes: Sequence[tuple[int, int]]) -> tuple[int, tuple[int, int]]:
+    """The number of columns that makes the tiles largest, and their size."""
+    width, height = np.max(sizes, 0)
+
+    def scale(columns: int) -> float:
+        return min(1, _CANVAS[0] / (columns * width), _CANVAS[1] / (math.ceil(len(sizes) / columns) * height))
+
+    columns = max(range(len(sizes), 0, -1), key=scale)
+    return columns, (max(1, int(width * scale(columns))), max(1, int(height * scale(columns))))
+
+
+def _frames_at(view: View, camera: Camera, timestamps: np.ndarray) -> Iterator[tuple[Image, Camera] | None]:
+    """The view's nearest frame to each time, at the camera's size. None before its start and after its end."""
+    frames, slack, number = view.frames(), max(frame_period(timestamps), 1 / view.frame_rate), 0
+    current, upcoming = next(frames), next(frames, None)
+    for seconds in timestamps - camera.time_offset:
+        while upcoming and abs(upcoming.seconds - seconds) <= abs(current.seconds - seconds):
+            current, upcoming, number = upcoming, next(frames, None), number + 1
+        if seconds < -slack or (not upcoming and seconds > current.seconds + slack):
+            yield None
+        else:
+            yield cv2.resize(current.image, camera.size, interpolation=cv2.INTER_AREA), camera.at(number)
+
+
+class _Painter:
+    def __init__(self, part: str) -> None:
+        self._soma, arrays = Soma.load(), model_arrays()
+        on_part = self._soma.skin_weights.numpy() @ ancestry()[:, joints_of(part)[0]].numpy() > 0.5
+        quads = arrays["quads"][on_part[arrays["quads"]].all(1)]
+        self._triangles = np.concatenate([quads[:, :3], quads[:, [0, 2, 3]]])
+        centres, regions = arrays["template"][self._triangles].mean(1), arrays["regions"][self._triangles].min(1)
+        self._colours = np.where(centres[:, :1] > 0, _LEFT, _RIGHT)
+        for region, colour in _INNER_COLOURS.items():
+            self._colours[regions == region] = colour
+        from_eye = np.column_stack([np.abs(centres[:, 0]), centres[:, 1:]]) - arrays["joint_template"][EYES.start]
+        self._colours[(regions == Region.EYE) & (np.hypot(*from_eye.T[:2]) < 0.4 * from_eye[:, 2])] = 0
+
+    def pose(self, people: Sequence[Parameters]) -> None:
+        meshes = [self._soma(person).vertices.numpy() for person in people]
+        self._vertices = np.concatenate(meshes)
+        self._all = np.concatenate([self._triangles + number * len(mesh) for number, mesh in enumerate(meshes)])
+        a, b, c = self._vertices[self._all].swapaxes(0, 1)
+        normals = np.cross(b - a, c - a)
+        self._normals = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
+
+    def paint(self, image: Image, camera: Camera, numbers: Sequence[int]) -> None:
+        """`numbers` are those of the people who were posed."""
+        faces = visible_triangles(camera, self._vertices, self._all)
+        covered = faces >= 0
+        faces = faces[covered]
+        people, own = np.divmod(faces, len(self._triangles))
+        light = 0.25 + 0.75 * (self._normals[faces] @ camera.rotation.T @ [0.2, -0.4, -0.9]).clip(0, 1)
+        colours = self._colours[own] * _TINTS[np.array(numbers)[people] % len(_TINTS)]
+        image[covered] = (1 - _OPACITY) * image[covered] + _OPACITY * light[:, None] * colours
+
+
+@torch.no_grad()
+def write_overlay(path: Path, views: Sequence[View], result: Result) -> None:
+    """Its time 0 is the result's first frame."""
+    columns, tile = _layout([camera.size for camera in result.cameras])
+    small = [one.resized(min(tile[0] / one.size[0], tile[1] / one.size[1])) for one in result.cameras]
+    painter, timestamps = _Painter(result.part), result.people[0].motion.timestamps
+    footage = [_frames_at(view, camera, timestamps) for view, camera in zip(views, small, strict=True)]
+    present = np.stack([person.motion.present for person in result.people], 1)
+
+    def canvases() -> Iterator[tuple[float, Image]]:
+        for frame, seconds in enumerate(tqdm(timestamps, "Drawing the overlay", unit="frame", disable=None)):
+            canvas = np.zeros((tile[1] * math.ceil(len(views) / columns), tile[0] * columns, 3), np.uint8)
+            if numbers := np.flatnonzero(present[frame]).tolist():
+                painter.pose([result.people[number].motion.parameters.frame(frame) for number in numbers])
+            for place, shots in enumerate(footage):
+                if shot := next(shots):
+                    image, camera = shot
+                    if numbers:
+                        painter.paint(image, camera, numbers)
+                    top, left = tile[1] * (place // columns), tile[0] * (place % columns)
+                    canvas[top : top + camera.size[1], left : left + camera.size[0]] = image
+            yield seconds - timestamps[0], canvas
+
+    write_video(path, canvases(), 1 / frame_period(timestamps))

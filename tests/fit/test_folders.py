@@ -1,0 +1,110 @@
+"""What `fit` leaves on disk: when it fails, when it is stopped, and for a folder of takes."""
+
+import errno
+import json
+import shutil
+from itertools import islice
+
+import numpy as np
+import pytest
+from generated import DEMO, contents
+
+from fit import cli, pipeline
+from fit.footage.views import open_views
+from fit.observe import recording
+from fit.observe.track import Tracker
+from fit.result import load_result
+from soma.errors import InputError
+from soma.video_writer import write_video
+
+
+def film(folder, frames=2):
+    folder.mkdir(parents=True)
+    shots = islice(open_views(DEMO / "videos")[0].frames(), frames)
+    write_video(folder / "front.mp4", ((frame.seconds, frame.image) for frame in shots), 24.0)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    root = tmp_path_factory.mktemp("done")
+    cli.main([str(film(root / "videos")), "-o", str(root / "out"), "--preview"])
+    return root
+
+
+@pytest.fixture
+def again(done, tmp_path):
+    shutil.copytree(done / "out", tmp_path / "out")
+    return [str(done / "videos"), "-o", str(tmp_path / "out"), "--preview"]
+
+
+def test_a_disk_that_fills_up_leaves_the_earlier_result_whole(done, again, tmp_path, monkeypatch):
+    def fill(path, *_):
+        path.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+    monkeypatch.setattr(pipeline, "write_overlay", fill)
+    with pytest.raises(SystemExit, match=r"^error: .*out/overlay\.mp4: No space left on device"):
+        cli.main([*again, "--height", "1.5"])
+    assert contents(tmp_path / "out") == contents(done / "out")
+
+
+def test_a_full_disk_is_refused_before_the_work(again, monkeypatch):
+    usage = shutil.disk_usage("/")._replace(free=1000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    with pytest.raises(SystemExit, match="the disk has 0 MB free"):
+        cli.main(again)
+
+
+def test_a_second_run_looks_at_no_frame_and_spares_the_users_files(again, tmp_path, monkeypatch):
+    (tmp_path / "out" / "person_0" / "notes.txt").write_text("mine")
+    monkeypatch.delattr(Tracker, "look")
+    cli.main([*again, "--height", "1.5"])
+    assert load_result(tmp_path / "out").scale == "height"
+    assert (tmp_path / "out" / "person_0" / "notes.txt").read_text() == "mine"
+
+
+def test_an_interrupted_run_goes_on_from_its_saved_landmarks(tmp_path, monkeypatch):
+    arguments, looked, look = (
+        [str(film(tmp_path / "videos", 5)), "-o", str(tmp_path / "out"), "--preview"],
+        [],
+        Tracker.look,
+    )
+
+    def stopped_once(self, seconds, *others, **named):
+        looked.append(round(seconds * 24))
+        if len(looked) == 4:
+            raise KeyboardInterrupt
+        return look(self, seconds, *others, **named)
+
+    monkeypatch.setattr(recording, "_CHUNK_LOOKS", 2)
+    monkeypatch.setattr(Tracker, "look", stopped_once)
+    with pytest.raises(SystemExit, match="130"):
+        cli.main(arguments)
+    cli.main(arguments)
+    assert looked == [0, 1, 2, 3, 2, 3, 4] and load_result(tmp_path / "out").people[0].motion.present.all()
+
+
+def test_a_result_loads_and_a_newer_or_damaged_one_is_named(again, tmp_path):
+    result, path = load_result(tmp_path / "out"), tmp_path / "out" / "summary.json"
+    assert result.people[0].errors_px.shape == (2, 1) and np.isfinite(result.people[0].errors_px).all()
+    summary = json.loads(path.read_text())
+    for change, message in (({"format_version": 99}, "format version 99 is newer"), ({"people": [{}]}, "is damaged")):
+        path.write_text(json.dumps(summary | change))
+        with pytest.raises(InputError, match=rf"summary\.json: {message}"):
+            load_result(tmp_path / "out")
+
+
+@pytest.fixture
+def takes(tmp_path):
+    (tmp_path / "day" / "1 broken").mkdir(parents=True)
+    (tmp_path / "day" / "1 broken" / "front.mp4").write_text("junk")
+    film(tmp_path / "day" / "2 good" / "videos")
+    return [str(tmp_path / "day"), "-o", str(tmp_path / "out"), "--preview"]
+
+
+def test_a_bad_take_does_not_stop_a_batch(takes, tmp_path, capsys):
+    with pytest.raises(SystemExit, match=r"these takes failed: 1 broken$"):
+        cli.main(takes)
+    assert "front.mp4: not a readable video" in capsys.readouterr().err
+    assert load_result(tmp_path / "out" / "2 good").people[0].motion.present.all()

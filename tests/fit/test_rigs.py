@@ -1,0 +1,117 @@
+"""Cameras that are many, odd, wrong or given, on exact landmarks."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+import torch
+from exact import CAMERAS, MOTION, NAMES, WEIGHTS, errors, fitted, observe, person_at, witnesses
+
+from fit.calibration.pairing import pair_calibration
+from fit.capture.inputs import Brief
+from fit.capture.take import capture
+from fit.footage.views import View
+from fit.observe.lines import read_room, straight_edges
+from soma.camera_file import write_cameras
+from soma.cameras import Camera, intrinsics, look_at
+from soma.errors import InputError
+from soma.network.targets import target
+from soma.points import mirror_permutation
+
+SPARSE = slice(0, None, 6)
+CENTRE = MOTION.keypoints[:, 11].mean(0).astype(float)
+
+
+def test_sixteen_cameras_of_mixed_sizes_lenses_and_rolls():
+    rng, cameras = np.random.default_rng(0), []
+    for number in range(16):
+        size, angle = [(640, 480), (1080, 1920), (1280, 720)][number % 3], number * np.pi / 8
+        place = CENTRE + rng.uniform(3, 5) * np.array([np.cos(angle), np.sin(angle), rng.uniform(0, 0.4)])
+        pose = look_at(place, CENTRE, [0, 0, 0, np.pi / 2, 0.5][number % 5])
+        cameras.append(Camera(size, intrinsics(max(size) * rng.uniform(0.6, 1.5), size), *pose, f"c{number}"))
+    observations, truth = observe(slice(0, None, 12), cameras=cameras)
+    result = capture(witnesses(observations, names=[one.name for one in cameras]), Brief(WEIGHTS))
+    joints_mm, cameras_deg = errors(result, truth, cameras=cameras)
+    assert len(result.cameras) == 16 and joints_mm < 5 and cameras_deg < 1
+    assert [one.matrix[0, 0] for one in result.cameras] == pytest.approx([one.matrix[0, 0] for one in cameras], 0.05)
+
+
+def test_distortion_is_found_in_the_one_lens_that_has_it():
+    wide = replace(
+        CAMERAS[1], matrix=intrinsics(CAMERAS[1].matrix[0, 0], CAMERAS[1].size), distortions=(-0.25, 0, 0, 0)
+    )
+    result = fitted(observe(SPARSE, cameras=[CAMERAS[0], wide, *CAMERAS[2:]])[0])
+    assert [camera.distortions[0] for camera in result.cameras] == pytest.approx([0, -0.25, 0, 0], abs=0.05)
+
+
+def mirror(body, view):
+    order = mirror_permutation("body")
+    body.points_px[view] = body.points_px[view][:, order] * torch.tensor([-1, 1]) + torch.tensor([335, 0])
+    body.rotations[view] = torch.stack([target("body").mirror_pose(one) for one in body.rotations[view]])
+
+
+def move(body, view):
+    body.points_px[view, 3:] += 25
+
+
+def swap_take(body, view):
+    other = observe(SPARSE, truth=person_at(np.array([0.9, 0.6, 1.2, 0.1, 0.4])))[0].parts["body"]
+    body.points_px[view], body.rotations[view] = other.points_px[view], other.rotations[view]
+
+
+@pytest.mark.parametrize(("spoil", "cause"), [(mirror, "mirrored"), (move, "moved"), (swap_take, "another take")])
+def test_a_camera_that_cannot_belong_is_named_and_left_out(spoil, cause):
+    observations, truth = observe(SPARSE, sigma_px=1.0, pose_error=0.1)
+    spoil(observations.parts["body"], 1)
+    result = fitted(observations)
+    assert list(result.left_out) == ["cam02"] and cause in result.left_out["cam02"]
+    assert result.warnings[0].startswith("cam02") and errors(result, truth)[0] < 8
+
+
+def calibrated(folder, stated, filming, frames=slice(0, None, 16)):
+    write_cameras(folder / "rig.toml", stated)
+    observations, _ = observe(frames, cameras=filming, pose_error=0.1)
+    views = [View(one.name, folder, one.size, len(observations.timestamps)) for one in filming]
+    result = capture(witnesses(observations), Brief(WEIGHTS, calibration=pair_calibration(folder / "rig.toml", views)))
+    return result, np.linalg.norm(result.people[0].motion.keypoints - MOTION.keypoints[frames], axis=-1)[:, :23].mean()
+
+
+def test_a_calibration_in_millimetres_adapts_to_turned_and_shrunken_videos(tmp_path):
+    filming = [CAMERAS[0].turned(1), CAMERAS[1].turned(2), CAMERAS[2].turned(3).resized(0.5), CAMERAS[3]]
+    result, error = calibrated(tmp_path, [one.in_world_scaled(1000) for one in CAMERAS], filming)
+    assert error < 0.005 and result.scale == "calibration" and not result.left_out
+
+
+def test_a_unit_that_is_no_known_one_is_estimated_with_a_warning(tmp_path):
+    result, error = calibrated(tmp_path, [one.in_world_scaled(12) for one in CAMERAS], CAMERAS)
+    assert error < 0.3 and result.scale == "shape" and "is not in metres" in result.warnings[0]
+
+
+def test_another_rigs_calibration_is_refused(tmp_path):
+    shuffled = [replace(CAMERAS[view], name=name) for view, name in zip((2, 0, 1, 3), NAMES, strict=True)]
+    with pytest.raises(InputError, match=r"rig\.toml: does not fit the footage"):
+        calibrated(tmp_path, shuffled, CAMERAS)
+
+
+def test_a_moving_cameras_poses_are_followed(tmp_path):
+    places = CAMERAS[0].position + np.arange(3)[:, None] * np.array([0.3, 0.3, 0.1])
+    path = np.stack([np.column_stack(look_at(place, CENTRE)) for place in places])
+    rig = [replace(CAMERAS[0], rotation=path[0, :, :3], translation=path[0, :, 3], path=path), CAMERAS[1]]
+    result, error = calibrated(tmp_path, rig, rig)
+    assert error < 0.01 and result.cameras[0].path == pytest.approx(path, abs=1e-6)
+
+
+def test_a_rooms_lines_give_the_vertical_and_the_focal_length():
+    camera = Camera((960, 720), intrinsics(800.0, (960, 720)), *look_at(np.array([-4.0, -5, 2.5]), np.eye(3)[2], 0.2))
+    image, rng = np.full((720, 960, 3), 200, np.uint8), np.random.default_rng(0)
+    for number in range(60):
+        start = rng.uniform([-2, -2, 0], [2, 2, 2])
+        ends = (16 * camera.project(np.stack([start, start + np.eye(3)[number % 3]]))).round().astype(int).tolist()
+        cv2.line(image, *ends, (30, 30, 30), 3, cv2.LINE_AA, 4)
+    guess = cv2.Rodrigues(np.array([0.1, 0, -0.12]))[0] @ camera.rotation[:, 2]
+    room = read_room(straight_edges(image, np.zeros((0, 2))), guess, 1000.0, 960)
+    up = room.zenith / [800, 800, 1]
+    assert room.focal_px == pytest.approx(800, rel=0.03)
+    assert up @ camera.rotation[:, 2] / np.linalg.norm(up) > np.cos(np.radians(1))
+    assert read_room(straight_edges(0 * image, np.zeros((0, 2))), guess, 1000.0, 960) is None

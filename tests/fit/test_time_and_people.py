@@ -1,0 +1,109 @@
+"""Clocks, several people and long takes, on exact landmarks."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import av
+import numpy as np
+import pytest
+import torch
+from exact import CAMERAS, MODEL, NAMES, WEIGHTS, errors, fitted, given, observe, person_at, witnesses
+from hypothesis import given as for_all
+from hypothesis import strategies as st
+
+from fit.capture import survey, windows
+from fit.capture.inputs import Brief
+from fit.capture.take import capture
+from fit.footage.sound import onsets
+from fit.footage.views import open_views
+from fit.match.clocks import synchronise
+
+
+def test_movement_synchronises_views_of_other_starts_ends_and_rates():
+    wavering = np.cumsum(np.random.default_rng(0).uniform(0.04, 0.1, 16))
+    moments = [0.3 + np.arange(20) / 15, 0.11 + np.arange(14) / 10, 0.63 + np.arange(16) / 15, wavering]
+    some = [witnesses(observe(times, 1.0, pose_error=0.1)[0])[view] for view, times in enumerate(moments)]
+    result = capture(some, Brief(WEIGHTS))
+    starts = [times[0] - 0.3 for times in moments]
+    assert [camera.time_offset for camera in result.cameras] == pytest.approx(starts, abs=0.012)
+    timestamps = result.people[0].motion.timestamps
+    assert result.clocks == ["motion"] * 4 and timestamps[0] < -0.15 and np.abs(timestamps).min() == 0
+    assert errors(result, person_at(timestamps + 0.3))[0] < 12
+
+
+def film_with_sound(path, samples, codec):
+    with av.open(str(path), "w") as container:
+        video, audio = container.add_stream("libx264", 25, width=32, height=32), container.add_stream(codec, 48000)
+        container.mux([*video.encode(av.VideoFrame(32, 32, "yuv420p")), *video.encode()])
+        frame = av.AudioFrame.from_ndarray(samples[None].astype(np.float32), "flt", "mono")
+        frame.sample_rate, frame.pts = 48000, 0
+        container.mux([*audio.encode(frame), *audio.encode()])
+
+
+def test_sound_synchronises_to_a_few_milliseconds_and_unrelated_noise_does_not(tmp_path):
+    rng = np.random.default_rng(0)
+    room = np.zeros(5 * 48000)
+    for seconds in (1.3, 1.9, 3.2):
+        room[int(48000 * seconds) :][:4000] = rng.normal(size=4000) * np.exp(-np.arange(4000) / 500)
+    for name, codec, start, gain in (
+        ("a.mp4", "aac", 0.5, 0.3),
+        ("b.mkv", "libopus", 1.113, 0.1),
+        ("c.mov", "aac", 0, 0),
+    ):
+        heard = gain * room[int(48000 * start) :]
+        film_with_sound(tmp_path / name, heard + rng.normal(0, 0.005, len(heard)), codec)
+    clocks = synchronise([], [onsets(view) for view in open_views(tmp_path)], True)
+    assert [clock.source for clock in clocks] == ["sound", "sound", "none"]
+    assert clocks[1].offset == pytest.approx(0.613, abs=0.004)
+
+
+def hidden(observations, where):
+    body = observations.parts["body"]
+    sigmas = body.sigmas_px.clone()
+    sigmas[where] = torch.inf
+    return replace(observations, parts={"body": replace(body, sigmas_px=sigmas)})
+
+
+def test_two_people_dressed_alike_are_matched_across_views_and_a_passer_by_is_not_kept():
+    times = np.arange(6) / 5
+    first, second = person_at(times), person_at(times + 0.9)
+    second = replace(second, translation=second.translation + torch.tensor([0.5, 0.6, 0]))
+    one, other = (observe(times, 1.0, truth=truth, pose_error=0.1)[0] for truth in (first, second))
+    passer = hidden(observe(times, 1.0, truth=person_at(times + 0.5))[0], np.s_[1:])
+    # Each view numbers the people in its own order.
+    some = [*witnesses(one, other, passer, shades=(50, 50, 5))[:2], *witnesses(other, one)[2:]]
+    result = capture(some, Brief(WEIGHTS, calibration=given(CAMERAS), people=None))
+    found = [MODEL(person.motion.parameters).joints[:, :22] for person in result.people]
+    gaps = np.array(
+        [[(ours - MODEL(true).joints[:, :22]).norm(dim=-1).mean() for ours in found] for true in (first, second)]
+    )
+    assert len(found) == 2 and sorted(gaps.argmin(1)) == [0, 1] and gaps.min(1).max() < 0.01
+
+
+def test_a_performer_who_leaves_is_known_again_and_a_stand_in_is_not_taken_for_them():
+    observations, truth = observe(np.arange(16) / 5, 1.0, pose_error=0.1)
+    spells = [hidden(observations, np.s_[:, frames]) for frames in (np.r_[6:16], np.r_[:6, 10:16], np.r_[:10])]
+    result = capture(witnesses(*spells, shades=(50, 5, 52)), Brief(WEIGHTS))
+    assert np.flatnonzero(~result.people[0].motion.present).tolist() == [6, 7, 8, 9]
+    assert errors(result, truth)[0] < 10 and [camera.name for camera in result.cameras] == NAMES
+
+
+@for_all(st.integers(1, 5000))
+def test_windows_are_short_overlap_and_cover_the_take(frames):
+    spans = windows.windows(frames)
+    assert spans[0].start == 0 and spans[-1].stop == frames
+    assert all(0 < span.stop - span.start <= survey.WINDOW_FRAMES for span in spans)
+    assert all(one.stop - 20 == other.start > one.start for one, other in pairwise(spans))
+
+
+def test_a_long_take_shows_no_seam(monkeypatch):
+    for module in (survey, windows):
+        monkeypatch.setattr(module, "WINDOW_FRAMES", 40)
+    observations, truth = observe(np.arange(56) / 30, 2.0, pose_error=0.1)
+    observations.parts["body"].points_px.add_(torch.randn(4, 56, 1, 2, generator=torch.Generator().manual_seed(0)))
+    result = fitted(observations, CAMERAS)
+    misses = (MODEL(result.people[0].motion.parameters).joints - MODEL(truth).joints)[:, :22]
+    jumps = misses.diff(dim=0).norm(dim=-1).mean(1)
+    first, second = windows.windows(56)
+    seam = np.isin(np.arange(55), np.arange(second.start - 1, first.stop))
+    assert misses.norm(dim=-1).mean() < 0.012 and jumps[seam].max() < 1.2 * jumps[~seam].max()
