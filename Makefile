@@ -2,13 +2,14 @@
 PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
 BIN := .venv/bin
 BLENDER_LIBRARIES := libgl1 libice6 libsm6 libx11-6 libxext6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxt6
+apt = $(if $(filter 0,$(shell id -u)),,sudo) sh -c 'apt-get update -qq && apt-get install -qq --no-install-recommends $1'
 
 .PHONY: demo test weights
 
 demo: .venv/.plain
 	$(BIN)/fit demo/videos -o out/demo
 
-test: .venv/.everything
+test: .venv/.everything .venv/.readers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -40,8 +41,16 @@ $(BIN)/python:
 	touch $@
 
 .venv/.everything: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[synth,train,cluster,model,dev]'
+	@# With uv, whose cache then serves the tests that install into clean environments.
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '.[synth,train,cluster,model,dev]'
 	@# A server may lack the X libraries that Blender links to, though it opens no window.
-	$(BIN)/python -c 'import bpy' || $(if $(filter 0,$(shell id -u)),,sudo) \
-		sh -c 'apt-get update && apt-get install -y $(BLENDER_LIBRARIES)'
+	$(BIN)/python -c 'import bpy' || $(call apt,$(BLENDER_LIBRARIES))
 	touch $@ .venv/.plain
+
+# The browser and the Khronos validator, with which the tests open the results.
+.venv/.readers: | $(BIN)/python
+	command -v chromium || $(call apt,chromium)
+	command -v npm || $(call apt,npm)
+	npm install --silent --prefix .venv gltf-validator@2.0.0-dev.3.10
+	touch $@

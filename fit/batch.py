@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from fit.footage.views import entries, sources_in
-from fit.pipeline import Options, fit_take
+from fit.options import Options
+from fit.pipeline import fit_take
 from fit.result import SUMMARY_FILE
 from soma.clusters import check_reachable, map_on_ray
 from soma.errors import InputError, described

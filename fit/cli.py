@@ -2,9 +2,10 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+from fit.options import EXTRA_FORMATS, Options
 from soma.errors import InputError, reported
 
 
@@ -12,24 +13,16 @@ def add_weights_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weights", type=Path, metavar="DIR", help="weights from `python -m train`")
 
 
-def _between(kind: Callable[[str], float], low: float, high: float, meaning: str) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            if low <= (value := kind(text)) <= high:
-                return value
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"{text} is not {meaning}, from {low:g} to {high:g}")
-
-    return parse
-
-
-def _people(text: str) -> float | None:
-    return None if text == "all" else _between(int, 1, 12, "all or a number of people")(text)
+def _people(text: str) -> int | None:
+    if text != "all" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text} is not all or a number")
+    return None if text == "all" else int(text)
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="fit", description="Capture a person's motion from ordinary videos.")
+    parser = argparse.ArgumentParser(
+        prog="fit", usage="fit VIDEOS [-o OUT] [options]", description="Capture motion from ordinary videos."
+    )
     add = parser.add_argument
     add(
         "videos",
@@ -39,23 +32,21 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("-o", "--out", type=Path, default=Path("out"), help="the folder for the results (default: out)")
     add("--calibration", type=Path, metavar="FILE", help="known cameras, from fit or from another tool")
-    add(
-        "--height",
-        type=_between(float, 0.8, 2.4, "a height in metres"),
-        metavar="METRES",
-        help="the person's height, which sets the scale",
-    )
+    add("--height", type=float, metavar="METRES", help="the person's height, which sets the scale")
     add("--people", type=_people, default=1, metavar="N|all", help="how many to follow (default: 1)")
-    add("--part", choices=["body", "face", "hand"], default="body", help="fit a close-up of a face or of one hand")
+    add("--part", default="body", metavar="face|hand", help="fit a close-up of a face or of one hand")
     add(
-        "--frame-rate",
-        type=_between(float, 0.01, 2000, "a frame rate"),
-        metavar="RATE",
-        help="of folders of frames (default: 30)",
+        "--export",
+        action="extend",
+        type=lambda text: text.split(","),
+        default=[],
+        metavar="A,B",
+        help=f"also write any of {', '.join(EXTRA_FORMATS)}",
     )
-    add_weights_option(parser)
     add("--preview", action="store_true", help="skip the optimiser, and use the networks' pose")
-    add("--every-frame", action="store_true", help="look at every frame, even where the motion is slow")
+    add("--every-frame", action="store_true", help="look at every frame, even of slow motion")
+    add("--frame-rate", type=float, metavar="RATE", help="of folders of frames (default: 30)")
+    add_weights_option(parser)
     add("--cluster", metavar="HOST:PORT", help="fit the takes on this Ray cluster")
     return parser
 
@@ -63,13 +54,14 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> None:
     settings = vars(_parser().parse_args(arguments))
     with reported():
+        cluster, settings["export"] = settings.pop("cluster"), tuple(settings["export"])
+        options = Options(**settings)
         # Late, so that --help need not wait for torch.
         from fit.batch import fit_takes, takes_in
         from fit.output.words import summary_lines
-        from fit.pipeline import Options, fit_take
+        from fit.pipeline import fit_take
         from soma.runtime import tune_process
 
-        cluster, options = settings.pop("cluster"), Options(**settings)
         if not (takes := takes_in(options.videos, options.out)) and not cluster:
             tune_process()
             result = fit_take(options)

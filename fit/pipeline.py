@@ -1,9 +1,8 @@
 """The whole of `fit` for one take: read, observe, capture, write."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
@@ -11,12 +10,14 @@ from tqdm import tqdm
 from fit.calibration.pairing import pair_calibration
 from fit.capture.inputs import Brief, Witness
 from fit.capture.take import capture
+from fit.export.formats import files_of, write_exports
 from fit.footage.sound import onsets
 from fit.footage.video import ASSUMED_FRAME_RATE
 from fit.footage.views import View, open_views
 from fit.observe.lines import straight_edges
 from fit.observe.recording import BYTES_AN_IMAGE, Recording, folder_name, record
-from fit.observe.track import MOST_PEOPLE, clearest_hand
+from fit.observe.track import clearest_hand
+from fit.options import MOST_PEOPLE, USUAL_FORMATS, Options
 from fit.output.folder import OutputFolder
 from fit.output.overlay import OVERLAY_FILE, write_overlay
 from fit.result import SUMMARY_FILE, Result, save_result
@@ -32,22 +33,6 @@ _NOT_FOUND = {
 }
 _RESULT_BYTES_A_FRAME = 30_000
 _SETTLED_LOOK = 3  # A video may fade in.
-
-
-@dataclass(frozen=True)
-class Options:
-    """The command's arguments. `people` is None for everyone."""
-
-    videos: Path
-    out: Path
-    calibration: Path | None = None
-    height: float | None = None
-    people: int | None = 1
-    part: str = "body"
-    frame_rate: float | None = None
-    weights: Path | None = None
-    preview: bool = False
-    every_frame: bool = False
 
 
 def _witness(view: View, recording: Recording) -> Witness:
@@ -79,6 +64,12 @@ def _about_the_footage(views: Sequence[View], witnesses: Sequence[Witness], opti
             yield f"{view.path.name} ends after {count} of its {view.frame_count} frames: it may be truncated"
 
 
+def export_result(folder: OutputFolder, result: Result, formats: Collection[str]) -> None:
+    folder.claim(files_of(formats), 0)
+    with folder.writing(replace_all=False) as stage:
+        write_exports(stage, result, set(formats))
+
+
 def fit_take(options: Options) -> Result:
     views, folder = open_views(options.videos, options.frame_rate), OutputFolder(options.out)
     if any(
@@ -90,7 +81,8 @@ def fit_take(options: Options) -> Result:
     calibration = pair_calibration(options.calibration, views) if options.calibration else None
     weights, counts = Weights(options.weights), [view.frame_count for view in views]
     needed = (options.people or 2) * (BYTES_AN_IMAGE * sum(counts) + _RESULT_BYTES_A_FRAME * max(counts))
-    folder.claim([CAMERAS_FILE, SUMMARY_FILE, OVERLAY_FILE, MOTION_FILE.as_posix()], needed)
+    exports = files_of([*USUAL_FORMATS, *options.export])
+    folder.claim([CAMERAS_FILE, SUMMARY_FILE, OVERLAY_FILE, MOTION_FILE.as_posix(), *exports], needed)
 
     part = clearest_hand(weights, views) if options.part == "hand" else options.part
     brief = Brief(weights, part, calibration, options.height, options.people, options.preview, options.every_frame)
@@ -104,4 +96,7 @@ def fit_take(options: Options) -> Result:
     with folder.writing(replace_all=True) as stage:
         save_result(stage, result)
         write_overlay(stage / OVERLAY_FILE, [view for view in views if view.name not in result.left_out], result)
+        write_exports(stage, result, USUAL_FORMATS)
+    if extras := set(options.export) - set(USUAL_FORMATS):  # Apart, so that the result outlives a failure of theirs.
+        export_result(folder, result, extras)
     return result

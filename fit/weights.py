@@ -8,6 +8,7 @@ from soma.errors import InputError
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.network.targets import TARGETS, target_of
 from soma.pose_prior import PosePrior, PriorSpec
+from soma.runtime import best_device
 from soma.shape_prior import SHAPE_PRIOR_FILE, ShapePrior
 from soma.storage import SHIPPED
 
@@ -37,7 +38,9 @@ class Weights:
 
     def _network(self, name: str) -> LandmarkNetwork:
         if name not in self._networks:
-            self._networks[name] = LandmarkNetwork.load(path := self._path(NetworkSpec(name).file_name))
+            self._networks[name] = LandmarkNetwork.load(path := self._path(NetworkSpec(name).file_name)).to(
+                best_device()
+            )
             if (found := self._networks[name].spec.target) != name:
                 raise InputError(f"{path}: holds a {found} network")
         return self._networks[name]

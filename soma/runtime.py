@@ -21,6 +21,10 @@ def tune_process() -> None:
         libc.mallopt(_M_TRIM_THRESHOLD, 2**30)
 
 
+def best_device() -> str:
+    return "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
+
+
 def core_count() -> int:
     """Of those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import cv2
@@ -73,6 +74,25 @@ def datasets(tmp_path_factory, render_arguments):
         return root
 
     return render
+
+
+@pytest.fixture(scope="session")
+def result():
+    """The demo's truth as a result: with a gap, every expression moving, and names that could pass for markup."""
+    from exact import CAMERAS, MODEL, MOTION
+
+    from fit.result import Performance, Result
+
+    person = MOTION.parameters.frame(torch.arange(len(MOTION.timestamps)))
+    person.expression[:] = 0.2 * torch.rand(person.expression.shape, generator=torch.Generator().manual_seed(0))
+    for values in (person.rotations, person.translation, person.expression):
+        values[10:13] = torch.nan
+    motion = replace(MOTION, parameters=person, keypoints=MODEL(person).vertices[:, -133:].numpy())
+    names = ["<img src=x onerror=alert(1)>", "=камера {{ 1 }}", "<!--<script>", "../up"]
+    cameras = [replace(camera, name=name) for camera, name in zip(CAMERAS, names, strict=True)]
+    errors = np.where(motion.present[:, None], np.arange(1.0, 5.0), np.nan)
+    people, times = [Performance(motion, errors, {"body": 27})], [MOTION.timestamps] * 4
+    return Result(cameras, people, times, "body", "shape", ["sound"] * 4, {"</script>": "moved"}, ["<b>careful</b>"])
 
 
 @pytest.fixture(scope="session")

@@ -14,7 +14,7 @@ from fit.capture.windows import follow
 from fit.match.clocks import synchronise
 from fit.match.people import Person, match_people
 from fit.match.trails import Trail, trails_of
-from fit.observe.track import MOST_PEOPLE
+from fit.options import MOST_PEOPLE
 from fit.result import Performance, Result
 from fit.solver.assess import Assessment
 from soma.model import Parameters

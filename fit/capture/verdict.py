@@ -19,7 +19,7 @@ _MOST_SINGLE_SHARE = 0.1
 def about_the_rig(survey: Survey, brief: Brief) -> Iterator[str]:
     yield from survey.warnings
     for name, cause in survey.left_out.items():
-        yield f"{name} {cause}, and is left out"
+        yield f"{name} {cause}, and is left out; if it does show this take, check its file and fit again"
     if len(survey.cameras) == 1:
         yield "one camera cannot measure depth: distances toward it are estimates, and a second camera would fix them"
     elif np.ptp(survey.solution.observations.timestamps) > 0.5:
@@ -29,7 +29,7 @@ def about_the_rig(survey: Survey, brief: Brief) -> Iterator[str]:
                 "started with the others: clap once when all are filming"
             )
     if brief.preview:
-        yield "this is a preview: it shows the networks' first guess, which no optimiser has refined"
+        yield "this is a preview: it shows the networks' first guess, and a run without --preview refines it"
     ground, found = survey.solution.beliefs.ground, float(height_of(survey.solution.state.person.identity))
     if brief.calibration and ground and ground.up[2] < np.cos(_WORST_LEAN):
         yield f"Z is not up in the world of {brief.calibration.path.name}, which the result keeps"
@@ -46,8 +46,8 @@ def about_a_person(who: str, names: Sequence[str], assessment: Assessment, missi
         if frames.any() and np.median(assessment.doubts_metres[frames, view]) > _WORST_DOUBT_METRES:
             yield f"{name} shows {who} too poorly to be relied on: film the whole body, well lit"
         if frames.sum() < 0.5 * seen.any(1).sum():
-            yield f"{name} shows {who} in only {frames.sum()} of {len(frames)} frames"
+            yield f"{name} shows {who} in only {frames.sum()} of {len(frames)} frames: aim it better"
     if len(names) > 1 and (single := (seen.sum(1) == 1).sum()) > _MOST_SINGLE_SHARE * seen.any(1).sum():
-        yield f"only one camera shows {who} in {single} of {len(seen)} frames, where depth is an estimate"
+        yield f"only one camera shows {who} in {single} of {len(seen)} frames: depth needs views that overlap"
     if missing.any():
-        yield f"no camera shows {who} in {missing.sum()} of {len(missing)} frames, which hold NaN"
+        yield f"no camera shows {who} in {missing.sum()} of {len(missing)} frames, which hold NaN: leave them out"

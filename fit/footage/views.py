@@ -32,6 +32,9 @@ class View:
     images: tuple[Path, ...] = ()
     stored_size: tuple[int, int] | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.name.encode(errors="replace").decode())  # A file name need not be text.
+
     def frames(self) -> Iterator[Frame]:
         stills = (Frame(number / self.frame_rate, partial(read_image, path)) for number, path in enumerate(self.images))
         for number, frame in enumerate(stills if self.images else video_frames(self.path)):

@@ -34,7 +34,7 @@ def folder_name(view: View, *settings: object) -> str:
         with path.open("rb") as file:
             digest.update(repr((path.stat().st_size, path.stat().st_mtime_ns)).encode())
             digest.update(file.read(_FINGERPRINT_BYTES // max(1, len(view.images))))
-    return hashlib.sha256(view.name.encode(errors="replace") + digest.digest()).hexdigest()[:16]
+    return hashlib.sha256(view.name.encode() + digest.digest()).hexdigest()[:16]
 
 
 def _packed(looks: Sequence[Look]) -> dict[str, np.ndarray]:

@@ -12,10 +12,10 @@ from fit.observe.details import DETAILS, find_details
 from fit.observe.detect import find_all, find_largest, is_credible, prominence
 from fit.observe.looks import Colours, colours_of, unlikeness
 from fit.observe.sighting import Sighting, overlap
+from fit.options import MOST_PEOPLE
 from fit.weights import Weights
 from soma.images import Image
 
-MOST_PEOPLE = 12
 _SEARCH_SECONDS = {"missing": 0.3, "complete": 2.0}  # How often to search, by whether someone is still missing.
 _MEMORY_SECONDS = 1.0
 _PROBED_FRAMES = 600

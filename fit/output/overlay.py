@@ -10,26 +10,17 @@ import torch
 from tqdm import tqdm
 
 from fit.footage.views import View
+from fit.output.surface import LEFT_COLOUR, RIGHT_COLOUR, TINTS, Surface
 from fit.result import Result
 from fit.solver.observations import frame_period
 from soma.cameras import Camera
-from soma.gaze import EYES
 from soma.images import Image
-from soma.model import Parameters, Region, Soma, model_arrays
-from soma.network.targets import joints_of
+from soma.model import Parameters
 from soma.raster import visible_triangles
-from soma.skeleton import ancestry
 from soma.video_writer import write_video
 
 OVERLAY_FILE = "overlay.mp4"
 _CANVAS = (1920, 1080)
-_LEFT, _RIGHT = (255, 190, 110), (120, 200, 255)  # Two colours, so that a swapped side shows.
-_INNER_COLOURS = {
-    **dict.fromkeys((Region.EYE, Region.TEETH), (255, 255, 255)),
-    **dict.fromkeys((Region.CAVITY, Region.GUMS), (110, 40, 50)),
-    Region.TONGUE: (255, 90, 120),
-}
-_TINTS = np.array([[1, 1, 1], [0.55, 1, 0.55], [1, 0.55, 0.9], [1, 1, 0.4], [0.6, 0.6, 1]])  # by person
 _OPACITY = 0.65
 
 
@@ -59,16 +50,9 @@ def _frames_at(view: View, camera: Camera, timestamps: np.ndarray) -> Iterator[t
 
 class _Painter:
     def __init__(self, part: str) -> None:
-        self._soma, arrays = Soma.load(), model_arrays()
-        on_part = self._soma.skin_weights.numpy() @ ancestry()[:, joints_of(part)[0]].numpy() > 0.5
-        quads = arrays["quads"][on_part[arrays["quads"]].all(1)]
-        self._triangles = np.concatenate([quads[:, :3], quads[:, [0, 2, 3]]])
-        centres, regions = arrays["template"][self._triangles].mean(1), arrays["regions"][self._triangles].min(1)
-        self._colours = np.where(centres[:, :1] > 0, _LEFT, _RIGHT)
-        for region, colour in _INNER_COLOURS.items():
-            self._colours[regions == region] = colour
-        from_eye = np.column_stack([np.abs(centres[:, 0]), centres[:, 1:]]) - arrays["joint_template"][EYES.start]
-        self._colours[(regions == Region.EYE) & (np.hypot(*from_eye.T[:2]) < 0.4 * from_eye[:, 2])] = 0
+        surface = Surface(part)
+        self._soma, self._triangles = surface.soma, surface.triangles
+        self._colours = np.median(surface.colours(LEFT_COLOUR, RIGHT_COLOUR)[self._triangles], 1)
 
     def pose(self, people: Sequence[Parameters]) -> None:
         meshes = [self._soma(person).vertices.numpy() for person in people]
@@ -85,7 +69,7 @@ class _Painter:
         faces = faces[covered]
         people, own = np.divmod(faces, len(self._triangles))
         light = 0.25 + 0.75 * (self._normals[faces] @ camera.rotation.T @ [0.2, -0.4, -0.9]).clip(0, 1)
-        colours = self._colours[own] * _TINTS[np.array(numbers)[people] % len(_TINTS)]
+        colours = self._colours[own] * TINTS[np.array(numbers)[people] % len(TINTS)]
         image[covered] = (1 - _OPACITY) * image[covered] + _OPACITY * light[:, None] * colours
 
 

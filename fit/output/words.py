@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fit.output.overlay import OVERLAY_FILE
 from fit.result import Performance, Result, person_folder
 
+REPORT_FILE = "report.html"
 SCALES = {
     "calibration": "The scale comes from the calibration.",
     "height": "The scale comes from --height.",
@@ -32,4 +32,4 @@ def summary_lines(result: Result, out: Path) -> Iterator[str]:
     for number, person in enumerate(result.people):
         yield f"{person_folder(number)}: {len(person.motion.timestamps)} frame(s), with {parts_seen(person)}."
     yield SCALES[result.scale]
-    yield f"Results are in {out}; watch {out / OVERLAY_FILE}"
+    yield f"Results are in {out}; open {out / REPORT_FILE}"

@@ -173,4 +173,6 @@ def straight_lines(problem: Problem, now: Candidate) -> Tensor:
     leans = (ups - precisions @ ups / precisions.sum()).square().sum(1) * precisions
     zooms = ((now.rig.focals_px / room.focals_px).log() / room.zoom_sigmas).square()
     skews = room.squareness(now.rig) / (room.wall_sigmas[:, None] ** 2 + room.wall_sigmas**2)
-    return ROOM_WORTH * (robust(leans) + robust(zooms) + robust(skews).mean(1)).mean()
+    # Linear tails, since errors of the landmarks pull on a focal length hard enough to escape Cauchy's.
+    zooms = OUTLIER_SIGMAS**2 * ((1 + zooms / OUTLIER_SIGMAS**2).sqrt() - 1)
+    return ROOM_WORTH * (robust(leans) + zooms + robust(skews).mean(1)).mean()

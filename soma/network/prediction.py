@@ -35,3 +35,7 @@ class Prediction:
     expression: Float[Tensor, "batch expressions"]
     presence_logit: Float[Tensor, " batch"]
     heatmaps: Heatmaps | None = None
+
+    def cpu(self) -> "Prediction":
+        """Without the heatmaps."""
+        return Prediction(*(value.cpu() for value in vars(self).values() if isinstance(value, Tensor)))

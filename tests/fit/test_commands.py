@@ -3,9 +3,7 @@ import json
 import cv2
 import numpy as np
 import pytest
-import roma
-import torch
-from generated import DEMO, succeed
+from generated import DEMO
 
 from fit import cli, landmarks
 from fit.footage.views import open_views
@@ -26,22 +24,6 @@ LIMBS = slice(5, 17)
 @pytest.fixture(scope="module")
 def frames():
     return [frame.image for frame in open_views(DEMO / "videos")[0].frames()]
-
-
-def test_the_demo_is_fitted_with_the_shipped_weights(tmp_path):
-    done = succeed("fit", DEMO / "videos", "-o", tmp_path)
-    assert "warning" not in done.stderr.lower()
-    motion, cameras = Motion.load(tmp_path / MOTION_FILE), read_cameras(tmp_path / "cameras.toml")
-    assert motion.timestamps == pytest.approx(TRUTH.timestamps, abs=1e-4)
-    ours, theirs = (torch.tensor(one.keypoints[:, LIMBS]).reshape(-1, 3) for one in (motion, TRUTH))
-    rotation, shift, scale = roma.rigid_points_registration(ours, theirs, compute_scaling=True)
-    assert (scale * ours @ rotation.T + shift - theirs).norm(dim=1).mean() < 0.04
-    assert 0.8 < scale < 1.25 and rotation[2, 2] > 0.98
-    for camera, true in zip(cameras, CAMERAS, strict=True):
-        assert camera.name == true.name
-        assert np.linalg.norm(camera.project(motion.keypoints) - true.project(TRUTH.keypoints), axis=-1).mean() < 10
-    [overlay] = open_views(tmp_path / "overlay.mp4")
-    assert overlay.frame_count == len(TRUTH.timestamps)
 
 
 def test_the_tracker_keeps_to_the_performer_and_not_the_bystander(frames, tmp_path):

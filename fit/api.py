@@ -1,0 +1,78 @@
+"""SOMA Capture from Python. The names in `__all__` are public; docs/python.md shows them in use."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+
+from fit.options import USUAL_FORMATS, Options, check_formats
+from fit.output.folder import OutputFolder
+from fit.output.surface import Surface
+from fit.pipeline import export_result, fit_take
+from fit.result import Performance, Result, load_result
+from soma.cameras import Camera
+from soma.errors import InputError
+from soma.motion import Motion
+
+__all__ = ["Camera", "InputError", "Mesh", "Motion", "Performance", "Result", "export", "fit", "load", "mesh"]
+
+_Path = str | PathLike[str]
+
+
+def fit(
+    videos: _Path,
+    out: _Path = "out",
+    *,
+    calibration: _Path | None = None,
+    height: float | None = None,
+    people: int | Literal["all"] = 1,
+    part: Literal["body", "face", "hand"] = "body",
+    frame_rate: float | None = None,
+    weights: _Path | None = None,
+    preview: bool = False,
+    every_frame: bool = False,
+    export: Collection[str] = (),
+) -> Result:
+    """What the command does for one take, files included. Bad input raises `InputError`, a failing disk `OSError`."""
+    known, own = (None if path is None else Path(path) for path in (calibration, weights))
+    count, formats = None if people == "all" else people, (export,) if isinstance(export, str) else tuple(export)
+    settings = known, height, count, part, frame_rate, own, preview, every_frame, formats
+    return fit_take(Options(Path(videos), Path(out), *settings))
+
+
+def load(out: _Path) -> Result:
+    """The result that `fit` left in a folder."""
+    return load_result(Path(out))
+
+
+def export(out: _Path, *formats: str) -> None:
+    """Writes a folder's result again, in the usual formats unless others are named."""
+    check_formats(formats)
+    export_result(OutputFolder(Path(out)), load(out), formats or USUAL_FORMATS)
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """In the world. `joints` are in the order of a motion file's `joint_names`."""
+
+    vertices: Float[np.ndarray, "vertices 3"]
+    triangles: Int[np.ndarray, "faces 3"]
+    joints: Float[np.ndarray, "54 3"]
+
+
+@cache
+def _whole() -> Surface:
+    return Surface("body")
+
+
+@torch.no_grad()
+def mesh(motion: Motion, frame: int) -> Mesh:
+    """The model, posed as the person was in a frame."""
+    posed = _whole().soma(motion.parameters.frame(frame))
+    return Mesh(posed.vertices.numpy(), _whole().triangles.copy(), posed.joints.numpy())

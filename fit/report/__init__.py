@@ -1,0 +1,1 @@
+"""report.html: one page, which needs no network and no server."""

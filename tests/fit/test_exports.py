@@ -1,0 +1,188 @@
+"""Each export, in a reader that is not ours. OpenSim reads its files in tests/test_installs.py."""
+
+import csv
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import ezc3d
+import numpy as np
+import pytest
+import roma
+import torch
+import trimesh
+from exact import MOTION
+from generated import contents, run
+from scipy.spatial import KDTree
+
+from fit import api
+from fit.export.angles import joint_angles
+from fit.export.formats import write_exports
+from fit.export.markers import markers
+from fit.options import FORMATS, USUAL_FORMATS
+from fit.output.folder import OutputFolder
+from fit.result import save_result
+from soma.model import Parameters
+from soma.names import ARKIT_NAMES, EXPRESSION_NAMES, KEYPOINT
+from soma.skeleton import JOINT, JOINT_NAMES
+
+pytestmark = pytest.mark.xdist_group("exports")
+VALIDATE = """
+const validator = require(process.argv[1]);
+const bytes = new Uint8Array(require("fs").readFileSync(process.argv[2]));
+validator.validateBytes(bytes).then((report) => console.log(JSON.stringify(report.issues)));
+"""
+
+
+def saved(folder, result):
+    with OutputFolder(folder).writing(replace_all=True) as stage:
+        save_result(stage, result)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory, result):
+    folder = saved(tmp_path_factory.mktemp("results") / "my take", result)
+    api.export(folder, *FORMATS)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def in_blender(out, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("blender")
+    for kind in ("glb", "bvh", "fbx"):
+        (folder / f"motion.{kind}").write_bytes((out / "person_0" / f"motion.{kind}").read_bytes())
+    script = Path(__file__).with_name("in_blender.py")
+    subprocess.run([sys.executable, script, folder, str(len(MOTION.timestamps)), "24"], check=True)
+    return folder
+
+
+def assert_valid(path):
+    command = ["node", "-e", VALIDATE, Path(sys.prefix, "node_modules/gltf-validator"), path]
+    issues = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert [issue for issue in issues["messages"] if issue["severity"] < 2] == []
+
+
+def test_the_khronos_validator_finds_no_error_and_no_warning(out):
+    assert_valid(out / "person_0" / "motion.glb")
+
+
+@pytest.mark.parametrize("kind", ["glb", "bvh", "fbx"])
+def test_blender_has_the_joints_within_a_millimetre_and_holds_them_through_a_gap(in_blender, result, kind):
+    found, motion = np.load(in_blender / f"{kind}.npz"), result.people[0].motion
+    order = [found["names"].tolist().index(name) for name in JOINT_NAMES]
+    for frame, joints in enumerate(found["joints"]):
+        true = api.mesh(motion, frame if motion.present[frame] else 9).joints
+        assert np.linalg.norm(joints[order] - true, axis=1).max() < 0.001
+
+
+@pytest.mark.parametrize("kind", ["glb", "fbx"])
+def test_blender_has_the_skin_and_the_expressions(in_blender, result, kind):
+    found, motion = np.load(in_blender / f"{kind}.npz"), result.people[0].motion
+    assert tuple(found["shapes"]) == EXPRESSION_NAMES
+    assert found["values"][20] == pytest.approx(motion.parameters.expression[20].numpy(), abs=1e-3)
+    assert KDTree(api.mesh(motion, 20).vertices).query(found["vertices"][20])[0].mean() < 0.002
+
+
+def test_a_second_c3d_library_reads_the_markers_and_the_gap(out, result):
+    file, motion = ezc3d.c3d(str(out / "person_0" / "motion.c3d")), result.people[0].motion
+    facts, points = file["parameters"]["POINT"], file["data"]["points"][:3].T
+    assert facts["UNITS"]["value"] == ["mm"] and facts["RATE"]["value"] == pytest.approx([24])
+    assert (np.isnan(points).all((1, 2)) == ~motion.present).all()
+    x, y, z = api.mesh(motion, 20).joints[JOINT["right_knee"]]
+    assert points[20, facts["LABELS"]["value"].index("RKJC")] == pytest.approx(
+        [-1000 * y, 1000 * z, -1000 * x], abs=0.1
+    )
+
+
+def standing(**turns):
+    """Facing -Y with the arms down, then turned by degrees about the model's axes."""
+    vectors = torch.zeros(54, 3)
+    vectors[[0, JOINT["left_shoulder"], JOINT["right_shoulder"]]] = torch.tensor(
+        [[90.0, 0, 0], [0, 0, -90], [0, 0, 90]]
+    )
+    rotations = roma.rotvec_to_rotmat(vectors.deg2rad())
+    for name, degrees in turns.items():
+        rotations[JOINT[name]] @= roma.rotvec_to_rotmat(torch.tensor(degrees).float().deg2rad())
+    person = Parameters(torch.zeros(113), rotations[None], torch.zeros(1, 3), torch.zeros(1, 64))
+    return api.Motion(np.zeros(1), person, np.zeros((1, 133, 3)), np.ones((1, 133)))
+
+
+def test_markers_lie_on_their_sides_of_a_standing_body():
+    names, positions = markers(standing(), "body")
+    at = dict(zip(names, positions[0], strict=True))
+    forward = [("RASI", "RPSI"), ("CLAV", "C7"), ("RTOE", "RCAL"), ("LFAradius", "LFAulna")]
+    rightward = [("RLFC", "RMFC"), ("RLMAL", "RMMAL"), ("LMEL", "LLEL"), ("RMT5", "RTOE"), ("RPSI", "LPSI")]
+    for axis, pairs in ((0, forward), (1, [("RACR", "RSJC"), ("LASI", "LHJC"), ("C7", "T10")]), (2, rightward)):
+        assert all(0.025 < at[one][axis] - at[other][axis] < 0.3 for one, other in pairs)
+
+
+@pytest.mark.parametrize(
+    ("joint", "turn", "angle"),
+    [
+        ("left_hip", (-30, 0, 0), "left_hip_flexion"),
+        ("right_hip", (0, 0, 30), "right_hip_adduction"),
+        ("right_knee", (30, 0, 0), "right_knee_flexion"),
+        ("left_ankle", (-30, 0, 0), "left_ankle_dorsiflexion"),
+        ("right_shoulder", (0, 30, 0), "right_shoulder_flexion"),
+        ("left_elbow", (0, -30, 0), "left_elbow_flexion"),
+        ("left_wrist", (0, 0, -30), "left_wrist_flexion"),
+        ("left_wrist", (30, 0, 0), "left_forearm_pronation"),
+        ("spine2", (30, 0, 0), "trunk_flexion"),
+        ("head", (0, 30, 0), "neck_left_rotation"),
+    ],
+)
+def test_one_turn_shows_in_one_angle(joint, turn, angle):
+    angles = {name: values[0] for name, values in joint_angles(standing(**{joint: turn})).items()}
+    assert angles == pytest.approx(dict.fromkeys(angles, 0) | {angle: 30}, abs=0.01)
+
+
+def test_the_face_has_live_link_faces_columns_and_timecodes(out, result):
+    rows = list(csv.DictReader((out / "person_0" / "face.csv").read_text().splitlines()))
+    columns = list(rows[0])
+    assert columns[:4] == ["Timecode", "BlendShapeCount", "EyeBlinkLeft", "EyeLookDownLeft"] and len(columns) == 63
+    assert [row["Timecode"] for row in (rows[1], rows[10], rows[22])] == [
+        "00:00:00:02.500",
+        "00:00:00:32.500",
+        "00:00:01:02.500",
+    ]
+    values = [float(rows[1][name[0].upper() + name[1:]]) for name in ARKIT_NAMES]
+    assert values == pytest.approx(result.people[0].motion.parameters.expression[1, :52].tolist(), abs=1e-5)
+
+
+def test_meshes_and_openpose_keypoints_are_those_of_their_frames(out, result):
+    motion, camera = result.people[0].motion, result.cameras[3]
+    assert len(list((out / "person_0" / "meshes").iterdir())) == motion.present.sum()
+    mesh = trimesh.load(out / "person_0" / "meshes" / "000020.ply", process=False)
+    assert np.allclose(mesh.vertices, api.mesh(motion, 20).vertices, atol=1e-5) and mesh.volume > 0
+    frames = [json.loads(path.read_text())["people"] for path in sorted((out / "openpose" / ".._up_json").iterdir())]
+    assert [len(people) for people in frames] == motion.present.tolist()
+    wrist = np.reshape(frames[20][0]["pose_keypoints_2d"], (25, 3))[4]
+    assert wrist == pytest.approx([*camera.project(motion.keypoints[20, KEYPOINT["right_wrist"]]), 1], abs=0.01)
+
+
+@pytest.mark.parametrize("part", ["face", "left_hand"])
+def test_a_single_frame_of_a_close_up_exports(result, tmp_path, part):
+    person = replace(result.people[0], motion=standing(), errors_px=np.ones((1, 4)))
+    write_exports(tmp_path, replace(result, people=[person], part=part), [*USUAL_FORMATS, "angles"])
+    assert_valid(tmp_path / "person_0" / "motion.glb")
+    assert (
+        ezc3d.c3d(str(tmp_path / "person_0" / "motion.c3d"))["parameters"]["POINT"]["LABELS"]["value"][0] == f"{part}_0"
+    )
+
+
+def test_exporting_again_refuses_what_it_cannot_do_and_loses_nothing(result, tmp_path):
+    (saved(tmp_path, result) / "person_0" / "motion.bvh").write_text("mine")
+    before = contents(tmp_path)
+    for arguments, message in (
+        ([tmp_path, "gif"], "gif: not a format"),
+        ([tmp_path], "motion.bvh that fit did not write"),
+        ([tmp_path / "person_0"], "has no summary.json"),
+    ):
+        with pytest.raises(api.InputError, match=message):
+            api.export(*arguments)
+    done = run("fit.export", tmp_path, "angles")
+    assert done.returncode == 0 and contents(tmp_path).keys() - before.keys() == {"person_0/angles.csv"}
+    assert (tmp_path / "person_0" / "motion.bvh").read_text() == "mine"
