@@ -1,8 +1,10 @@
 """The whole of `fit` for one take: read, observe, capture, write."""
 
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from itertools import islice
+from threading import Event
 
 import numpy as np
 from tqdm import tqdm
@@ -14,6 +16,7 @@ from fit.export.formats import files_of, write_exports
 from fit.footage.sound import onsets
 from fit.footage.video import ASSUMED_FRAME_RATE
 from fit.footage.views import View, open_views
+from fit.observe.details import DETAILS
 from fit.observe.lines import straight_edges
 from fit.observe.recording import BYTES_AN_IMAGE, Recording, folder_name, record
 from fit.observe.track import clearest_hand
@@ -25,6 +28,7 @@ from fit.weights import Weights
 from soma.camera_file import CAMERAS_FILE
 from soma.errors import InputError
 from soma.motion import MOTION_FILE
+from soma.threads import thread_pool
 
 _NOT_FOUND = {
     "body": "nobody was found; the body should span a sixth of the frame, and a close-up needs --part face or hand",
@@ -47,13 +51,29 @@ def observe(views: Sequence[View], brief: Brief, folder: OutputFolder) -> list[W
     people = brief.people or MOST_PEOPLE
     names = [folder_name(view, brief.part, people, brief.every_frame, brief.weights.fingerprint()) for view in views]
     total = sum(view.frame_count for view in views)
-    with tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar:
-        recordings = [
-            record(folder.landmarks(name), view, brief.weights, brief.part, people, brief.every_frame, bar.update)
-            for name, view in zip(names, views, strict=True)
-        ]
+    for part in (brief.part, *(DETAILS if brief.part == "body" else ())):
+        brief.weights.estimator(part)  # Loaded here, so that they get every core, and a download comes before the bar.
+    stopped = Event()
+
+    def advance(frames: int) -> None:
+        if stopped.is_set():
+            raise CancelledError
+        bar.update(frames)
+
+    def witness(name: str, view: View) -> Witness:
+        settings = brief.weights, brief.part, people, brief.every_frame
+        return _witness(view, record(folder.landmarks(name), view, *settings, advance))
+
+    with (
+        tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar,
+        thread_pool(len(views)) as pool,
+    ):
+        try:
+            witnesses = list(pool.map(witness, names, views))
+        finally:
+            stopped.set()
     folder.drop_landmarks(keep=names)
-    return [_witness(view, recording) for view, recording in zip(views, recordings, strict=True)]
+    return witnesses
 
 
 def _about_the_footage(views: Sequence[View], witnesses: Sequence[Witness], options: Options) -> Iterator[str]:

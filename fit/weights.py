@@ -2,6 +2,7 @@
 
 import hashlib
 from pathlib import Path
+from threading import Lock
 
 from fit.observe.estimator import Estimator
 from soma.errors import InputError
@@ -25,7 +26,7 @@ class Weights:
     def __init__(self, folder: Path | None = None) -> None:
         if folder and not any((folder / name).is_file() for name in _FILES):
             raise InputError(f"{folder}: not a folder with {', '.join(_FILES[:-1])} or {_FILES[-1]}")
-        self._folder = folder
+        self._folder, self._loading = folder, Lock()
         self._networks: dict[str, LandmarkNetwork] = {}
 
     def _path(self, name: str) -> Path:
@@ -38,20 +39,21 @@ class Weights:
 
     def _network(self, name: str) -> LandmarkNetwork:
         if name not in self._networks:
-            self._networks[name] = LandmarkNetwork.load(path := self._path(NetworkSpec(name).file_name)).to(
-                best_device()
-            )
+            path, device = self._path(NetworkSpec(name).file_name), best_device()
+            self._networks[name] = LandmarkNetwork.load(path, int8=device == "cpu").to(device)
             if (found := self._networks[name].spec.target) != name:
                 raise InputError(f"{path}: holds a {found} network")
         return self._networks[name]
 
     def estimator(self, part: str) -> Estimator:
-        return Estimator(self._network(target_of(part)), part)
+        with self._loading:
+            return Estimator(self._network(target_of(part)), part)
 
     def scout(self, part: str) -> Estimator:
         """For the windows of a search."""
         if part == "body" and self._path(NetworkSpec("detector").file_name).exists():
-            return Estimator(self._network("detector"), part)
+            with self._loading:
+                return Estimator(self._network("detector"), part)
         return self.estimator(part)
 
     def pose_prior(self, name: str) -> PosePrior:

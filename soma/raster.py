@@ -1,5 +1,7 @@
 """A small rasteriser, for drawing the mesh without a GPU."""
 
+from functools import reduce
+
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -10,24 +12,28 @@ def visible_triangles(
     camera: Camera, vertices_world: Float[np.ndarray, "vertices 3"], triangles: Int[np.ndarray, "faces 3"]
 ) -> Int[np.ndarray, "height width"]:
     """The nearest front-facing triangle at each pixel's centre, or -1."""
-    width, height = camera.size
-    depths = camera.from_world(vertices_world)[:, 2][triangles]
-    corners = camera.project(vertices_world).astype(np.float32)[triangles]
-    edges = np.roll(corners, -1, 1) - corners
-    facing = edges[:, 0, 0] * edges[:, 1, 1] < edges[:, 0, 1] * edges[:, 1, 0]
-    drawn = np.flatnonzero(facing & (depths.min(1) > 0.05))
-    drawn = drawn[np.argsort(-depths[drawn].sum(1))]  # Far to near, so that the nearest is written last.
+    # A row for each corner, since numpy is slow along a short last axis.
+    values = np.vstack([camera.project(vertices_world).T, camera.from_world(vertices_world)[:, 2]]).astype(np.float32)
+    xs, ys, depths = values.take(triangles.T, 1)
+    (left, widths), (top, heights) = (_pixels(one, size) for one, size in zip((xs, ys), camera.size, strict=True))
+    facing = (xs[1] - xs[0]) * (ys[2] - ys[1]) < (ys[1] - ys[0]) * (xs[2] - xs[1])
+    drawn = np.flatnonzero(facing & (widths > 0) & (heights > 0) & (reduce(np.minimum, depths) > 0.05))
+    drawn = drawn[np.argsort(-depths.sum(0)[drawn])]  # Far to near, so that the nearest is written last.
 
-    low = np.ceil(corners[drawn].min(1)).clip(0, camera.size).astype(int)
-    spans = (np.floor(corners[drawn].max(1) + 1).clip(0, camera.size).astype(int) - low).clip(0)
-    counts = spans.prod(1)
-    owner = np.arange(len(drawn)).repeat(counts)
-    down, across = np.divmod(np.arange(counts.sum()) - (counts.cumsum() - counts)[owner], spans[owner, 0])
-    x, y, face = low[owner, 0] + across, low[owner, 1] + down, drawn[owner]
-    for side in range(3):
-        (start_x, start_y), (along_x, along_y) = corners[face, side].T, edges[face, side].T
-        inside = along_x * (y - start_y) <= along_y * (x - start_x)
-        x, y, face = x[inside], y[inside], face[inside]
-    image = np.full((height, width), -1)
-    image[y, x] = face
+    counts = widths[drawn] * heights[drawn]
+    face = drawn.repeat(counts)
+    down, across = np.divmod(np.arange(len(face)) - (counts.cumsum() - counts).repeat(counts), widths[face])
+    x, y = left[face] + across, top[face] + down
+    to_x, to_y = xs.take(face, 1) - x.astype(np.float32), ys.take(face, 1) - y.astype(np.float32)
+    inside = np.flatnonzero(
+        reduce(np.logical_and, (to_x[at - 1] * to_y[at] <= to_y[at - 1] * to_x[at] for at in range(3)))
+    )
+    image = np.full(camera.size[::-1], -1)
+    image[y[inside], x[inside]] = face[inside]
     return image
+
+
+def _pixels(corners: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Along one axis: the first pixel within each triangle's bounds, and how many there are."""
+    first = np.ceil(reduce(np.minimum, corners)).clip(0, size).astype(int)
+    return first, np.floor(reduce(np.maximum, corners) + 1).clip(0, size).astype(int) - first

@@ -26,7 +26,8 @@ IN_OPENSIM = """
 import json, sys, opensim
 opensim.Logger.setLevelString("Off")
 table = opensim.TimeSeriesTableVec3(sys.argv[1])
-rows = table.flatten().getMatrix().to_numpy().tolist()
+flat = table.flatten()
+rows = flat.getMatrix().to_numpy().tolist()
 print(json.dumps([list(table.getColumnLabels()), list(table.getIndependentColumn()), rows]))
 """
 

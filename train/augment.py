@@ -19,7 +19,7 @@ from soma.points import framing_points
 from soma.skeleton import global_rotations
 from train.config import AugmentConfig
 
-VERSION = 2  # Names the feature cache: raise it with any change to what an augmented crop looks like.
+VERSION = 3  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
 
 class Example(NamedTuple):

@@ -20,7 +20,7 @@ class DataConfig:
     count: int | None = None  # use only this many samples
     validation: int = 256  # samples held back, at most a fifth
     copies: int = 0  # augmented copies of each sample whose frozen features are cached; 0 augments afresh
-    int8: bool = False  # fill that cache with 8-bit matrix products, on x86 processors
+    int8: bool = False  # fill that cache with 8-bit matrix products, if the backbone is DINOv2-S
     workers: int = 2
 
 

@@ -1,21 +1,21 @@
 """A frozen backbone's features of augmented crops, computed once, in shards beside the dataset."""
 
-import copy
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import torch
+from torch import nn
 from torch.utils.data import DataLoader, Dataset, default_collate
 from tqdm import tqdm
 
-from soma.network.backbones import Backbone
+from soma.network.int8 import Int8Backbone
 from soma.storage import atomic
 from train.augment import VERSION, Augmenter, Example
 from train.config import TrainConfig
-from train.int8 import quantise
 
 _SHARD_SIZE = 256
 
@@ -51,7 +51,7 @@ class FeatureCache(Dataset):
     Reading an item writes a shard, so that a DataLoader spreads the work over processes.
     """
 
-    def __init__(self, config: TrainConfig, augmenter: Augmenter, backbone: Backbone) -> None:
+    def __init__(self, config: TrainConfig, augmenter: Augmenter, backbone: nn.Module) -> None:
         self._config, self._augmenter, self._backbone = config, augmenter, backbone
         spec = config.network
         network = (spec.target, spec.backbone, spec.layers, spec.image_size, spec.pretrained, config.data.int8)
@@ -72,6 +72,13 @@ class FeatureCache(Dataset):
     def __len__(self) -> int:
         return len(self._missing)
 
+    @cached_property
+    def _network(self) -> nn.Module:
+        """Made in the process that uses it."""
+        spec = self._config.network
+        quick = self._config.data.int8 and spec.has_int8
+        return Int8Backbone(spec.layers, spec.image_size) if quick else self._backbone.eval()
+
     def _example(self, shard: _Shard, index: int) -> Example:
         if shard.copy is None:
             return self._augmenter.plain(index)
@@ -83,10 +90,7 @@ class FeatureCache(Dataset):
     def __getitem__(self, item: int) -> str:
         shard = self._missing[item]
         examples = default_collate([self._example(shard, index) for index in shard.indices])
-        backbone = copy.deepcopy(self._backbone).eval()
-        if self._config.data.int8:
-            quantise(backbone, examples.inputs[:4])
-        features = torch.cat([backbone(crops).half() for crops in examples.inputs.split(2)])
+        features = torch.cat([self._network(crops).half() for crops in examples.inputs.split(2)])
         columns = {name: column.numpy() for name, column in examples._replace(inputs=features)._asdict().items()}
         table = np.empty(len(features), [(name, column.dtype, column.shape[1:]) for name, column in columns.items()])
         for name, column in columns.items():

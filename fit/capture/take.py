@@ -22,6 +22,7 @@ from soma.motion import Motion
 from soma.names import KEYPOINT_NAMES
 from soma.points import PARTS, PointModel, PointSet, point_set
 from soma.resampling import resampled
+from soma.threads import one_thread
 
 _LONGEST_GAP_SECONDS = 0.3
 
@@ -64,6 +65,7 @@ def _performance(
     return Performance(motion, assessment.errors_px, sighted), assessment
 
 
+@one_thread()
 def capture(witnesses: Sequence[Witness], brief: Brief) -> Result | None:
     """None if nobody was seen."""
     trails = [trail for view, one in enumerate(witnesses) for trail in trails_of(view, one.looks, one.size, brief.part)]

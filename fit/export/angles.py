@@ -44,7 +44,8 @@ def _of_the_left(rotations: Tensor) -> dict[str, np.ndarray]:
 
 def joint_angles(motion: Motion) -> dict[str, Float[np.ndarray, " frames"]]:
     """In degrees, and NaN without the person."""
-    rotations, angles = motion.parameters.rotations[motion.present], {}
+    rotations = motion.parameters.rotations[motion.present]
+    angles: dict[str, np.ndarray] = {}
     for name, pair in (("trunk", ("pelvis", "spine3")), ("neck", ("spine3", "head"))):
         flexion, bend, twist = _between(global_rotations(rotations), *pair)
         angles |= {f"{name}_flexion": flexion, f"{name}_right_bend": bend, f"{name}_left_rotation": twist}

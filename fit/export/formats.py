@@ -15,6 +15,7 @@ from fit.output.words import REPORT_FILE
 from fit.report.page import write_report
 from fit.result import Result, person_folder
 from soma.motion import Motion
+from soma.threads import one_thread
 
 # Each writer takes a path, a motion, and the part that was fitted.
 _OF_A_PERSON: dict[str, tuple[str, Callable[[Path, Motion, str], None]]] = {
@@ -39,6 +40,7 @@ def files_of(formats: Collection[str]) -> list[str]:
     return [file for file in own + [file for name, (file, _) in _OF_A_TAKE.items() if name in formats] if "." in file]
 
 
+@one_thread()
 def write_exports(folder: Path, result: Result, formats: Collection[str]) -> None:
     for number, person in enumerate(result.people):
         (folder / person_folder(number)).mkdir(exist_ok=True)

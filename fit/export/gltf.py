@@ -58,7 +58,7 @@ def _mesh(builder: _Builder, surface: Surface, rest: np.ndarray) -> gltf.Mesh:
     columns = {
         "POSITION": rest[sources],
         "NORMAL": normals_of(rest, surface.triangles)[sources],
-        "TEXCOORD_0": ([0, 1] + [1, -1] * distinct[:, 1:]).astype(np.float32),
+        "TEXCOORD_0": np.column_stack([distinct[:, 1], 1 - distinct[:, 2]]).astype(np.float32),
         "COLOR_0": ((surface.colours((205, 205, 205))[sources] / 255) ** 2.2).astype(np.float32),
         "JOINTS_0": joints[sources],
         "WEIGHTS_0": weights[sources],

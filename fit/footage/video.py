@@ -24,11 +24,11 @@ class Frame:
     """Its picture is converted only when it is asked for. `seconds` count from the view's first frame."""
 
     seconds: float
-    _convert: Callable[[], Image]
+    shrunk: Callable[[float], Image]  # by a factor, roughly
 
     @cached_property
     def image(self) -> Image:
-        return self._convert()
+        return self.shrunk(1.0)
 
 
 @contextmanager
@@ -56,16 +56,20 @@ def _light(transfer: int) -> np.ndarray:
     return (nits / 203).astype(np.float32)
 
 
-def _tone_mapped(frame: av.VideoFrame, width: int) -> Image:
-    light = _light(frame.color_trc)[frame.to_ndarray(format="rgb48le", width=width).astype(np.uint16) >> 6]
+def _tone_mapped(frame: av.VideoFrame, width: int, height: int) -> Image:
+    light = _light(frame.color_trc)[
+        frame.to_ndarray(format="rgb48le", width=width, height=height).astype(np.uint16) >> 6
+    ]
     light = cv2.transform(light, _BT709_FROM_BT2020).clip(0)
     return cv2.convertScaleAbs(cv2.pow(light / cv2.sqrt(1 + light * light), 1 / 2.2), alpha=255)
 
 
-def _picture(frame: av.VideoFrame, pixel_aspect: float) -> Image:
-    width = round(frame.width * pixel_aspect)
-    high_range = frame.color_trc in (_PQ, _HLG)
-    image = _tone_mapped(frame, width) if high_range else frame.to_ndarray(format="rgb24", width=width)
+def _picture(frame: av.VideoFrame, pixel_aspect: float, scale: float) -> Image:
+    width, height = (max(1, round(scale * side)) for side in (frame.width * pixel_aspect, frame.height))
+    if frame.color_trc in (_PQ, _HLG):
+        image = _tone_mapped(frame, width, height)
+    else:
+        image = frame.to_ndarray(format="rgb24", width=width, height=height)
     return np.ascontiguousarray(np.rot90(image, round(frame.rotation / 90)))
 
 

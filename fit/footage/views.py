@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import av
+import cv2
 
 from fit.footage.video import ASSUMED_FRAME_RATE, Frame, opened, video_frames
 from soma.errors import InputError
@@ -36,16 +37,22 @@ class View:
         object.__setattr__(self, "name", self.name.encode(errors="replace").decode())  # A file name need not be text.
 
     def frames(self) -> Iterator[Frame]:
-        stills = (Frame(number / self.frame_rate, partial(read_image, path)) for number, path in enumerate(self.images))
+        stills = (Frame(number / self.frame_rate, partial(_still, path)) for number, path in enumerate(self.images))
         for number, frame in enumerate(stills if self.images else video_frames(self.path)):
             _check_length(self.path, number + 1)  # A video need not state its length.
             yield Frame(frame.seconds, partial(self._checked, number, frame))
 
-    def _checked(self, number: int, frame: Frame) -> Image:
+    def _checked(self, number: int, frame: Frame, scale: float) -> Image:
+        if scale < 1:
+            return frame.shrunk(scale)
         if frame.image.shape[1::-1] != self.size:
             where = self.images[number] if self.images else f"{self.path}, frame {number}"
             raise InputError(f"{where}: its size differs from the first frame's, {self.size[0]} x {self.size[1]}")
         return frame.image
+
+
+def _still(path: Path, scale: float) -> Image:
+    return cv2.resize(read_image(path), None, None, scale, scale, cv2.INTER_AREA)
 
 
 def _check_length(path: Path, frames: int) -> None:

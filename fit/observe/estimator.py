@@ -33,7 +33,7 @@ class Estimator:
         for start in range(0, len(crops), _BATCH):
             batch = crops[start : start + _BATCH]
             cuts = np.stack([crop.cut(image, self._network.spec.image_size) for crop in batch])
-            prediction = self._network(torch.from_numpy(cuts).to(self._network.backbone.mean.device)).cpu()
+            prediction = self._network(torch.from_numpy(cuts).to(next(self._network.head.parameters()).device)).cpu()
             sightings += [self._in_image(prediction, row, crop) for row, crop in enumerate(batch)]
         return sightings
 

@@ -38,7 +38,7 @@ def folder_name(view: View, *settings: object) -> str:
 
 
 def _packed(looks: Sequence[Look]) -> dict[str, np.ndarray]:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for part in PARTS:
         rows = [(frame, number, seen) for frame, look in enumerate(looks) for number, seen in look.items()]
         if rows := [row for row in rows if part in row[2].parts]:

@@ -89,9 +89,8 @@ class Tracker:
     def _search(self, image: Image, found: dict[int, Sighting]) -> dict[int, Sighting]:
         people = (find_largest if self._people == 1 else find_all)(self._weights, self._part, image)
         new = [one for one in people if all(overlap(one, known) <= 0.6 for known in found.values())]
-        ranked = sorted([*found.values(), *(one for one in new if one.extent_px >= self._smallest)], key=prominence)[
-            ::-1
-        ]
+        ranked = [*found.values(), *(one for one in new if one.extent_px >= self._smallest)]
+        ranked.sort(key=prominence, reverse=True)
         wanted = ranked[: self._people]
         if self._part == "body" and len(ranked) > self._people:
             wanted += [one for one in ranked[self._people :][:1] if one.extent_px > _RIVAL_SHARE * wanted[-1].extent_px]
@@ -99,10 +98,10 @@ class Tracker:
         for number in found.keys() - kept.keys():
             del self._recent[number]
         for one in wanted:
-            if not any(one is other for other in kept.values()):
-                kept[self._number_of(image, one, kept)] = self._estimator.study(
-                    image, replace(one.crop(image), angle=0.0)
-                )
+            if not any(one is other for other in found.values()):
+                studied = self._estimator.study(image, replace(one.crop(image), angle=0.0))
+                if not any(_same_body(studied, other) for other in kept.values()):  # A closer look may slip to them.
+                    kept[self._number_of(image, one, kept)] = studied
         return kept
 
     def _number_of(self, image: Image, sighting: Sighting, taken: dict[int, Sighting]) -> int:

@@ -1,7 +1,8 @@
 """overlay.mp4: the fitted body drawn over every view, side by side."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -17,6 +18,7 @@ from soma.cameras import Camera
 from soma.images import Image
 from soma.model import Parameters
 from soma.raster import visible_triangles
+from soma.threads import thread_pool
 from soma.video_writer import write_video
 
 OVERLAY_FILE = "overlay.mp4"
@@ -45,7 +47,7 @@ def _frames_at(view: View, camera: Camera, timestamps: np.ndarray) -> Iterator[t
         if seconds < -slack or (not upcoming and seconds > current.seconds + slack):
             yield None
         else:
-            yield cv2.resize(current.image, camera.size, interpolation=cv2.INTER_AREA), camera.at(number)
+            yield cv2.resize(current.shrunk(camera.size[1] / view.size[1]), camera.size), camera.at(number)
 
 
 class _Painter:
@@ -54,23 +56,23 @@ class _Painter:
         self._soma, self._triangles = surface.soma, surface.triangles
         self._colours = np.median(surface.colours(LEFT_COLOUR, RIGHT_COLOUR)[self._triangles], 1)
 
-    def pose(self, people: Sequence[Parameters]) -> None:
-        meshes = [self._soma(person).vertices.numpy() for person in people]
+    def pose(self, people: Mapping[int, Parameters]) -> None:
+        meshes = [self._soma(person).vertices.numpy() for person in people.values()]
+        self._tinted = np.concatenate(
+            [self._colours * TINTS[number % len(TINTS)] for number in people], dtype=np.float32
+        )
         self._vertices = np.concatenate(meshes)
         self._all = np.concatenate([self._triangles + number * len(mesh) for number, mesh in enumerate(meshes)])
-        a, b, c = self._vertices[self._all].swapaxes(0, 1)
+        a, b, c = self._vertices.take(self._all.T, 0)
         normals = np.cross(b - a, c - a)
         self._normals = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
 
-    def paint(self, image: Image, camera: Camera, numbers: Sequence[int]) -> None:
-        """`numbers` are those of the people who were posed."""
+    def paint(self, image: Image, camera: Camera) -> None:
         faces = visible_triangles(camera, self._vertices, self._all)
-        covered = faces >= 0
-        faces = faces[covered]
-        people, own = np.divmod(faces, len(self._triangles))
-        light = 0.25 + 0.75 * (self._normals[faces] @ camera.rotation.T @ [0.2, -0.4, -0.9]).clip(0, 1)
-        colours = self._colours[own] * TINTS[np.array(numbers)[people] % len(TINTS)]
-        image[covered] = (1 - _OPACITY) * image[covered] + _OPACITY * light[:, None] * colours
+        covered, pixels = np.flatnonzero(faces >= 0), image.reshape(-1, 3)
+        light = 0.25 + 0.75 * (self._normals @ (camera.rotation.T @ [0.2, -0.4, -0.9]).astype(np.float32)).clip(0, 1)
+        colours = (_OPACITY * light[:, None] * self._tinted).astype(np.uint8).take(faces.take(covered), 0)
+        pixels[covered] = colours + (pixels.take(covered, 0) * np.float32(1 - _OPACITY)).astype(np.uint8)
 
 
 @torch.no_grad()
@@ -82,18 +84,21 @@ def write_overlay(path: Path, views: Sequence[View], result: Result) -> None:
     footage = [_frames_at(view, camera, timestamps) for view, camera in zip(views, small, strict=True)]
     present = np.stack([person.motion.present for person in result.people], 1)
 
+    def draw(canvas: Image, anyone: bool, place: int) -> None:
+        if shot := next(footage[place]):
+            image, camera = shot
+            if anyone:
+                painter.paint(image, camera)
+            top, left = tile[1] * (place // columns), tile[0] * (place % columns)
+            canvas[top : top + camera.size[1], left : left + camera.size[0]] = image
+
     def canvases() -> Iterator[tuple[float, Image]]:
         for frame, seconds in enumerate(tqdm(timestamps, "Drawing the overlay", unit="frame", disable=None)):
             canvas = np.zeros((tile[1] * math.ceil(len(views) / columns), tile[0] * columns, 3), np.uint8)
             if numbers := np.flatnonzero(present[frame]).tolist():
-                painter.pose([result.people[number].motion.parameters.frame(frame) for number in numbers])
-            for place, shots in enumerate(footage):
-                if shot := next(shots):
-                    image, camera = shot
-                    if numbers:
-                        painter.paint(image, camera, numbers)
-                    top, left = tile[1] * (place // columns), tile[0] * (place % columns)
-                    canvas[top : top + camera.size[1], left : left + camera.size[0]] = image
+                painter.pose({number: result.people[number].motion.parameters.frame(frame) for number in numbers})
+            list(pool.map(partial(draw, canvas, bool(numbers)), range(len(views))))
             yield seconds - timestamps[0], canvas
 
-    write_video(path, canvases(), 1 / frame_period(timestamps))
+    with thread_pool(len(views)) as pool:
+        write_video(path, canvases(), 1 / frame_period(timestamps))

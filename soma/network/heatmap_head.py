@@ -83,6 +83,7 @@ class HeatmapHead(nn.Module):
             self.pose_cues = nn.Linear(width, _CUE_SIZE)
             self.pose = nn.Sequential(mlp(inputs, 384, 384), nn.GELU(), nn.Linear(384, outputs))
         self.presence = mlp(width, 32, 1)
+        self._asked: tuple[Tensor, Tensor, Tensor] | None = None
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         cells = self.standardise(cells.flatten(0, 1)).unflatten(0, (len(cells), self._grid, self._grid))
@@ -101,23 +102,32 @@ class HeatmapHead(nn.Module):
         with torch.autocast(cells.device.type, enabled=False):  # 16 bits cannot place a point within a pixel.
             return self._read(tokens.float(), centres, occupancy.float(), points)
 
+    def _asking(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """Each point's three queries, and its cue for sigma. A head that has stopped learning works them out once."""
+        learning = self.queries.weight.requires_grad
+        if not learning and self._asked and torch.equal(self._asked[0], points):
+            return self._asked[1:]
+        embedded, width = self.embed(self.descriptors[points]), self.project.out_features
+        found = self.queries(embedded).reshape(-1, width) / width**0.5, self.identify(embedded.detach())
+        self._asked = None if learning else (points, *found)
+        return found
+
     def _read(self, tokens: Tensor, centres: Tensor, occupancy: Tensor, points: Tensor) -> Prediction:
         cell, count = 2 / self._grid, len(self.anchors)
         if not torch.equal(points[:count], self.anchors):  # The pose is read from them, so they are always located.
             points, asked = torch.cat([self.anchors, points]), slice(count, None)
         else:
             asked = slice(None)
-        embedded = self.embed(self.descriptors[points])
-        queries = self.queries(embedded).reshape(-1, tokens.shape[2]) / tokens.shape[2] ** 0.5
+        queries, names = self._asking(points)
         logits, offsets = (queries @ tokens.mT).unflatten(1, (-1, 3)).split([1, 2], 2)
         log_weights, votes = (2 * logits[:, :, 0]).log_softmax(-1), centres[:, None] + cell * offsets
 
         with torch.no_grad():  # Votes learn from their own loss, which a wrong mode does not disturb.
             weights = log_weights.exp()
-            means = votes.gather(3, log_weights.argmax(-1)[..., None, None].expand(-1, -1, 2, 1))
+            means = votes.gather(3, log_weights.max(-1).indices[..., None, None].expand(-1, -1, 2, 1))
             for _ in range(2):  # Mean shift from the strongest vote: the mean of two rival limbs lies on neither.
-                distances = (votes - means).square().sum(2) / cell**2
-                near = weights * (-distances / 2).exp() + 1e-12
+                distances = torch.add(*(votes - means).square_().unbind(2)).div_(cell**2)
+                near = (distances * -0.5).exp_().mul_(weights).add_(1e-12)
                 support = near.sum(-1, keepdim=True)
                 near = near / support
                 means = (near[:, :, None] * votes).sum(-1, keepdim=True)
@@ -130,7 +140,7 @@ class HeatmapHead(nn.Module):
         cues = [
             agreement,
             near @ self.sigma_cues(tokens.detach()),
-            self.identify(embedded.detach()).expand(len(tokens), -1, -1),
+            names.expand(len(tokens), -1, -1),
         ]
         log_sigmas = self.sigma(torch.cat(cues, -1))[..., 0] + math.log(cell)
         summary = tokens.mean(1)

@@ -9,8 +9,10 @@ from jaxtyping import UInt8
 from torch import Tensor, nn
 
 from soma.errors import InputError
-from soma.network.backbones import DINOV2, Backbone
+from soma.network.backbones import Backbone
+from soma.network.dinov2 import DINOV2
 from soma.network.heatmap_head import HeatmapHead
+from soma.network.int8 import Int8Backbone
 from soma.network.pooled_head import PooledHead
 from soma.network.prediction import Prediction
 from soma.network.targets import target
@@ -41,14 +43,22 @@ class NetworkSpec:
         """Such a backbone is downloaded, and left out of the weights file."""
         return self.pretrained and self.frozen
 
+    @property
+    def has_int8(self) -> bool:
+        return self.keeps_public_backbone and self.backbone == DINOV2
+
 
 class LandmarkNetwork(nn.Module):
-    def __init__(self, spec: NetworkSpec, pretrained: bool) -> None:
+    def __init__(self, spec: NetworkSpec, pretrained: bool, int8: bool = False) -> None:
         super().__init__()
         if spec.head not in ("heatmap", "pooled"):
             raise InputError(f"the network's head is {spec.head}, and must be heatmap or pooled")
         self.spec, self.target = spec, target(spec.target)
-        self.backbone = Backbone(spec.backbone, spec.layers, spec.image_size, pretrained)
+        self.backbone = (
+            Int8Backbone(spec.layers, spec.image_size)
+            if int8 and spec.has_int8
+            else Backbone(spec.backbone, spec.layers, spec.image_size, pretrained)
+        )
         self.backbone.requires_grad_(not spec.frozen)
         channels, grid = self.backbone.channels, self.backbone.grid
         self.head = (
@@ -80,11 +90,11 @@ class LandmarkNetwork(nn.Module):
             raise InputError(f"{path}: holds a network of another design than the one to be trained") from error
 
     @classmethod
-    def load(cls, path: Path) -> "LandmarkNetwork":
+    def load(cls, path: Path, int8: bool = False) -> "LandmarkNetwork":
         values, state = read_weights(path, NETWORK_VERSION)
         try:
             spec = NetworkSpec(**values)
-            network = cls(spec, pretrained=spec.keeps_public_backbone)
+            network = cls(spec, spec.keeps_public_backbone, int8)
             if state.keys() != network._own_state().keys():
                 raise ValueError("other tensors")
             network.load_state_dict(state, strict=False)

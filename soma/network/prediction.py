@@ -38,4 +38,5 @@ class Prediction:
 
     def cpu(self) -> "Prediction":
         """Without the heatmaps."""
-        return Prediction(*(value.cpu() for value in vars(self).values() if isinstance(value, Tensor)))
+        tensors = {name: value.cpu() for name, value in vars(self).items() if name != "heatmaps"}
+        return Prediction(**tensors)

@@ -1,12 +1,17 @@
 import json
+from dataclasses import replace
+from unittest.mock import patch
 
 import cv2
 import numpy as np
 import pytest
-from generated import DEMO
+import torch
+from generated import DEMO, run, succeed
 
 from fit import cli, landmarks
 from fit.footage.views import open_views
+from fit.observe.crowd import without
+from fit.observe.estimator import Estimator
 from fit.observe.recording import record
 from fit.weights import Weights
 from soma.camera_file import read_cameras
@@ -14,7 +19,11 @@ from soma.crops import Crop
 from soma.images import write_image
 from soma.motion import MOTION_FILE, Motion
 from soma.names import KEYPOINT_NAMES
-from soma.network.backbones import LOCAL_COPY_VARIABLE
+from soma.network.backbones import Backbone
+from soma.network.dinov2 import LOCAL_COPY_VARIABLE
+from soma.network.int8 import Int8Backbone
+from soma.network.landmark_network import LandmarkNetwork
+from soma.storage import SHIPPED
 from soma.video_writer import write_video
 
 TRUTH, CAMERAS = Motion.load(DEMO / "truth" / MOTION_FILE), read_cameras(DEMO / "truth" / "cameras.toml")
@@ -74,6 +83,63 @@ def test_landmarks_are_found_upside_down_and_a_bad_image_loses_nothing(frames, t
     assert np.linalg.norm(np.array(list(person.values()))[LIMBS, :2] - true[LIMBS], axis=1).mean() < 15
 
 
+def test_the_8_bit_backbone_finds_what_the_exact_one_does(frames):
+    crop = Crop.around(CAMERAS[0].project(TRUTH.keypoints[15]))
+    exact, quick = (
+        Estimator(LandmarkNetwork.load(SHIPPED / "body.safetensors", int8), "body").look(frames[15], [crop] * 2)[1]
+        for int8 in (False, True)
+    )
+    assert 0 < np.median(np.linalg.norm(quick.points_px - exact.points_px, axis=1) / exact.sigmas_px) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("cuda", "apple", "device"), [(True, True, "cuda"), (False, True, "mps"), (False, False, "cpu")]
+)
+def test_the_networks_go_to_a_gpu_where_there_is_one(monkeypatch, cuda, apple, device):
+    moves = []
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: cuda)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: apple)
+    monkeypatch.setattr(LandmarkNetwork, "to", lambda self, where: moves.append((where, type(self.backbone))) or self)
+    Weights().estimator("left_hand")
+    assert moves == [(device, Int8Backbone if device == "cpu" else Backbone)]
+
+
+def test_a_network_makes_no_tensor_on_another_device_than_its_own():
+    """The meta device stands in for a GPU."""
+    network = LandmarkNetwork.load(SHIPPED / "hand.safetensors").to("meta")
+    with patch("torch.equal", return_value=True), patch("torch.autocast"):
+        assert network(torch.zeros(1, 168, 168, 3, dtype=torch.uint8, device="meta")).means.is_meta
+
+
+def test_a_neighbour_is_painted_out_and_the_subject_is_not(frames):
+    subject = Weights().estimator("body").look(frames[15], [Crop.around(CAMERAS[0].project(TRUTH.keypoints[15]))])[0]
+    neighbour = replace(subject, points_px=subject.points_px + np.float32([0.35 * subject.extent_px, 0]))
+    image = np.random.default_rng(0).integers(0, 255, (448, 600, 3), np.uint8)
+    changed = (without(image, [neighbour], subject) != image).any(2)
+    ours, theirs = (changed[tuple(one.points_px.astype(int).T[::-1])].mean() for one in (subject, neighbour))
+    assert ours < 0.1 and theirs > 0.8
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--height", "175"], "175.0 is not a height in metres"),
+        (["--people", "0"], "not all or a number from 1 to 12"),
+        (["--part", "foot"], "foot is not one of body, face, hand"),
+        (["--export", "angles,gif"], "gif: not a format"),
+    ],
+)
+def test_a_bad_flag_is_explained(flags, message):
+    with pytest.raises(SystemExit, match=f"^error: .*{message}"):
+        cli.main(["videos", *flags])
+
+
+def test_help_fits_on_a_screen_and_loads_no_heavy_library(monkeypatch):
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    done = succeed("fit", "--help")
+    assert len(done.stdout.splitlines()) <= 24 and "argparse" in done.stderr and "numpy" not in done.stderr
+
+
 def test_covering_the_legs_raises_their_sigma(frames):
     standing = 15  # A frame in which both legs are plain to see.
     true, covered = CAMERAS[0].project(TRUTH.keypoints[standing]), frames[standing].copy()
@@ -131,3 +197,11 @@ def test_missing_weights_are_explained(tmp_path, monkeypatch):
     monkeypatch.setenv(LOCAL_COPY_VARIABLE, str(tmp_path))
     with pytest.raises(SystemExit, match=r"model\.safetensors: not a readable copy"):
         cli.main(arguments)
+
+
+def test_the_download_is_announced_and_its_failure_explained(tmp_path, monkeypatch):
+    monkeypatch.setenv("HF_HUB_CACHE", str(tmp_path))
+    monkeypatch.setenv("HF_HUB_OFFLINE", "1")
+    done = run("fit", DEMO / "videos", "-o", tmp_path / "out")
+    announcement, error = done.stderr.splitlines()
+    assert done.returncode == 1 and "88 MB" in announcement and f"set {LOCAL_COPY_VARIABLE}" in error

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from generated import DEMO, contents
 
-from fit import cli, pipeline
+from fit import api, cli, pipeline
 from fit.footage.views import open_views
 from fit.observe import recording
 from fit.observe.track import Tracker
@@ -59,8 +59,9 @@ def test_a_full_disk_is_refused_before_the_work(again, monkeypatch):
 def test_a_second_run_looks_at_no_frame_and_spares_the_users_files(again, tmp_path, monkeypatch):
     (tmp_path / "out" / "person_0" / "notes.txt").write_text("mine")
     monkeypatch.delattr(Tracker, "look")
-    cli.main([*again, "--height", "1.5"])
-    assert load_result(tmp_path / "out").scale == "height"
+    result = api.fit(again[0], tmp_path / "out", height=1.5, preview=True, export=["angles"])
+    assert result.scale == api.load(tmp_path / "out").scale == "height"
+    assert (tmp_path / "out" / "person_0" / "angles.csv").exists()
     assert (tmp_path / "out" / "person_0" / "notes.txt").read_text() == "mine"
 
 

@@ -17,6 +17,7 @@ from fit.capture.take import capture
 from fit.footage.sound import onsets
 from fit.footage.views import open_views
 from fit.match.clocks import synchronise
+from fit.observe.pace import pause
 
 
 def test_movement_synchronises_views_of_other_starts_ends_and_rates():
@@ -86,6 +87,21 @@ def test_a_performer_who_leaves_is_known_again_and_a_stand_in_is_not_taken_for_t
     result = capture(witnesses(*spells, shades=(50, 5, 52)), Brief(WEIGHTS))
     assert np.flatnonzero(~result.people[0].motion.present).tolist() == [6, 7, 8, 9]
     assert errors(result, truth)[0] < 10 and [camera.name for camera in result.cameras] == NAMES
+
+
+def test_slow_motion_is_looked_at_less_often_than_fast():
+    first, second = witnesses(observe(np.array([0.0, 0.02]), 1.0)[0])[0].looks
+    moved = replace(second[0].main, points_px=second[0].main.points_px + 40)
+    slow, fast = (pause(first, now, (336, 448)) for now in (second, {0: replace(second[0], parts={"body": moved})}))
+    assert slow > 1 / 25 and fast < 1 / 60
+
+
+def test_frames_between_the_looks_are_filled_in():
+    observations, truth = observe(np.arange(25) / 60, 1.0, pose_error=0.1)
+    sparse = [replace(one, looked=one.looked[::4], looks=one.looks[::4]) for one in witnesses(observations)]
+    result = capture(sparse, Brief(WEIGHTS, calibration=given(CAMERAS)))
+    assert result.people[0].motion.timestamps == pytest.approx(observations.timestamps)
+    assert errors(result, truth)[0] < 6
 
 
 @for_all(st.integers(1, 5000))

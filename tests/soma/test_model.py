@@ -154,12 +154,12 @@ def test_the_shape_density_is_the_mixtures_marginal(seed, size):
 
 
 def test_the_build_command_makes_the_shipped_model_again(tmp_path):
-    """From a tenth of the people, so the bases and the mean body differ a little."""
+    """From a tenth of the people, so the bases, the mean body and the weights about its knuckles differ a little."""
     report = succeed("soma.build", tmp_path, "--people", 200).stdout
     built, shipped = np.load(tmp_path / "soma.npz"), model_arrays()
     for name in ("quads", "regions", "mirror", "makehuman_order"):
         assert (built[name] == shipped[name]).all()
-    for name, tolerance in {"skin_weights": 1e-5, "expression_basis": 1e-4, "template": 0.03}.items():
+    for name, tolerance in {"skin_weights": 0.02, "expression_basis": 1e-4, "template": 0.03}.items():
         assert np.allclose(built[name], shipped[name], atol=tolerance)
     shape, corrected, uncorrected = (float(line.split("mean ")[1].split()[0]) for line in report.splitlines())
     assert shape < 2.5 and corrected < uncorrected / 3

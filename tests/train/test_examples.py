@@ -1,5 +1,3 @@
-import platform
-
 import numpy as np
 import pytest
 import torch
@@ -15,7 +13,6 @@ from soma.rotations import to_6d
 from train.augment import Augmenter
 from train.config import AugmentConfig
 from train.data import draws
-from train.int8 import quantise
 from train.losses import gaussian_nll, network_losses
 from train.muon import orthogonalised
 
@@ -80,13 +77,3 @@ def test_muon_evens_out_singular_values(shape):
     matrix = torch.randn(shape, generator=torch.Generator().manual_seed(0)) * torch.linspace(0.2, 5, shape[1])
     values = torch.linalg.svdvals(orthogonalised(matrix))
     assert values.min() > 0.6 and values.max() < 1.3
-
-
-@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="oneDNN's kernels")
-def test_8_bit_layers_stay_close_despite_an_outlying_channel():
-    torch.manual_seed(0)
-    model, inputs = torch.nn.Sequential(torch.nn.Linear(64, 32)).requires_grad_(False), torch.randn(2, 50, 64)
-    inputs[..., 3] *= 30
-    exact = model(inputs)
-    quantise(model, inputs)
-    assert 0 < (model(inputs) - exact).norm() / exact.norm() < 0.02

@@ -1,0 +1,61 @@
+"""The public DINOv2-S weights, which download on first use."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import torch
+from huggingface_hub import hf_hub_download, try_to_load_from_cache
+from safetensors import SafetensorError
+from safetensors.torch import load_file
+from torch import Tensor
+from torch.nn.functional import interpolate
+
+from soma.errors import InputError
+
+DINOV2 = "vit_small_patch14_dinov2"
+PATCH, WIDTH, HEADS, BLOCKS = 14, 384, 6, 12
+LOCAL_COPY_VARIABLE = "SOMA_DINOV2"
+_FILE = ("facebook/dinov2-small", "model.safetensors")
+_TIMM_NAMES = {
+    r"embeddings\.patch_embeddings\.projection": "patch_embed.proj",
+    r"embeddings\.position_embeddings": "pos_embed",
+    r"embeddings\.": "",
+    r"encoder\.layer": "blocks",
+    r"attention\.output\.dense": "attn.proj",
+    r"layer_scale(\d)\.lambda1": r"ls\1.gamma",
+}
+
+
+def _path() -> Path:
+    if local := os.environ.get(LOCAL_COPY_VARIABLE):
+        return Path(local) / _FILE[1] if Path(local).is_dir() else Path(local)
+    if isinstance(cached := try_to_load_from_cache(*_FILE), str):
+        return Path(cached)
+    print(f"Downloading {_FILE[0]} (88 MB, once) from huggingface.co", file=sys.stderr)
+    try:
+        return Path(hf_hub_download(*_FILE))
+    except Exception as error:  # The client raises its transport's errors, which differ between its versions.
+        raise InputError(
+            f"{_FILE[0]}: the download failed ({type(error).__name__}). Get its {_FILE[1]} from "
+            f"huggingface.co some other way, and set {LOCAL_COPY_VARIABLE} to its path"
+        ) from error
+
+
+def dinov2_state(grid: int) -> dict[str, Tensor]:
+    """Under timm's names, with positions for `grid` patches a side. Meta's release has those of transformers."""
+    path, state = _path(), {}
+    try:
+        for name, tensor in load_file(path).items():
+            for pattern, replacement in _TIMM_NAMES.items():
+                name = re.sub(pattern, replacement, name)
+            state[name] = tensor
+        for block, kind in ((f"blocks.{number}", kind) for number in range(BLOCKS) for kind in ("weight", "bias")):
+            parts = [state.pop(f"{block}.attention.attention.{part}.{kind}") for part in ("query", "key", "value")]
+            state[f"{block}.attn.qkv.{kind}"] = torch.cat(parts)
+        first, places = state["pos_embed"][:, :1], state["pos_embed"][:, 1:].mT.reshape(1, WIDTH, 37, 37)
+    except (OSError, SafetensorError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path}: not a readable copy of {'/'.join(_FILE)}") from error
+    places = interpolate(places, grid, mode="bicubic", antialias=True)
+    return state | {"pos_embed": torch.cat([first, places.flatten(2).mT], 1)}
