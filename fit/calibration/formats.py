@@ -70,7 +70,7 @@ def _opencv_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: no such file; EasyMocap's intri.yml and extri.yml must lie side by side")
     try:
         # The base loader makes only strings, lists and dicts, whatever the tags say.
-        content = yaml.load(re.sub(r"^\s*%YAML.*", "", read_text(path)), yaml.BaseLoader)
+        content = yaml.load(re.sub(r"(?m)^\s*%YAML.*", "", read_text(path)), yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: not valid YAML ({' '.join(str(error).split())})") from error
     if not isinstance(content, dict) or not isinstance(content.get("names"), list):

@@ -86,6 +86,8 @@ SAVINGS = {
     "plain": lambda text: text.encode(),
     "Notepad": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "PowerShell": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "classic Mac": lambda text: text.replace("\n", "\r").encode(),
+    "commented": lambda text: (text if text.startswith("<") else "# Salle d'été\n" + text).encode(),
     "pasted": lambda text: ("\n" + text.replace("\n", "  \n").rstrip()).encode(),
 }
 
