@@ -17,19 +17,22 @@ test: .venv/.everything .venv/.readers
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
 
 # The shipped weights, from a folder of assets. Rendering and training resume where they stopped.
-WEIGHTS := body hand face body_prior hand_prior
+WEIGHTS := body hand face body_prior hand_prior body_vae body_gmm
 RENDERS_body := 10752
 RENDERS_hand := 12000
 RENDERS_face := 6000
-source = $(firstword $(subst _, ,$1))
+source = $(if $(filter body_vae body_gmm,$1),hand,$(firstword $(subst _, ,$1)))
 
-weights: $(WEIGHTS:%=runs/weights/%.safetensors)
+weights: $(WEIGHTS:%=runs/weights/%.safetensors) runs/weights/hand_space.npz
 
 runs/weights/%.safetensors: .venv/.everything always
 	$(if $(ASSETS),,$(error name a folder of assets: make $@ ASSETS=DIR))
 	$(BIN)/python -m synth.render dataset=$(call source,$*)_quick count=$(RENDERS_$(call source,$*)) split=train \
 		"assets=$(ASSETS)" out=runs/$(call source,$*)
-	$(BIN)/python -m train experiment=$* data.root=runs/$(call source,$*) $(if $(filter body_prior,$*),"data.motion=$(ASSETS)")
+	$(BIN)/python -m train experiment=$* data.root=runs/$(call source,$*) $(if $(filter body_%,$*),"data.motion=$(ASSETS)")
+
+runs/weights/hand_space.npz: runs/weights/hand_prior.safetensors
+	$(BIN)/python -m train.hand_space runs/hand -o runs/weights
 
 always:
 

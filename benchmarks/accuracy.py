@@ -10,7 +10,7 @@ Renders use the assets' test split, and are kept in --out, so a stopped run need
 import argparse
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +21,13 @@ from tqdm import tqdm
 from fit.calibration.pairing import Calibration
 from fit.capture.inputs import Brief, Witness
 from fit.capture.take import capture
+from fit.capture.witnesses import observe
 from fit.footage.views import open_views
 from fit.observe.looks import colours_of
 from fit.observe.track import Seen
+from fit.options import Method
 from fit.output.folder import OutputFolder
-from fit.pipeline import observe
+from fit.sources import Sources
 from fit.weights import Weights
 from soma.camera_file import CAMERAS_FILE, read_cameras
 from soma.cameras import Camera
@@ -39,7 +41,7 @@ from soma.points import framing_points, point_set
 from soma.runtime import tune_process
 from soma.storage import read_json
 
-_RIGS = {1: [0], 2: [0, 2], 4: [0, 2, 4, 6], 8: list(range(8))}
+RIGS = {1: [0], 2: [0, 2], 4: [0, 2, 4, 6], 8: list(range(8))}
 _TAKE = ("dataset=take", "count=36", "dataset.cameras=8", "dataset.width=540", "dataset.height=720")
 _FACES = ("dataset=face_quick", "dataset.width=320", "dataset.height=320", "dataset.poses_per_person=1")
 _FIRST_SEED = 9000  # Far from those of the training sets, so that the people are new.
@@ -54,38 +56,52 @@ def _render(options: argparse.Namespace, name: str, *settings: str) -> Path:
     return folder
 
 
-def _print_table(title: str, rows: Mapping[str, Sequence[Mapping[str, float]]]) -> None:
+def print_table(title: str, rows: Mapping[str, Sequence[Mapping[str, float]]]) -> None:
     columns = list(next(iter(rows.values()))[0])
     print(f"| {title} | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
     for name, runs in rows.items():
         print(f"| {name} | {' | '.join(f'{np.nanmean([run[key] for run in runs]):.3g}' for key in columns)} |")
 
 
-def _captured(witnesses: Sequence[Witness], weights: Weights, part: str, cameras: Sequence[Camera] | None) -> Motion:
+def captured(
+    witnesses: Sequence[Witness],
+    weights: Weights,
+    part: str,
+    cameras: Sequence[Camera] | None,
+    method: Method | None = None,
+) -> Motion:
     calibration = Calibration(Path("truth"), {one.name: [one] for one in cameras}, []) if cameras else None
-    if (result := capture(witnesses, Brief(weights, part, calibration))) is None:
+    if (result := capture(witnesses, Brief(weights, part, calibration, method=method or Method()))) is None:
         raise SystemExit("nobody was found")
     return result.people[0].motion
 
 
-def takes(options: argparse.Namespace, weights: Weights) -> None:
-    rows: dict[str, list[dict[str, float]]] = {}
+def rendered_takes(
+    options: argparse.Namespace, weights: Weights, used: Sequence[int]
+) -> Iterator[tuple[Path, list[Witness], list[Camera], Motion]]:
     for seed in range(_FIRST_SEED, _FIRST_SEED + options.count):
         folder = _render(options, f"take_{seed}", *_TAKE, f"seed={seed}")
-        cameras, truth = read_cameras(folder / "truth" / CAMERAS_FILE), Motion.load(folder / "truth" / MOTION_FILE)
-        witnesses = observe(open_views(folder / "videos"), Brief(weights), OutputFolder(folder))
-        for count, views in _RIGS.items():
+        views, cameras = open_views(folder / "videos"), read_cameras(folder / "truth" / CAMERAS_FILE)
+        sources = Sources([views[view] for view in used], None, [])
+        witnesses = observe(sources, Brief(weights), OutputFolder(folder / f"of_{len(used)}"))
+        yield folder, witnesses, [cameras[view] for view in used], Motion.load(folder / "truth" / MOTION_FILE)
+
+
+def takes(options: argparse.Namespace, weights: Weights) -> None:
+    rows: dict[str, list[dict[str, float]]] = {}
+    for _, witnesses, cameras, truth in rendered_takes(options, weights, RIGS[8]):
+        for count, views in RIGS.items():
             some = [cameras[view] for view in views]
             for label, given in ((f"{count}", None), (f"{count}, calibrated", some)):
-                motion = _captured([witnesses[view] for view in views], weights, "body", given)
+                motion = captured([witnesses[view] for view in views], weights, "body", given)
                 rows.setdefault(label, []).append(take_errors(motion, truth))
-    _print_table("Cameras", rows)
+    print_table("Cameras", rows)
 
 
 def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, camera: Camera) -> Motion:
     sighting = weights.estimator(part).study(image, region)
     look = {0: Seen(0.0, {part: sighting}, colours_of(image, sighting))}
-    return _captured([Witness(camera.name, camera.size, np.zeros(1), np.arange(1), [look])], weights, part, [camera])
+    return captured([Witness(camera.name, camera.size, np.zeros(1), np.arange(1), [look])], weights, part, [camera])
 
 
 def faces(options: argparse.Namespace, weights: Weights) -> None:
@@ -115,7 +131,7 @@ def faces(options: argparse.Namespace, weights: Weights) -> None:
             "False, %": 100 * (ours[off] > 0.3).float().mean(),
         }
         rows[name] = [{"Faces over 0.5": int(on.sum()), **shares, "Mean error": (ours - theirs).abs().mean()}]
-    _print_table("Shape", rows)
+    print_table("Shape", rows)
 
 
 def hands(options: argparse.Namespace, weights: Weights) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from jaxtyping import Float, Int
 
-from fit.options import USUAL_FORMATS, Options, check_formats
+from fit.options import USUAL_FORMATS, Method, Options, check_formats
 from fit.output.folder import OutputFolder
 from fit.output.surface import Surface
 from fit.pipeline import export_result, fit_take
@@ -25,8 +25,16 @@ __all__ = ["Camera", "InputError", "Mesh", "Motion", "Performance", "Result", "e
 _Path = str | PathLike[str]
 
 
+def _path(path: _Path | None) -> Path | None:
+    return None if path is None else Path(path)
+
+
+def _names(names: Collection[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
 def fit(
-    videos: _Path,
+    videos: _Path | None = None,
     out: _Path = "out",
     *,
     calibration: _Path | None = None,
@@ -38,12 +46,24 @@ def fit(
     preview: bool = False,
     every_frame: bool = False,
     export: Collection[str] = (),
+    keypoints: _Path | None = None,
+    keypoints_only: bool = False,
+    layout: str | None = None,
+    image_size: tuple[int, int] | None = None,
+    gender: str = Method.gender,
+    pose_prior: str = Method.pose_prior,
+    hand_components: int | None = None,
+    add: Collection[str] = (),
+    drop: Collection[str] = (),
 ) -> Result:
     """What the command does for one take, files included. Bad input raises `InputError`, a failing disk `OSError`."""
-    known, own = (None if path is None else Path(path) for path in (calibration, weights))
-    count, formats = None if people == "all" else people, (export,) if isinstance(export, str) else tuple(export)
-    settings = known, height, count, part, frame_rate, own, preview, every_frame, formats
-    return fit_take(Options(Path(videos), Path(out), *settings))
+    count, method = (
+        None if people == "all" else people,
+        Method.of(pose_prior, gender, hand_components, _names(add), _names(drop)),
+    )
+    settings = _path(calibration), height, count, part, frame_rate, _path(weights), preview, every_frame, _names(export)
+    detections = _path(keypoints), keypoints_only, layout, image_size
+    return fit_take(Options(_path(videos), Path(out), *settings, *detections, method))
 
 
 def load(out: _Path) -> Result:

@@ -8,6 +8,7 @@ from fit.footage.views import entries, sources_in
 from fit.options import Options
 from fit.pipeline import fit_take
 from fit.result import SUMMARY_FILE
+from fit.scans.files import scans_in
 from soma.clusters import check_reachable, map_on_ray
 from soma.errors import InputError, described
 from soma.runtime import tune_process
@@ -15,7 +16,7 @@ from soma.runtime import tune_process
 
 def takes_in(folder: Path, out: Path) -> list[Path]:
     """Empty if the folder is itself a take."""
-    if not folder.is_dir() or sources_in(folder):
+    if not folder.is_dir() or sources_in(folder) or scans_in(folder):
         return []
     own = (path for path in entries(folder) if path.is_dir() and not out.resolve().is_relative_to(path.resolve()))
     return [path for path in own if sources_in(path) and not (path / SUMMARY_FILE).exists()]
@@ -24,17 +25,17 @@ def takes_in(folder: Path, out: Path) -> list[Path]:
 def _attempt(options: Options) -> tuple[Path, list[str], str | None]:
     tune_process()
     try:
-        return options.videos, fit_take(options).warnings, None
+        return options.source, fit_take(options).warnings, None
     except (InputError, OSError) as error:
-        return options.videos, [], described(error)
+        return options.source, [], described(error)
     except Exception as error:  # A fault of ours in one take must not cost the night's others.
-        return options.videos, [], f"{options.videos}: fit failed ({error!r}); run it alone for the details"
+        return options.source, [], f"{options.source}: fit failed ({error!r}); run it alone for the details"
 
 
 def fit_takes(options: Options, takes: list[Path], cluster: str | None) -> Iterator[tuple[Path, list[str], str | None]]:
     """Each take with its warnings and its error, as it ends. A cluster's machines must share the folders."""
     jobs = [
-        replace(options, videos=take, out=options.out / take.name if take != options.videos else options.out)
+        options if take == options.source else replace(options, videos=take, out=options.out / take.name)
         for take in takes
     ]
     if not cluster:

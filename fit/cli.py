@@ -1,11 +1,13 @@
 """The `fit` command."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from fit.options import EXTRA_FORMATS, Options
+from fit.options import ADDITIONS, EXTRA_FORMATS, GENDERS, LAYOUTS, POSE_PRIORS, Method, Options
 from soma.errors import InputError, reported
 
 
@@ -19,57 +21,80 @@ def _people(text: str) -> int | None:
     return None if text == "all" else int(text)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _size(text: str) -> tuple[int, int]:
+    if not (sides := re.fullmatch(r"(\d+)[xX,](\d+)", text)):
+        raise argparse.ArgumentTypeError(f"{text} is not a size such as 1920x1080")
+    return int(sides[1]), int(sides[2])
+
+
+def _parser(everything: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="fit", usage="fit VIDEOS [-o OUT] [options]", description="Capture motion from ordinary videos."
+        prog="fit",
+        usage="fit VIDEOS [-o OUT] [options]",
+        description="Capture motion from ordinary videos.",
+        allow_abbrev=False,  # A later flag would make a short form ambiguous.
     )
     add = parser.add_argument
+    names: dict[str, Any] = {"action": "extend", "type": lambda text: text.split(","), "default": [], "metavar": "A,B"}
+
+    def add_rare(*flags: str, help: str, **settings: Any) -> None:
+        add(*flags, help=help if everything else argparse.SUPPRESS, **settings)
+
     add(
         "videos",
         type=Path,
+        nargs="?",
         metavar="VIDEOS",
-        help="a folder with a video or a folder of frames for each camera; one video or image; or a folder of takes",
+        help="a folder with a video or a folder of frames for each camera; one video or image; a folder of takes; "
+        "or 3D scans",
     )
     add("-o", "--out", type=Path, default=Path("out"), help="the folder for the results (default: out)")
     add("--calibration", type=Path, metavar="FILE", help="known cameras, from fit or from another tool")
     add("--height", type=float, metavar="METRES", help="the person's height, which sets the scale")
     add("--people", type=_people, default=1, metavar="N|all", help="how many to follow (default: 1)")
     add("--part", default="body", metavar="face|hand", help="fit a close-up of a face or of one hand")
-    add(
-        "--export",
-        action="extend",
-        type=lambda text: text.split(","),
-        default=[],
-        metavar="A,B",
-        help=f"also write any of {', '.join(EXTRA_FORMATS)}",
-    )
+    add("--export", **names, help=f"also write any of {', '.join(EXTRA_FORMATS)}")
     add("--preview", action="store_true", help="skip the optimiser, and use the networks' pose")
-    add("--every-frame", action="store_true", help="look at every frame, even of slow motion")
-    add("--frame-rate", type=float, metavar="RATE", help="of folders of frames (default: 30)")
     add_weights_option(parser)
-    add("--cluster", metavar="HOST:PORT", help="fit the takes on this Ray cluster")
+    add("--keypoints", type=Path, metavar="DIR", help="OpenPose JSON, with VIDEOS or without")
+    add("--keypoints-only", action="store_true", help="use them, and none of our networks")
+    add("--help-all", action="help", help="show the rarer options too")
+    add_rare("--layout", type=str.upper, help=f"of the keypoints: {', '.join(LAYOUTS)}")
+    add_rare("--image-size", type=_size, metavar="WxH", help="of the keypoints' images, without VIDEOS")
+    add_rare("--frame-rate", type=float, metavar="RATE", help="of folders of frames, keypoints or scans (default: 30)")
+    add_rare("--every-frame", action="store_true", help="look at every frame, even of slow motion")
+    add_rare("--cluster", metavar="HOST:PORT", help="fit the takes on this Ray cluster")
+    add_rare("--gender", default=GENDERS[0], help=f"of the shape prior: {', '.join(GENDERS)}")
+    add_rare("--pose-prior", default=POSE_PRIORS[0], metavar="KIND", help=f"of the body: {', '.join(POSE_PRIORS)}")
+    add_rare("--hand-components", type=int, metavar="N", help="keep hand poses to N principal components")
+    add_rare("--add", **names, help=f"turn on any of these terms: {', '.join(ADDITIONS)}")
+    add_rare("--drop", **names, help="turn off any of them")
     return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    settings = vars(_parser().parse_args(arguments))
+    arguments = sys.argv[1:] if arguments is None else arguments
+    settings = vars((parser := _parser("--help-all" in arguments)).parse_args(arguments))
+    if not settings["videos"] and not settings["keypoints"]:
+        parser.error("give VIDEOS, or --keypoints")
     with reported():
         cluster, settings["export"] = settings.pop("cluster"), tuple(settings["export"])
-        options = Options(**settings)
+        method = Method.of(*map(settings.pop, ("pose_prior", "gender", "hand_components", "add", "drop")))
+        options = Options(**settings, method=method)
         # Late, so that --help need not wait for torch.
         from fit.batch import fit_takes, takes_in
         from fit.output.words import summary_lines
         from fit.pipeline import fit_take
         from soma.runtime import tune_process
 
-        if not (takes := takes_in(options.videos, options.out)) and not cluster:
+        if not (takes := [] if options.keypoints else takes_in(options.source, options.out)) and not cluster:
             tune_process()
             result = fit_take(options)
             for warning in result.warnings:
                 print(f"warning: {warning}", file=sys.stderr)
             print(*summary_lines(result, options.out), sep="\n")
             return
-        failed, takes = [], takes or [options.videos]
+        failed, takes = [], takes or [options.source]
         for take, warnings, error in fit_takes(options, takes, cluster):
             for line in [f"error: {error}"] if error else (f"warning: {take.name}: {one}" for one in warnings):
                 print(line, file=sys.stderr)
@@ -77,4 +102,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
             failed += [take.name] * bool(error)
         print(f"Fitted {len(takes) - len(failed)} of {len(takes)} takes. Results are in {options.out}")
         if failed:
-            raise InputError(f"{options.videos}: these takes failed: {', '.join(failed)}")
+            raise InputError(f"{options.source}: these takes failed: {', '.join(failed)}")

@@ -1,7 +1,7 @@
 """What a user may ask of `fit`. This loads at once, unlike the rest."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,6 +11,10 @@ USUAL_FORMATS = ("glb", "bvh", "trc", "c3d", "face", "report")
 EXTRA_FORMATS = ("fbx", "meshes", "angles", "openpose")
 FORMATS = USUAL_FORMATS + EXTRA_FORMATS
 PARTS = ("body", "face", "hand")
+LAYOUTS = ("BODY_25", "BODY_25B", "HALPE_26", "COCO_17", "COCO_18", "COCO_133")
+POSE_PRIORS, GENDERS = ("flow", "vae", "gmm", "none"), ("neutral", "female", "male", "auto")
+ADDITIONS = ("bends", "collisions", "orientations", "texture")
+USUAL_ADDITIONS: frozenset[str] = frozenset()
 MOST_PEOPLE = 12
 _RANGES = {"height": (0.8, 2.4, "a height in metres"), "frame_rate": (0.01, 2000, "a frame rate")}
 
@@ -22,11 +26,38 @@ def check_formats(formats: Collection[str]) -> None:
         raise InputError("fbx: needs Blender's module; install the extra, as in pip install '.[synth]'")
 
 
+def _check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name}: {value} is not one of {', '.join(choices)}")
+
+
+@dataclass(frozen=True)
+class Method:
+    """The solver's priors and optional terms. Without `hand_components`, hands have the flow for their prior."""
+
+    pose_prior: str = POSE_PRIORS[0]
+    gender: str = GENDERS[0]
+    hand_components: int | None = None
+    additions: frozenset[str] = USUAL_ADDITIONS
+
+    @classmethod
+    def of(
+        cls, pose_prior: str, gender: str, hand_components: int | None, add: Collection[str], drop: Collection[str]
+    ) -> "Method":
+        _check_choice("pose prior", pose_prior, POSE_PRIORS)
+        _check_choice("gender", gender, GENDERS)
+        for name in (*add, *drop):
+            _check_choice("term", name, ADDITIONS)
+        if hand_components is not None and hand_components not in range(1, 46):
+            raise InputError(f"hand components: {hand_components} is not a number from 1 to 45")
+        return cls(pose_prior, gender, hand_components, USUAL_ADDITIONS.union(add).difference(drop))
+
+
 @dataclass(frozen=True)
 class Options:
     """The command's arguments. `people` is None for everyone. `export` adds to the usual formats."""
 
-    videos: Path
+    videos: Path | None
     out: Path
     calibration: Path | None = None
     height: float | None = None
@@ -37,6 +68,18 @@ class Options:
     preview: bool = False
     every_frame: bool = False
     export: tuple[str, ...] = ()
+    keypoints: Path | None = None
+    keypoints_only: bool = False
+    layout: str | None = None
+    image_size: tuple[int, int] | None = None
+    method: Method = field(default_factory=Method)
+
+    @property
+    def source(self) -> Path:
+        """What an error about the whole take names."""
+        if not (path := self.videos or self.keypoints):
+            raise InputError("give VIDEOS, or --keypoints; --help explains them")
+        return path
 
     def __post_init__(self) -> None:
         for name, (low, high, meaning) in _RANGES.items():
@@ -44,6 +87,12 @@ class Options:
                 raise InputError(f"{name.replace('_', ' ')}: {value} is not {meaning}, from {low} to {high}")
         if self.people is not None and self.people not in range(1, MOST_PEOPLE + 1):
             raise InputError(f"people: {self.people} is not all or a number from 1 to {MOST_PEOPLE}")
-        if self.part not in PARTS:
-            raise InputError(f"part: {self.part} is not one of {', '.join(PARTS)}")
+        _check_choice("part", self.part, PARTS)
+        _check_choice("layout", self.layout or LAYOUTS[0], LAYOUTS)
+        if not self.keypoints and (self.keypoints_only or self.layout or self.image_size):
+            raise InputError("--keypoints-only, --layout and --image-size need --keypoints")
+        if self.keypoints and self.part != "body":
+            raise InputError(f"{self.source}: keypoints are fitted as a body, so leave --part out")
+        if self.image_size and not all(16 <= side <= 8192 for side in self.image_size):
+            raise InputError(f"image size: {self.image_size} is not a width and a height from 16 to 8192")
         check_formats(self.export)

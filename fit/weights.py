@@ -8,14 +8,18 @@ from fit.observe.estimator import Estimator
 from soma.errors import InputError
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.network.targets import TARGETS, target_of
-from soma.pose_prior import PosePrior, PriorSpec
+from soma.priors.hand_space import HAND_SPACE_FILE, HandSpace
+from soma.priors.kinds import KINDS, load_prior
+from soma.priors.pose import PosePrior, PriorSpec
+from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
 from soma.runtime import best_device
-from soma.shape_prior import SHAPE_PRIOR_FILE, ShapePrior
 from soma.storage import SHIPPED
 
 _FILES = (
     *(NetworkSpec(name).file_name for name in TARGETS),
-    *(PriorSpec(name).file_name for name in ("body", "hand")),
+    *(PriorSpec("body", kind).file_name for kind in KINDS),
+    PriorSpec("hand").file_name,
+    HAND_SPACE_FILE,
     SHAPE_PRIOR_FILE,
 )
 
@@ -33,8 +37,8 @@ class Weights:
         return self._folder / name if self._folder and (self._folder / name).exists() else SHIPPED / name
 
     def fingerprint(self) -> str:
-        """Of the networks."""
-        paths = (self._path(NetworkSpec(name).file_name) for name in TARGETS)
+        """Of all that sightings depend on."""
+        paths = map(self._path, [*(NetworkSpec(name).file_name for name in TARGETS), PriorSpec(kind="vae").file_name])
         return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()
 
     def _network(self, name: str) -> LandmarkNetwork:
@@ -56,11 +60,14 @@ class Weights:
                 return Estimator(self._network("detector"), part)
         return self.estimator(part)
 
-    def pose_prior(self, name: str) -> PosePrior:
-        prior = PosePrior.load(path := self._path(PriorSpec(name).file_name))
-        if prior.spec.target != name:
-            raise InputError(f"{path}: holds a {prior.spec.target} prior")
+    def pose_prior(self, name: str, kind: str = "flow") -> PosePrior:
+        prior = load_prior(path := self._path(PriorSpec(name, kind).file_name))
+        if (prior.spec.target, prior.spec.kind) != (name, kind):
+            raise InputError(f"{path}: holds a {prior.spec.kind} prior of the {prior.spec.target}")
         return prior
+
+    def hand_space(self) -> HandSpace:
+        return HandSpace.load(self._path(HAND_SPACE_FILE))
 
     def shape_prior(self) -> ShapePrior:
         return ShapePrior.load(self._path(SHAPE_PRIOR_FILE))

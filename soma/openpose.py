@@ -1,5 +1,6 @@
-"""OpenPose's layouts of keypoints. Each of their points is the mean of some of ours."""
+"""OpenPose's layouts of keypoints. Each of their points is the mean of some of ours, or of none."""
 
+from soma.names import KEYPOINT_NAMES
 from soma.skeleton import SIDES
 
 Layout = tuple[tuple[str, ...], ...]
@@ -23,6 +24,16 @@ BODY_25: Layout = (
     *(*_between("hip"), *_side("right", *_LEG), *_side("left", *_LEG)),
     *(*_each("right_eye", "left_eye", "right_ear", "left_ear"), *_side("left", *_FOOT), *_side("right", *_FOOT)),
 )
+_COCO, _FEET = _each(*KEYPOINT_NAMES[:17]), (*_side("left", *_FOOT), *_side("right", *_FOOT))
+LAYOUTS: dict[str, Layout] = {
+    "BODY_25": BODY_25,
+    "BODY_25B": (*_COCO, (), (), *_FEET),  # With the top of the neck and of the head.
+    "HALPE_26": (*_COCO, (), (), (), *_each(*(f"{side}_{stem}" for stem in _FOOT for side in SIDES))),
+    "COCO_17": _COCO,
+    "COCO_18": (*BODY_25[:8], *BODY_25[9:19]),
+    "COCO_133": _each(*KEYPOINT_NAMES),
+}
+BODY_FIELD = "pose_keypoints_2d"
 _PUPILS = tuple(tuple(f"face_{point}" for point in lids) for lids in ((37, 38, 40, 41), (43, 44, 46, 47)))
 DETAIL_FIELDS: dict[str, Layout] = {
     "face_keypoints_2d": (*_each(*(f"face_{point}" for point in range(68))), *_PUPILS),

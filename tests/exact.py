@@ -49,7 +49,8 @@ def _part(name, truth, cameras, sigma_px, pose_error):
     noise = pose_error * torch.randn(len(cameras), 1, len(joints), 3, generator=torch.Generator().manual_seed(0))
     shapes, expressions = (torch.zeros(*pixels.shape[:2], size) for size in (kind.shape_size, kind.expression_size))
     sigmas = torch.full(pixels.shape[:3], sigma_px)
-    return PartObservations(pixels, sigmas, rotations @ roma.rotvec_to_rotmat(noise), shapes, expressions, 0 * pixels)
+    rotations, limbs = rotations @ roma.rotvec_to_rotmat(noise), torch.zeros(*pixels.shape[:2], 0, 3)
+    return PartObservations(pixels, sigmas, rotations, shapes, expressions, 0 * pixels, limbs)
 
 
 def observe(frames, sigma_px=0.2, parts=("body",), cameras=CAMERAS, truth=None, pose_error=0.25):

@@ -10,7 +10,8 @@ from soma.configs import check_choices, check_least
 from soma.errors import InputError
 from soma.network.landmark_network import NetworkSpec
 from soma.network.targets import TARGETS
-from soma.pose_prior import PriorSpec
+from soma.priors.kinds import KINDS
+from soma.priors.pose import PriorSpec
 
 
 @dataclass
@@ -54,6 +55,7 @@ class LossConfig:
     heatmaps: float = 1.0
     votes: float = 1.0
     occupancy: float = 1.0
+    orientations: float = 2.0
     points_per_step: int | None = None  # a random subset of the points, beside the anchors
     prior_noise: float = 0.05  # on the flow's input, without which its density grows without bound
 
@@ -102,6 +104,6 @@ class TrainConfig:
         least = {"seed": 0, "devices": 1, "data.count": 2, "data.validation": 1, "data.copies": 0, "data.workers": 0}
         check_least(self, least | {"schedule.rounds": 1, "schedule.steps_per_round": 1, "schedule.batch_size": 2})
         check_choices(self, {"task": ("landmarks", "prior"), "network.target": TARGETS, "prior.target": TARGETS[:2]})
-        check_choices(self, {"precision": ("32-true", "bf16-mixed", "16-mixed")})
+        check_choices(self, {"precision": ("32-true", "bf16-mixed", "16-mixed"), "prior.kind": tuple(KINDS)})
         if self.data.copies and not self.network.frozen:
             raise InputError("data.copies caches the backbone's features, so it needs network.frozen=true")

@@ -10,7 +10,8 @@ import torch
 
 from soma.errors import InputError, reported
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
-from soma.pose_prior import PosePrior, PriorSpec
+from soma.priors.kinds import make_prior
+from soma.priors.pose import PriorSpec
 
 
 def export(checkpoint: Path, folder: Path) -> Path:
@@ -20,7 +21,7 @@ def export(checkpoint: Path, folder: Path) -> Path:
         model = (
             LandmarkNetwork(NetworkSpec(**settings["network"]), pretrained=False)
             if settings["task"] == "landmarks"
-            else PosePrior(PriorSpec(**settings["prior"]))
+            else make_prior(PriorSpec(**settings["prior"]))
         )
         model.load_state_dict({name: stored["state_dict"][f"model.{name}"] for name in model.state_dict()})
     except (pickle.UnpicklingError, EOFError, RuntimeError, KeyError, TypeError, IndexError) as error:

@@ -1,14 +1,21 @@
 """The landmark networks' losses: the paper's equations 1 to 3, and those that teach the heatmap head."""
 
+from functools import cache
+
+import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from soma.model import Soma
+from soma.limbs import limb_directions, on_limbs
+from soma.model import Parameters, Soma
+from soma.names import BODY_KEYPOINT_NAMES
 from soma.network.prediction import Heatmaps, Prediction
 from soma.network.targets import Target
+from soma.points import PointModel, PointSet
 from soma.rotations import angle_between, from_6d, to_6d
+from soma.skeleton import BODY_JOINT_COUNT, JOINT_COUNT
 from train.augment import Example
 
 _TARGET_SIGMA_CELLS = 0.55
@@ -44,6 +51,30 @@ def occupancy_loss(logits: Float[Tensor, "batch grid grid"], example: Example) -
     return binary_cross_entropy_with_logits(logits.flatten(1), occupied.clamp(max=1), pos_weight=logits.new_tensor(3.0))
 
 
+@cache
+def _keypoint_model(device: torch.device) -> PointModel:
+    return PointModel(PointSet(np.zeros(0, int), BODY_KEYPOINT_NAMES)).to(device)
+
+
+@torch.no_grad()
+def true_limbs(example: Example) -> Float[Tensor, "batch limbs 3"]:
+    """Of a batch of bodies, in their crops' frames."""
+    rotations = torch.eye(3).to(example.rotations).repeat(len(example.rotations), JOINT_COUNT, 1, 1)
+    rotations[:, :BODY_JOINT_COUNT] = example.rotations
+    person = Parameters(example.shape, rotations, torch.zeros_like(rotations[:, 0, 0]))
+    return limb_directions(_keypoint_model(rotations.device)(person).vertices)
+
+
+def orientation_loss(
+    heatmaps: Heatmaps, keypoints: Float[Tensor, "batch 23 2"], limbs: Float[Tensor, "batch limbs 3"]
+) -> Float[Tensor, " batch"]:
+    """Monocular Total Capture's equation 2 gives the labels. The few cells on a limb count most."""
+    on_limb = on_limbs(keypoints, heatmaps.kept_centres, 1 / heatmaps.occupancy.shape[-1])
+    errors = (heatmaps.fields - (on_limb > 0.2)[..., None] * limbs[:, :, None]).square().sum(-1)
+    weights = on_limb * (on_limb > 0.2) + 0.002
+    return ((weights * errors).sum(2) / weights.sum(2)).mean(1)
+
+
 def _pose_losses(target: Target, prediction: Prediction, example: Example, soma: Soma) -> dict[str, Tensor]:
     shape = prediction.shape if target.shape_size else example.shape
     positions, rotations = target.kinematics(soma.rest_joints(shape), from_6d(prediction.pose_6d))
@@ -70,5 +101,9 @@ def network_losses(
     losses = {"presence": binary_cross_entropy_with_logits(prediction.presence_logit, present, weight=5 - 4 * present)}
     if prediction.heatmaps is not None:
         each |= heatmap_losses(prediction.heatmaps, truth)
+        if prediction.limbs.shape[1]:
+            each["orientations"] = orientation_loss(
+                prediction.heatmaps, truth[:, : len(target.anchors)], true_limbs(example)
+            )
         losses["occupancy"] = occupancy_loss(prediction.heatmaps.occupancy, example)
     return losses | {name: values @ present / present.sum().clamp(min=1) for name, values in each.items()}

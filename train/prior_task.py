@@ -12,7 +12,8 @@ from soma.dataset import Dataset
 from soma.errors import InputError
 from soma.motion_library import believable, load_motion
 from soma.network.targets import Target
-from soma.pose_prior import PosePrior
+from soma.priors.kinds import make_prior
+from soma.priors.pose import Noise, PosePrior
 from soma.skeleton import mirror_pose
 from train.config import DataConfig, TrainConfig
 from train.data import split
@@ -21,6 +22,7 @@ from train.task import Task
 _JOINT_NOISE = 0.07  # Radians. Some joints never move in a motion library, and do in people.
 _RECORDED_PER_RENDERED = 3
 _HELD_BACK_FRAMES = 2000
+_LOSS_SCALE = 15  # For each joint. It brings gradients near the norm at which they are clipped.
 
 
 class _Poses(TorchDataset):
@@ -60,36 +62,33 @@ def _poses(config: DataConfig, target: Target) -> tuple[Tensor, Tensor]:
     return torch.cat([recorded, training.repeat(repeats, 1, 1)]), held
 
 
+def _shaken(poses: Tensor, noise: Noise) -> Tensor:
+    return roma.rotvec_to_rotmat(poses + _JOINT_NOISE * noise(poses))
+
+
 class PriorTask(Task):
     model: PosePrior
 
     def __init__(self, config: TrainConfig) -> None:
         super().__init__(config)
-        self.model = PosePrior(config.prior)
+        self.model = make_prior(config.prior)
         training, self.held_back = _poses(config.data, self.model.target)
         self.examples = _Poses(training)
-        typical = self._features(training[:: 1 + len(training) // 20000], 0, noise=0)
-        self.model.whiten_like(typical, config.loss.prior_noise)
+        typical = training[:: 1 + len(training) // 20000]
+        self.model.prepare(_shaken(typical, self._noise(0)), config.loss.prior_noise)
 
-    def _features(self, poses: Tensor, seed: int, noise: float) -> Tensor:
+    def _noise(self, seed: int) -> Noise:
         rng = np.random.default_rng([self.config.seed, seed])
+        return lambda like: torch.tensor(rng.standard_normal(like.shape, np.float32), device=like.device)
 
-        def normal(*shape: int) -> Tensor:
-            return torch.tensor(rng.standard_normal(shape, np.float32), device=poses.device)
-
-        rotations = roma.rotvec_to_rotmat(poses + _JOINT_NOISE * normal(*poses.shape))
-        return self.model.features(rotations) + noise * normal(len(poses), self.model.size)
+    def _losses(self, poses: Tensor, seed: int) -> dict[str, Tensor]:
+        noise = self._noise(seed)
+        return self.model.losses(_shaken(poses, noise), noise, self.config.loss.prior_noise)
 
     def training_step(self, poses: Tensor) -> Tensor:
-        loss = -self.model.feature_log_prob(
-            self._features(poses, self.global_step, self.config.loss.prior_noise)
-        ).mean()
+        loss = self._losses(poses, self.global_step)["nll"]
         self.log("train/nll", loss, on_step=False, on_epoch=True, sync_dist=True)
-        return loss / self.model.size
+        return loss / (_LOSS_SCALE * (poses.shape[1] - 1))
 
     def validation_step(self, poses: Tensor) -> None:
-        features = self._features(poses, 0, self.config.loss.prior_noise)
-        white = (features - self.model.mean) @ self.model.whitening
-        gaussian = torch.distributions.Normal(0.0, 1.0).log_prob(white).sum(1) + self.model.log_determinant
-        figures = {"val/nll": -self.model.feature_log_prob(features).mean(), "val/gaussian_nll": -gaussian.mean()}
-        self.log_dict(figures, sync_dist=True)
+        self.log_dict({f"val/{name}": loss for name, loss in self._losses(poses, 0).items()}, sync_dist=True)

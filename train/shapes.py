@@ -9,7 +9,7 @@ import numpy as np
 
 from soma.dataset import Dataset
 from soma.errors import InputError, reported
-from soma.shape_prior import SHAPE_PRIOR_FILE, ShapePrior
+from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
 
 
 def fit_shape_prior(dataset: Dataset) -> ShapePrior:

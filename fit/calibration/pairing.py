@@ -17,11 +17,15 @@ _PADDING_PX = 16  # A codec rounds a size up to its blocks, and some tools recor
 
 @dataclass(frozen=True)
 class Calibration:
-    """For each view's name, its camera in every quarter turn that gives the video's shape. The likeliest is first."""
+    """For each view's name, its camera in every quarter turn that gives the video's shape. The likeliest is first.
+
+    An `exact` one is our own making: it is in metres, and its cameras are in step.
+    """
 
     path: Path
     candidates: dict[str, list[Camera]]
     warnings: list[str]
+    exact: bool = False
 
 
 def _numbers(name: str) -> list[int]:
@@ -32,7 +36,7 @@ def _spelling(name: str) -> object:
     return re.sub(r"[\W\d_]", "", name.casefold()), _numbers(name)
 
 
-def _by_name(cameras: Sequence[Camera], views: Sequence[View]) -> dict[str, Camera] | None:
+def _by_name(cameras: Sequence[Camera], views: Sequence[str]) -> dict[str, Camera] | None:
     """If there are more videos than cameras, some stay without one."""
     rules: tuple[Callable[[str, str], bool], ...] = (
         lambda camera, view: camera == view,
@@ -41,7 +45,7 @@ def _by_name(cameras: Sequence[Camera], views: Sequence[View]) -> dict[str, Came
         lambda camera, view: (_numbers(camera)[-1:] or camera) == _numbers(view)[-1:],
     )
     for same in rules:
-        pairs = [(view.name, one) for view in views for one in cameras if same(one.name, view.name)]
+        pairs = [(view, one) for view in views for one in cameras if same(one.name, view)]
         if len(pairs) == len(dict(pairs)) == len({id(one) for _, one in pairs}) == min(len(views), len(cameras)):
             return dict(pairs)
     return None
@@ -87,9 +91,16 @@ def _candidates(path: Path, camera: Camera, view: View) -> list[Camera]:
     return fitting
 
 
+def stated_sizes(path: Path, names: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """For views that have no pictures."""
+    cameras = sorted(read_calibration(path), key=lambda camera: natural_order(camera.name))
+    paired = _by_name(cameras, names) or dict(zip(names, cameras, strict=False))
+    return {name: camera.size for name, camera in paired.items() if camera.size != NO_SIZE}
+
+
 def pair_calibration(path: Path, views: Sequence[View]) -> Calibration:
     cameras, warnings = read_calibration(path), []
-    if (paired := _by_name(cameras, views)) is None:
+    if (paired := _by_name(cameras, [view.name for view in views])) is None:
         cameras = sorted(cameras, key=lambda camera: natural_order(camera.name))
         ours, theirs = (", ".join(one.name for one in some) for some in (views, cameras))
         if len(cameras) != len(views):

@@ -1,17 +1,20 @@
 """What a capture starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from fit.calibration.pairing import Calibration
+from fit.footage.video import Frame
 from fit.match.gather import Track
 from fit.match.people import Person
 from fit.observe.lines import Segments
 from fit.observe.recording import Look, Recording
 from fit.observe.sighting import Sighting
+from fit.options import Method
+from fit.scans.files import Scan
 from fit.weights import Weights
 from soma.cameras import Camera
 
@@ -27,6 +30,7 @@ class Witness:
     looks: Recording | Sequence[Look]
     sound: Float[np.ndarray, " moments"] | None = None
     edges: Segments = field(default_factory=lambda: np.zeros((0, 2, 2)))
+    frames: Callable[[], Iterable[Frame]] = tuple
 
     def track(self, view: int, person: Person, offset: float, camera: Camera | None) -> Track:
         numbers = {trail.number for trail in person if trail.view == view}
@@ -50,3 +54,5 @@ class Brief:
     people: int | None = 1
     preview: bool = False
     every_frame: bool = False
+    method: Method = field(default_factory=Method)
+    scans: Sequence[Scan] = ()

@@ -14,6 +14,7 @@ from fit.match.trails import Trail
 from fit.solver.initialise import linked_views
 from fit.solver.misfits import WORST_ERROR_SIGMAS, disagreeing_views, mirrored_views
 from fit.solver.observations import Observations
+from fit.solver.preconditioner import Free
 from fit.solver.reconstruct import calibrated, finished, first_guess, posed, with_room
 from fit.solver.stages import Solution
 from fit.solver.world import stand_up
@@ -104,7 +105,7 @@ class Surveyor:
         observations, height = self._gathered(), brief.height
         if calibration and not observations.parts:
             raise misfit(calibration)
-        faults = dict.fromkeys(mirrored_views(observations), "seems to be mirrored")
+        faults = {} if brief.scans else dict.fromkeys(mirrored_views(observations), "seems to be mirrored")
         if not calibration:
             unlinked = set(range(len(views))) - set(linked_views(observations))
             faults |= dict.fromkeys(unlinked, "never shows the person at the same time as the other cameras")
@@ -112,12 +113,15 @@ class Surveyor:
             for row, cause in sorted(faults.items()):
                 self._leave_out(views[row], cause)
             return None
+        if calibration and calibration.exact:
+            self._scale, guess = "calibration", first_guess(observations, brief.weights, brief.method, self._given)
+            return replace(guess, fixed=guess.fixed | Free.DELAYS)
         if calibration:
             self._given, unit_known, self._warnings = adapt(calibration, observations, names, brief.weights, height)
             observations = self._gathered()  # A moving camera's path has been turned and scaled too.
             if unit_known and observations.seen.sum(0).max() > 1:  # Then a wrong height could only distort the body.
                 self._scale, height = "calibration", None
-        return first_guess(observations, brief.weights, self._given, height)
+        return first_guess(observations, brief.weights, brief.method, self._given, height)
 
     def _retime(self, solution: Solution) -> None:
         for (view, clock), delay in zip(self._clocks.items(), solution.state.rig.delays.tolist(), strict=True):
@@ -146,6 +150,8 @@ class Surveyor:
         if self._brief.preview:
             return solution
         solution = calibrated(solution)
+        if self._brief.calibration and self._brief.calibration.exact:
+            return solution
         causes, typical = disagreeing_views(solution.observations, solution.state)
         if solution.state.rig.delays.abs().max() > VELOCITY_SECONDS and self._retimings < _MOST_RETIMINGS:
             self._retime(solution)

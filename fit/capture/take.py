@@ -11,7 +11,7 @@ from fit.capture.inputs import Brief, Witness
 from fit.capture.survey import WINDOW_FRAMES, Survey, Surveyor
 from fit.capture.verdict import about_a_person, about_the_rig
 from fit.capture.windows import follow
-from fit.match.clocks import synchronise
+from fit.match.clocks import Clock, synchronise
 from fit.match.people import Person, match_people
 from fit.match.trails import Trail, trails_of
 from fit.options import MOST_PEOPLE
@@ -72,7 +72,8 @@ def capture(witnesses: Sequence[Witness], brief: Brief) -> Result | None:
     if not trails:
         return None
     with tqdm(desc="Placing the cameras", bar_format="{desc}", disable=None):
-        clocks = synchronise(trails, [one.sound for one in witnesses], brief.part == "body")
+        sounds = [one.sound for one in witnesses]
+        clocks = [Clock()] * len(sounds) if brief.scans else synchronise(trails, sounds, brief.part == "body")
         first = match_people(trails, {view: clock.offset for view, clock in enumerate(clocks)}, 1)[0]
         survey = Surveyor(witnesses, trails, clocks, first, brief).survey()
     cameras, people = list(survey.cameras.values()), _everyone(trails, survey, brief.people)

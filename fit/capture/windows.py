@@ -9,12 +9,13 @@ import roma
 import torch
 
 from fit.capture.inputs import Brief, Witness
+from fit.capture.refinements import Replay, registered, retextured
 from fit.capture.survey import WINDOW_FRAMES, Survey, sample_of
 from fit.match.gather import gather
 from fit.match.people import Person
 from fit.solver.assess import Assessment, assess
 from fit.solver.preconditioner import Free
-from fit.solver.reconstruct import finished, first_guess, posed
+from fit.solver.reconstruct import finished, first_guess, posed, untangled
 from fit.solver.stages import Solution
 from soma.model import EXPRESSION_SIZE, Parameters
 from soma.skeleton import JOINT_COUNT
@@ -66,7 +67,7 @@ def follow(
     def solved(moments: np.ndarray, identity: torch.Tensor | None) -> Solution | None:
         if not (observations := gather(tracks, moments)).parts:
             return None
-        solution = first_guess(observations, brief.weights, cameras, identity=identity)
+        solution = first_guess(observations, brief.weights, brief.method, cameras, identity=identity)
         solution = replace(solution, fixed=solution.fixed | Free.DELAYS)
         return finished(solution if brief.preview else posed(solution), brief.preview, survey.solution.beliefs.ground)
 
@@ -74,10 +75,17 @@ def follow(
     sample = survey.solution if person == survey.person else solved(sample_of(timestamps, person, offsets), None)
     if sample is None:
         return None
+    scans, textured = () if brief.preview else brief.scans, "texture" in brief.method.additions
+    replays = [Replay(witnesses[view], camera) for view, camera in survey.cameras.items()] if textured else []
+    sample = registered(sample, scans, witnesses[0].timestamps) if scans else sample
     splice, done = _Splice(sample.state.person.identity, len(timestamps), len(cameras)), 0
     for window in windows(len(timestamps)):
         whole = np.array_equal(sample.observations.timestamps, timestamps)
         if solution := sample if whole else solved(timestamps[window], splice.person.identity):
+            if scans and not whole:
+                solution = registered(solution, scans, witnesses[0].timestamps)
+            elif not scans and not brief.preview:
+                solution = untangled(retextured(solution, replays) if replays else solution)
             splice.add(window, solution)
         advance(window.stop - done)
         done = window.stop

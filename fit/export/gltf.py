@@ -9,11 +9,12 @@ import roma
 import torch
 
 from fit.export.animation import Animation, frame_rate
-from fit.output.surface import Surface, normals_of
+from fit.output.surface import Surface
 from soma.model import Soma
 from soma.motion import Motion
 from soma.names import EXPRESSION_NAMES
 from soma.skeleton import JOINT_COUNT, JOINT_NAMES, PARENTS
+from soma.topology import normals_of
 
 _COMPONENTS = {"float32": gltf.FLOAT, "uint16": gltf.UNSIGNED_SHORT, "uint8": gltf.UNSIGNED_BYTE}
 _SHAPES = {(): gltf.SCALAR, (2,): gltf.VEC2, (3,): gltf.VEC3, (4,): gltf.VEC4, (4, 4): gltf.MAT4}

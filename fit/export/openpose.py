@@ -11,9 +11,9 @@ from fit.solver.observations import frame_period
 from soma.cameras import Camera
 from soma.motion import Motion
 from soma.names import KEYPOINT
-from soma.openpose import BODY_25, DETAIL_FIELDS
+from soma.openpose import BODY_25, BODY_FIELD, DETAIL_FIELDS
 
-_FIELDS = {"pose_keypoints_2d": BODY_25, **DETAIL_FIELDS}
+_FIELDS = {BODY_FIELD: BODY_25, **DETAIL_FIELDS}
 
 
 def _entry(number: int, camera: Camera, keypoints: np.ndarray) -> dict[str, list[float]]:

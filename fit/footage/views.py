@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,8 @@ MOST_CAMERAS, MOST_FRAMES, LONGEST_SIDE_PX = 64, 108_000, 8192
 class View:
     """One camera's footage: a video, or else `images`. `frame_count` and `frame_rate` are a video's own claims.
 
-    `stored_size` differs from `size` where the file's pixels are not square, or it is tagged as turned.
+    `stored_size` differs from `size` where the file's pixels are not square, or it is tagged as turned. With `draw`,
+    which makes a frame's picture from its number, `images` are the files that the pictures are made from.
     """
 
     name: str
@@ -32,14 +33,15 @@ class View:
     frame_rate: float = ASSUMED_FRAME_RATE
     images: tuple[Path, ...] = ()
     stored_size: tuple[int, int] | None = None
+    draw: Callable[[int], Image] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name.encode(errors="replace").decode())  # A file name need not be text.
 
     def frames(self) -> Iterator[Frame]:
-        stills = (Frame(number / self.frame_rate, partial(_still, path)) for number, path in enumerate(self.images))
+        stills = (Frame(number / self.frame_rate, partial(self._still, number)) for number in range(self.frame_count))
         for number, frame in enumerate(stills if self.images else video_frames(self.path)):
-            _check_length(self.path, number + 1)  # A video need not state its length.
+            check_length(self.path, number + 1)  # A video need not state its length.
             yield Frame(frame.seconds, partial(self._checked, number, frame))
 
     def _checked(self, number: int, frame: Frame, scale: float) -> Image:
@@ -50,12 +52,17 @@ class View:
             raise InputError(f"{where}: its size differs from the first frame's, {self.size[0]} x {self.size[1]}")
         return frame.image
 
+    def _still(self, number: int, scale: float) -> Image:
+        image = self.draw(number) if self.draw else read_image(self.images[number])
+        return cv2.resize(image, None, None, scale, scale, cv2.INTER_AREA)
 
-def _still(path: Path, scale: float) -> Image:
-    return cv2.resize(read_image(path), None, None, scale, scale, cv2.INTER_AREA)
+
+def check_camera_count(path: Path, cameras: int) -> None:
+    if cameras > MOST_CAMERAS:
+        raise InputError(f"{path}: holds {cameras} cameras, and a take may have {MOST_CAMERAS}")
 
 
-def _check_length(path: Path, frames: int) -> None:
+def check_length(path: Path, frames: int) -> None:
     if frames > MOST_FRAMES:
         raise InputError(f"{path}: has more than {MOST_FRAMES} frames, which is the most for a take; cut it into parts")
 
@@ -71,14 +78,14 @@ def _video_view(path: Path) -> View:
         rate, stored_size = float(stream.average_rate or ASSUMED_FRAME_RATE), (stream.width, stream.height)
         count = stream.frames or round((file.duration or 0) / av.time_base * rate)
     _check_size(path, *stored_size)
-    _check_length(path, count)
+    check_length(path, count)
     if (first := next(video_frames(path), None)) is None:
         raise InputError(f"{path}: has no frames; it may be cut short or damaged")
     return View(path.stem, path, (first.image.shape[1], first.image.shape[0]), count, rate, stored_size=stored_size)
 
 
 def _image_view(name: str, path: Path, images: list[Path], frame_rate: float) -> View:
-    _check_length(path, len(images))
+    check_length(path, len(images))
     height, width = read_image(images[0]).shape[:2]
     _check_size(images[0], width, height)
     return View(name, path, (width, height), len(images), frame_rate, tuple(images))
@@ -123,8 +130,7 @@ def open_views(path: Path, frame_rate: float | None = None) -> list[View]:
         return [_image_view(path.stem, path, [path], rate) if is_image else _video_view(path)]
     if not (sources := sources_in(path)):
         raise InputError(f"{path}: holds no videos ({', '.join(VIDEO_SUFFIXES)}) and no images")
-    if len(sources) > MOST_CAMERAS:
-        raise InputError(f"{path}: holds {len(sources)} cameras, and a take may have {MOST_CAMERAS}")
+    check_camera_count(path, len(sources))
     views = [
         _image_view(one.absolute().name, one, images_in(one), rate) if one.is_dir() else _video_view(one)
         for one in sources

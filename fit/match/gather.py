@@ -9,10 +9,9 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.observe.sighting import Sighting
+from fit.observe.sighting import DETECTED, Sighting
 from fit.solver.observations import Observations, PartObservations, frame_period
-from soma.network.targets import target, target_of
-from soma.points import PARTS, point_set
+from soma.points import PARTS
 
 VELOCITY_SECONDS = 0.04  # A velocity is measured this far to each side, and holds for about as long.
 _LONGEST_STEP_SECONDS = 0.07
@@ -66,15 +65,18 @@ def keyframes(timestamps: Float[np.ndarray, " frames"], tracks: Sequence[Track])
     return timestamps[keys]
 
 
-def _unseen(part: str, grid: tuple[int, int]) -> dict[str, np.ndarray]:
-    kind, count = target(target_of(part)), len(point_set(part))
+def _unseen(like: Sighting, grid: tuple[int, int]) -> dict[str, np.ndarray]:
+    def filled(values: np.ndarray, value: float | np.ndarray = 0.0) -> np.ndarray:
+        return np.full((*grid, *values.shape), value, np.float32)
+
     return {
-        "points_px": np.zeros((*grid, count, 2), np.float32),
-        "sigmas_px": np.full((*grid, count), np.inf, np.float32),
-        "rotations": np.tile(np.eye(3, dtype=np.float32), (*grid, len(kind.joints), 1, 1)),
-        "shapes": np.zeros((*grid, kind.shape_size), np.float32),
-        "expressions": np.zeros((*grid, kind.expression_size), np.float32),
-        "velocities_px": np.zeros((*grid, count, 2), np.float32),
+        "points_px": filled(like.points_px),
+        "sigmas_px": filled(like.sigmas_px, np.inf),
+        "rotations": filled(like.rotations, np.eye(3)),
+        "shapes": filled(like.shape),
+        "expressions": filled(like.expression),
+        "velocities_px": filled(like.points_px),
+        "limbs": filled(like.limbs),
     }
 
 
@@ -102,14 +104,22 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"]) ->
             earlier, place, later = track.place(moments)
             for part, nearest in track.sightings(round(place)).items():
                 if part not in found:
-                    found[part] = _unseen(part, (len(tracks), len(timestamps)))
+                    found[part] = _unseen(nearest, (len(tracks), len(timestamps)))
                 start, end = track.points_px(part, earlier), track.points_px(part, later)
                 moving = start is not None and end is not None and later > earlier
                 velocity = np.subtract(end, start) / np.ptp(moments) if moving else 0  # type: ignore[arg-type]
-                values = (nearest.wary_sigmas_px, nearest.rotations, nearest.shape, nearest.expression, velocity)
+                values = (
+                    nearest.wary_sigmas_px,
+                    nearest.rotations,
+                    nearest.shape,
+                    nearest.expression,
+                    velocity,
+                    nearest.limbs,
+                )
                 for column, value in zip(found[part].values(), (track.points_px(part, place), *values), strict=True):
                     column[view, frame] = value
-    parts = {part: PartObservations(*map(torch.from_numpy, found[part].values())) for part in PARTS if part in found}
+    columns = {part: PartObservations(*map(torch.from_numpy, values.values())) for part, values in found.items()}
+    parts = {part: columns[part] for part in PARTS if part in columns}
     moving = any(track.path is not None for track in tracks)
     moves = torch.stack([_moves(track, timestamps) for track in tracks]) if moving else None
-    return Observations(timestamps, [track.size for track in tracks], parts, moves)
+    return Observations(timestamps, [track.size for track in tracks], parts, moves, columns.get(DETECTED))

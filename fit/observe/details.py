@@ -29,7 +29,7 @@ _MOST_DOUBT = 0.07
 _FACING_AWAY = 0.45  # The sine of the angle past profile, beyond which a face is hidden.
 
 
-def _pixels_a_metre(body: Sighting) -> float:
+def pixels_a_metre(body: Sighting) -> float:
     """Foreshortening only shortens a bone, so one of the longest shows the scale."""
     scales = [np.linalg.norm(np.subtract(*body.at(*ends))) / metres for ends, metres in _BONE_METRES.items()]
     return float(sorted(scales)[-2])
@@ -39,12 +39,12 @@ def _faces_away(body: Sighting) -> bool:
     left, right, nose, neck = *body.at("left_ear", "right_ear", "nose"), body.at("left_shoulder", "right_shoulder")
     across, down = left - right, neck.mean(0) - (left + right + nose) / 3
     facing = (across[0] * down[1] - across[1] * down[0]) / max(float(np.linalg.norm(down)), 1.0)
-    return bool(facing < -_FACING_AWAY * _BONE_METRES["left_ear", "right_ear"] * _pixels_a_metre(body))
+    return bool(facing < -_FACING_AWAY * _BONE_METRES["left_ear", "right_ear"] * pixels_a_metre(body))
 
 
 def expected_crop(body: Sighting, part: str, image: Image) -> Crop | None:
     """Where the body's landmarks put a hand or the face. None if it is too small, out of frame or turned away."""
-    points, size_px = body.at(*point_set(part).keypoint_names), _METRES[part] * _pixels_a_metre(body)
+    points, size_px = body.at(*point_set(part).keypoint_names), _METRES[part] * pixels_a_metre(body)
     inside = ((points >= 0) & (points < image.shape[1::-1])).all(1).mean()
     if size_px < _SMALLEST_PX or inside < 0.4 or (part == "face" and _faces_away(body)):
         return None

@@ -9,6 +9,7 @@ import torch
 from fit.observe.sighting import Sighting, fuse
 from soma.crops import Crop
 from soma.images import Image
+from soma.limbs import LIMB_MIRROR
 from soma.names import EXPRESSION_MIRROR
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.prediction import Prediction
@@ -42,13 +43,16 @@ class Estimator:
         points = crop.to_image(prediction.means[row].numpy()).astype(np.float32)
         sigmas = prediction.log_sigmas[row].exp().numpy() * crop.side_px / 2
         rotations, expression = from_6d(prediction.pose_6d[row]), prediction.expression[row].numpy().clip(0, 1)
+        limbs = prediction.limbs[row].numpy().copy()
+        limbs[:, :2] = limbs[:, :2] @ crop.axes.T
         if crop.flipped:
+            limbs = limbs[LIMB_MIRROR[: len(limbs)]]
             order = mirror_permutation(target.part)[: len(points)]
             points, sigmas, rotations = points[order], sigmas[order], target.mirror_pose(rotations)
             expression = expression[EXPRESSION_MIRROR[: len(expression)]]
         rotations[:1, :2] = torch.tensor(replace(crop, flipped=False).axes).float() @ rotations[:1, :2]
         shape, presence = prediction.shape[row].numpy(), float(prediction.presence_logit[row].sigmoid())
-        return Sighting(self.part, points, sigmas, rotations.numpy(), shape, expression, presence)
+        return Sighting(self.part, points, sigmas, rotations.numpy(), shape, expression, presence, limbs)
 
     def settle(self, image: Image, crop: Crop, most_looks: int = 3) -> Sighting:
         """Look until the crop that gave a sighting is the crop that it asks for."""

@@ -17,11 +17,12 @@ _PATCHES = (
 _IMPORTANCE = np.array([2, 2, 1, 1, 2, 1, 0.5])
 _USUAL_DIFFERENCE = np.array([30, 14, 14])  # In L*a*b*, between two sights of one person. Light changes L* most.
 Colours = Float[np.ndarray, "7 3"]
+NO_COLOURS = np.full((len(_PATCHES), 3), np.nan, np.float32)
 
 
 def colours_of(image: Image, sighting: Sighting) -> Colours:
     """In L*a*b*. NaN out of frame, and for anything but a body."""
-    colours = np.full((len(_PATCHES), 3), np.nan, np.float32)
+    colours = NO_COLOURS.copy()
     for patch, (top, bottom, first, last) in enumerate(_PATCHES if sighting.part == "body" else ()):
         starts, ends = (sighting.at(*(f"{side}_{name}" for side in SIDES)) for name in (top, bottom))
         points = starts + np.linspace(first, last, 6)[:, None, None] * (ends - starts)

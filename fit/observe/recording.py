@@ -1,6 +1,7 @@
 """One view's sightings, kept on disk in chunks: a long take needs little memory, and a stopped run resumes."""
 
 import hashlib
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -13,33 +14,34 @@ from jaxtyping import Float, Int
 from fit.footage.video import Frame
 from fit.footage.views import View
 from fit.observe.pace import pause
-from fit.observe.sighting import Sighting
+from fit.observe.sighting import DETECTED, UNSEEN_SIGMA_PX, Sighting
 from fit.observe.track import Seen, Tracker
 from fit.weights import Weights
 from soma.errors import InputError
 from soma.points import PARTS
 from soma.storage import read_arrays, write_arrays
 
-_VERSION = 1  # Part of a folder's name: raise it with any change to what a chunk holds.
+_VERSION = 2  # Part of a folder's name: raise it with any change to what a chunk holds.
 _CHUNK_LOOKS = 32
 _FINGERPRINT_BYTES = 2**20
 BYTES_AN_IMAGE = 20_000
+_PARTS, _OTHER_FIELDS = (*PARTS, DETECTED), ("rotations", "shape", "expression", "presence", "limbs")
 Look = dict[int, Seen]
 
 
-def folder_name(view: View, *settings: object) -> str:
+def folder_name(view: View, *settings: object, files: Sequence[Path] = ()) -> str:
     """Changes with the footage and with whatever else the sightings depend on."""
     digest = hashlib.sha256(repr((_VERSION, view.frame_rate, *settings)).encode())
-    for path in view.images or (view.path,):
+    for path in (paths := (*(view.images or (view.path,)), *files)):
         with path.open("rb") as file:
             digest.update(repr((path.stat().st_size, path.stat().st_mtime_ns)).encode())
-            digest.update(file.read(_FINGERPRINT_BYTES // max(1, len(view.images))))
+            digest.update(file.read(_FINGERPRINT_BYTES // len(paths)))
     return hashlib.sha256(view.name.encode() + digest.digest()).hexdigest()[:16]
 
 
 def _packed(looks: Sequence[Look]) -> dict[str, np.ndarray]:
     arrays: dict[str, np.ndarray] = {}
-    for part in PARTS:
+    for part in _PARTS:
         rows = [(frame, number, seen) for frame, look in enumerate(looks) for number, seen in look.items()]
         if rows := [row for row in rows if part in row[2].parts]:
             own = [seen.parts[part] for *_, seen in rows]
@@ -49,27 +51,24 @@ def _packed(looks: Sequence[Look]) -> dict[str, np.ndarray]:
                 "colours": np.array([seen.colours for *_, seen in rows]),
                 "centres": points.mean(1, keepdims=True),
                 "offsets": (points - points.mean(1, keepdims=True)).astype(np.float16),
-                "sigmas": np.array([one.sigmas_px for one in own]).clip(1e-3, 1e4).astype(np.float16),
+                "sigmas": np.array([one.sigmas_px for one in own]).clip(1e-3, UNSEEN_SIGMA_PX).astype(np.float16),
                 **{key: np.array([getattr(one, key) for one in own], np.float32) for key in _OTHER_FIELDS},
             }
             arrays |= {f"{part}.{key}": column for key, column in columns.items()}
     return arrays
 
 
-_OTHER_FIELDS = ("rotations", "shape", "expression", "presence")
-
-
 def _unpacked(arrays: dict[str, np.ndarray]) -> list[Look]:
     looks: list[Look] = [{} for _ in arrays["looked"]]
-    for part in (part for part in PARTS if f"{part}.rows" in arrays):
+    for part in (part for part in _PARTS if f"{part}.rows" in arrays):
         keys = ("rows", "colours", "centres", "offsets", "sigmas", *_OTHER_FIELDS)
         for row in zip(*(arrays[f"{part}.{key}"] for key in keys), strict=True):
-            (frame, number), colours, centre, offsets, sigmas, rotations, shape, expression, presence = row
+            (frame, number), colours, centre, offsets, sigmas, rotations, shape, expression, presence, limbs = row
             seen = looks[frame].setdefault(
                 int(number), Seen(float(arrays["timestamps"][arrays["looked"][frame]]), {}, colours)
             )
             points, sigmas = centre + offsets, sigmas.astype(np.float32)
-            seen.parts[part] = Sighting(part, points, sigmas, rotations, shape, expression, float(presence))
+            seen.parts[part] = Sighting(part, points, sigmas, rotations, shape, expression, float(presence), limbs)
     return looks
 
 
@@ -107,6 +106,17 @@ class Recording:
         self._folder.mkdir(parents=True, exist_ok=True)
         write_arrays(self._path(len(self) // _CHUNK_LOOKS), _VERSION, chunk | _packed(list(looks.values())))
         self._count_in(chunk)
+
+
+def store(folder: Path, timestamps: np.ndarray, looked: Sequence[int], looks: Iterator[Look]) -> Recording:
+    """For looks that are quick to make, and so start afresh. The last of `looked` is the last frame."""
+    shutil.rmtree(folder, ignore_errors=True)
+    recording = Recording(folder)
+    for start in range(0, len(looked), _CHUNK_LOOKS):
+        frames, done = looked[start : start + _CHUNK_LOOKS], len(recording.timestamps)
+        chunk = {frame - done: next(looks) for frame in frames}
+        recording.append(timestamps[done : frames[-1] + 1].tolist(), chunk, last=frames[-1] == looked[-1])
+    return recording
 
 
 def record(

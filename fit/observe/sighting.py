@@ -1,7 +1,7 @@
 """What a network saw of a body, a hand or a face in one image."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Float
@@ -11,11 +11,13 @@ from soma.images import Image
 from soma.points import framing_points, point_set
 
 GUESS_SIGMA = 0.05  # Of the subject's size. A network also places what is hidden or out of frame, with such sigmas.
+UNSEEN_SIGMA_PX = 1e4  # Of a point that only fills a place.
+DETECTED = "detected"  # Stands for a part, in a sighting of the 133 keypoints by another detector.
 
 
 @dataclass(frozen=True)
 class Sighting:
-    """The first rotation takes the part's root joint to a camera that looks straight at it."""
+    """The first rotation takes the part's root to a camera that looks straight at it. `limbs` are in its frame."""
 
     part: str
     points_px: Float[np.ndarray, "points 2"]
@@ -24,6 +26,7 @@ class Sighting:
     shape: Float[np.ndarray, " shape"]
     expression: Float[np.ndarray, " expressions"]
     presence: float
+    limbs: Float[np.ndarray, "limbs 3"] = field(default_factory=lambda: np.zeros((0, 3), np.float32))
 
     def at(self, *keypoint_names: str) -> Float[np.ndarray, "named 2"]:
         return self.points_px[point_set(self.part).places(keypoint_names)]
@@ -49,7 +52,8 @@ class Sighting:
     @property
     def wary_sigmas_px(self) -> Float[np.ndarray, " points"]:
         """Guesses are all wrong in the same way, as when legs that are out of frame are put at its edge."""
-        return self.sigmas_px * (self.sigmas_px / (GUESS_SIGMA * max(self.extent_px, 1.0))).clip(1, 10) ** 3
+        wary = self.sigmas_px * (self.sigmas_px / (GUESS_SIGMA * max(self.extent_px, 1.0))).clip(1, 10) ** 3
+        return np.maximum(self.sigmas_px, wary.clip(max=UNSEEN_SIGMA_PX / 2))
 
     @property
     def doubt(self) -> float:

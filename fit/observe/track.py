@@ -18,7 +18,7 @@ from soma.images import Image
 
 _SEARCH_SECONDS = {"missing": 0.3, "complete": 2.0}  # How often to search, by whether someone is still missing.
 _MEMORY_SECONDS = 1.0
-_PROBED_FRAMES = 600
+_PROBED_FRAMES, _PROBED_VIEWS = 600, 3
 _MOST_DOUBT = 0.08  # More than a search allows, since the person was there a moment ago.
 _SMALLEST_SHARES = {"alone": 0.6, "together": 0.4}  # Of the usual size. Anyone smaller is a bystander.
 _RIVAL_SHARE = 0.8  # Someone beyond the wanted number is followed if this large, since another view may prefer them.
@@ -45,6 +45,7 @@ def _largest_at(weights: Weights, part: str, view: View, share: float) -> Sighti
 
 def clearest_hand(weights: Weights, views: Sequence[View]) -> str:
     """Which hand a close-up shows."""
+    views = views[:: -(-len(views) // _PROBED_VIEWS)]
     moments = [(view, share) for view in views for share in ((0.25, 0.5, 0.75) if view.frame_count > 2 else (0,))]
 
     def evidence(part: str) -> float:

@@ -1,12 +1,11 @@
 """The mesh that shows a fitted part: the whole body, the head, or one hand."""
 
 import numpy as np
-from jaxtyping import Float, Int, UInt8
+from jaxtyping import Float, UInt8
 
 from soma.gaze import EYES
 from soma.model import Region, Soma, model_arrays
-from soma.network.targets import joints_of
-from soma.skeleton import ancestry
+from soma.topology import part_mesh
 
 LEFT_COLOUR, RIGHT_COLOUR = (255, 190, 110), (120, 200, 255)  # Two colours, so that a swapped side shows.
 TINTS = np.array([[1, 1, 1], [0.55, 1, 0.55], [1, 0.55, 0.9], [1, 1, 0.4], [0.6, 0.6, 1]])  # by person
@@ -15,7 +14,6 @@ _INNER_COLOURS = {
     **dict.fromkeys((Region.CAVITY, Region.GUMS), (110, 40, 50)),
     Region.TONGUE: (255, 90, 120),
 }
-_HALVES = [[0, 1, 2], [0, 2, 3]]
 Colour = tuple[int, int, int]
 
 
@@ -23,13 +21,8 @@ class Surface:
     """`soma` is the model on the vertices that `triangles` number. `uvs` are those of each triangle's corners."""
 
     def __init__(self, part: str) -> None:
-        arrays = model_arrays()
-        on_part = arrays["skin_weights"] @ ancestry()[:, joints_of(part)[0]].numpy() > 0.5
-        kept = on_part[arrays["quads"]].all(1)
-        vertices, corners = np.unique(arrays["quads"][kept][:, _HALVES], return_inverse=True)
-        self.soma, self._regions = Soma.load(vertices), arrays["regions"][vertices]
-        self.triangles: Int[np.ndarray, "faces 3"] = corners.reshape(-1, 3)
-        self.uvs: Float[np.ndarray, "faces 3 2"] = arrays["uvs"][kept][:, _HALVES].reshape(-1, 3, 2)
+        vertices, self.triangles, self.uvs = part_mesh(part)
+        self.soma, self._regions = Soma.load(vertices), model_arrays()["regions"][vertices]
 
     def colours(self, left: Colour, right: Colour | None = None) -> UInt8[np.ndarray, "vertices 3"]:
         at = self.soma.template.numpy()
@@ -44,10 +37,3 @@ class Surface:
         """The four strongest joints of each vertex, which is the most that many engines take, and their weights."""
         weights, joints = (values.numpy() for values in self.soma.skin_weights.topk(4))
         return np.where(weights > 0, joints, 0).astype(np.uint8), weights / weights.sum(1, keepdims=True)
-
-
-def normals_of(vertices: Float[np.ndarray, "vertices 3"], triangles: np.ndarray) -> Float[np.ndarray, "vertices 3"]:
-    a, b, c = vertices[triangles].swapaxes(0, 1)
-    normals = np.full_like(vertices, 1e-12)
-    np.add.at(normals, triangles, np.cross(b - a, c - a)[:, None])
-    return normals / np.linalg.norm(normals, axis=1, keepdims=True)

@@ -47,5 +47,9 @@ def assess(observations: Observations, state: State) -> Assessment:
                 part.typical(values).T
                 for values in (errors_px, errors_px / part.sigmas_px, part.sigmas_px * metres_a_pixel)
             )
+    for column, name in enumerate(PARTS[1:], 1):
+        if observations.detected:
+            given = observations.detected.given[..., [KEYPOINT[one] for one in point_set(name).keypoint_names]]
+            found.sighted[:, column] |= (given.float().mean(2) > 0.5).any(0).numpy()
     found.confidence[:] = 1 / (1 + 1 / (_HALF_CONFIDENCE_METRES**2 * precisions))
     return found

@@ -153,9 +153,7 @@ def with_wrists_turned(observations: Observations, state: State) -> State:
     for name, part in observations.parts.items():
         if target_of(name) == "hand" and name != observations.subject:
             wrist, trust = joints_of(name)[0], part.trust
-            sideways = (part.points_px.mean(2) - (rig.sizes[:, None] - 1) / 2) / rig.focals_px[:, None, None]
-            R_camera_ray = shortest_turn(torch.tensor([0.0, 0, 1]), pad(sideways, (0, 1), value=1))
-            seen = over_views(rig.turns.mT @ R_camera_ray @ part.rotations[:, :, 0], trust)
+            seen = over_views(rig.turns.mT @ rig.toward(part.points_px.mean(2)) @ part.rotations[:, :, 0], trust)
             local = while_seen(
                 turned[:, PARENTS[wrist]].mT @ seen, rotations[:, wrist], trust.sum(0), observations.timestamps
             )

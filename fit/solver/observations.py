@@ -1,6 +1,6 @@
 """Every view's sightings on one timeline."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
+from fit.observe.sighting import UNSEEN_SIGMA_PX
 from fit.solver.state import Rig
 from soma.cameras import Camera
 
@@ -24,6 +25,7 @@ class PartObservations:
     shapes: Float[Tensor, "views frames shape"]
     expressions: Float[Tensor, "views frames expressions"]
     velocities_px: Float[Tensor, "views frames points 2"]
+    limbs: Float[Tensor, "views frames limbs 3"]
 
     def points_at(self, delays: Float[Tensor, " views"]) -> Float[Tensor, "views frames points 2"]:
         """If each view's frames were taken a little later than was thought."""
@@ -39,10 +41,14 @@ class PartObservations:
         return self.points_px.var(2).sum(-1).sqrt()
 
     @property
+    def given(self) -> Bool[Tensor, "views frames points"]:
+        return self.sigmas_px < UNSEEN_SIGMA_PX
+
+    @property
     def plain(self) -> Bool[Tensor, "views frames points"]:
         """Seen, and no mere guess. The surest quarter always is."""
         surest = self.sigmas_px.kthvalue(1 + self.sigmas_px.shape[2] // 4).values
-        return self.seen[..., None] & (self.sigmas_px <= surest.maximum(_PLAIN_SIGMA * self.spread_px)[..., None])
+        return self.given & (self.sigmas_px <= surest.maximum(_PLAIN_SIGMA * self.spread_px)[..., None])
 
     def typical(self, values: Float[Tensor, "views frames points"]) -> Float[Tensor, "views frames"]:
         """The median over the plain points. NaN where the part was not seen."""
@@ -62,6 +68,7 @@ class Observations:
     sizes: Sequence[tuple[int, int]]
     parts: Mapping[str, PartObservations]
     moves: Float[Tensor, "views frames 3 4"] | None = None  # as a rig's
+    detected: PartObservations | None = None  # the 133 keypoints, by another detector
 
     @property
     def subject(self) -> str:
@@ -71,14 +78,20 @@ class Observations:
     def seen(self) -> Bool[Tensor, "views frames"]:
         return self.parts[self.subject].seen
 
+    @property
+    def sparse(self) -> bool:
+        """Whether the keypoints are all that is known. The subject's landmarks then only give a first guess."""
+        return self.detected is not None and not self.parts[self.subject].given[..., 0].any()
+
+    def _with_each(self, change: Callable[[PartObservations], PartObservations]) -> "Observations":
+        parts = {name: change(part) for name, part in self.parts.items()}
+        return replace(self, parts=parts, detected=self.detected and change(self.detected))
+
     def of_views(self, views: list[int]) -> "Observations":
-        parts = {
-            name: PartObservations(*(values[views] for values in vars(part).values()))
-            for name, part in self.parts.items()
-        }
-        parts = {name: part for name, part in parts.items() if part.seen.any() or name == self.subject}
+        some = self._with_each(lambda part: PartObservations(*(values[views] for values in vars(part).values())))
+        parts = {name: part for name, part in some.parts.items() if part.seen.any() or name == self.subject}
         moves = None if self.moves is None else self.moves[views]
-        return Observations(self.timestamps, [self.sizes[view] for view in views], parts, moves)
+        return replace(some, sizes=[self.sizes[view] for view in views], parts=parts, moves=moves)
 
     def rig(self, cameras: Sequence[Camera]) -> Rig:
         """Of the ideal lenses that `through` gives."""
@@ -88,14 +101,15 @@ class Observations:
 
     def through(self, cameras: Sequence[Camera]) -> "Observations":
         """As ideal lenses in the cameras' places would have seen it."""
-        parts = {}
-        for name, part in self.parts.items():
+
+        def undistorted(part: PartObservations) -> PartObservations:
             ideal = [one.ideal_pixels(points) for one, points in zip(cameras, part.points_px.numpy(), strict=True)]
             points = torch.tensor(np.stack(ideal), dtype=torch.float32)
             lost = points.isnan().any(-1)
             sigmas = torch.where(lost, part.sigmas_px * 1e3, part.sigmas_px)
-            parts[name] = replace(part, points_px=part.points_px.where(lost[..., None], points), sigmas_px=sigmas)
-        return replace(self, parts=parts)
+            return replace(part, points_px=part.points_px.where(lost[..., None], points), sigmas_px=sigmas)
+
+        return self._with_each(undistorted)
 
 
 def frame_period(timestamps: Float[np.ndarray, " frames"]) -> float:

@@ -12,7 +12,8 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from fit.solver import terms
+from fit.solver import further_terms, terms
+from fit.solver.closest import Match, Scans
 from fit.solver.ground import FOOT_POINTS
 from fit.solver.problem import Candidate, Evidence, Problem
 from fit.solver.state import FRAME_PARTS, NEAREST_METRES, State, Step
@@ -24,7 +25,7 @@ from soma.skeleton import JOINT, JOINT_COUNT, ancestry
 
 # These stand in for the curvature of the flows, a squared radian, and of the expression's L1 and barrier.
 _JOINT_STIFFNESS, _EXPRESSION_STIFFNESS = 25.0, 100.0
-_MOST_BODY_POINTS = 300
+_MOST_BODY_POINTS, _MOST_SCAN_POINTS = 300, 700
 
 
 class Free(Flag):
@@ -100,7 +101,7 @@ def _seen_pull(evidence: Evidence, now: Candidate) -> tuple[_Pull, Float[Tensor,
     """With the cameras' own Hessians."""
     rig, count = now.rig, len(evidence.places)
     some = slice(min(count, _MOST_BODY_POINTS) if evidence.part == "body" else count)
-    softened = evidence.precisions / (1 + terms.squared_errors(evidence, now)[0] / terms.OUTLIER_SIGMAS**2)
+    softened = evidence.precisions / (1 + terms.squared_errors(evidence, now)[0] / evidence.outlier_sigmas**2)
     weights = evidence.worth / some.stop * evidence.shares[..., None] * softened[..., some]
     share = 1.0
     if evidence.shift_precisions is not None:
@@ -125,6 +126,18 @@ def _seen_pull(evidence: Evidence, now: Candidate) -> tuple[_Pull, Float[Tensor,
     # Neighbouring frames hold an unseen one.
     certainty = certainty + 0.05 * _Pull(evidence.places, certainty).typical[:, None, None] * torch.eye(3)
     return _Pull(evidence.places[some], certainty, share), share * by_camera.mT @ by_camera / len(now.points)
+
+
+def _scan_pull(problem: Problem, scans: Scans, match: Match) -> _Pull:
+    """On some of the vertices. Each stands for the points near it, and is held mostly along their normals."""
+    places = problem.places_of(scans.vertices[:: 1 + len(scans.vertices) // _MOST_SCAN_POINTS])
+    rest = problem.model.gather(problem.model.soma.template)
+    nearest = torch.cdist(rest, rest[places]).argmin(1)[match.corners[..., 0]]
+    sigma, normals = scans.sigma * problem.leniency, torch.from_numpy(match.normals)
+    weights = torch.from_numpy(match.agrees / (1 + (match.distances / (further_terms.SCAN_REACH_SIGMAS * sigma)) ** 2))
+    each = weights[..., None].float() * (normals[..., None] * normals[..., None, :] + 0.02 * torch.eye(3)).flatten(2)
+    summed = torch.zeros(len(each), len(places), 9).scatter_add(1, nearest[..., None].expand_as(each), each)
+    return _Pull(places, further_terms.SCAN_WORTH / each.shape[1] / sigma**2 * summed.unflatten(2, (3, 3)))
 
 
 def _frame_hessians(problem: Problem, posed: Posed, pulls: list[_Pull]) -> Float[Tensor, "frames 229 229"]:
@@ -184,6 +197,8 @@ def precondition(problem: Problem, state: State, free: Free, steadied: bool) -> 
     now, frames = Candidate(state.person, state.rig, posed.vertices.mT), len(posed.joints)
     seen = [_seen_pull(evidence, now) for evidence in problem.evidence]
     pulls = [pull for pull, _ in seen]
+    if problem.match and problem.beliefs.scans:
+        pulls.insert(0, _scan_pull(problem, problem.beliefs.scans, problem.match))
     usual = torch.tensor([terms.FOCAL_SIGMA] * 7 + [terms.RADIAL_SIGMA, terms.DELAY_SIGMA]) ** -2
     cameras = sum((one for _, one in seen), usual.diag() / problem.independent_frames)
     feet = []

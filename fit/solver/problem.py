@@ -1,26 +1,32 @@
 """What stays fixed while a round of the solver runs, and a candidate solution to it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from fit.solver.closest import Match, Scans
+from fit.solver.collisions import Contacts
+from fit.solver.flows import Flows
 from fit.solver.ground import Ground
-from fit.solver.observations import Observations
+from fit.solver.observations import Observations, PartObservations
 from fit.solver.room import Room
-from fit.solver.state import State
+from fit.solver.state import Rig, State
 from soma.model import Parameters
-from soma.names import BODY_KEYPOINT_NAMES
+from soma.names import BODY_KEYPOINT_NAMES, KEYPOINT
 from soma.network.targets import target_of
-from soma.points import PointModel, PointSet, point_set
-from soma.pose_prior import PosePrior
-from soma.shape_prior import ShapePrior
+from soma.points import PARTS, PointModel, PointSet, point_set
+from soma.priors.hand_space import HandSpace
+from soma.priors.pose import PosePrior
+from soma.priors.shape import ShapePrior
 
 # A network's errors are correlated: together its landmarks are worth about this many independent points.
 INDEPENDENT_POINTS = {"body": 400.0, "hand": 30.0, "face": 150.0}
+DETECTED_POINTS = {"body": 100.0, "hand": 30.0, "face": 70.0}  # The same for a detector's keypoints.
+OUTLIER_SIGMAS, DETECTED_OUTLIER_SIGMAS = 2.0, 3.5
 INDEPENDENT_SECONDS = 2.0  # How long a network keeps making the same error.
 _HAND_LANDMARKS = 60
 _SHIFT_SIGMA = 0.2  # of a hand's or a face's spread
@@ -28,14 +34,20 @@ _SHIFT_SIGMA = 0.2  # of a hand's or a face's spread
 
 @dataclass(frozen=True)
 class Beliefs:
-    """What is known apart from the landmarks. `predicted` is the networks' own word."""
+    """What is known apart from the landmarks. `predicted` is the networks' own word.
 
-    pose_priors: Mapping[str, PosePrior]
+    `additions` name the optional terms that count.
+    """
+
+    pose_priors: Mapping[str, PosePrior | HandSpace]
     shape_prior: ShapePrior
     predicted: Parameters
     height: float | None = None
+    additions: frozenset[str] = frozenset()
     ground: Ground | None = None
     room: Room | None = None
+    flows: Flows | None = None
+    scans: Scans | None = None
 
 
 @dataclass(frozen=True)
@@ -52,10 +64,12 @@ class Evidence:
     precisions: Float[Tensor, "views frames points"]
     shares: Float[Tensor, "views frames"]
     shift_precisions: Float[Tensor, "views frames"] | None
+    detected: bool  # by another detector
+    outlier_sigmas: float
 
     @property
     def worth(self) -> float:
-        return INDEPENDENT_POINTS[target_of(self.part)]
+        return (DETECTED_POINTS if self.detected else INDEPENDENT_POINTS)[target_of(self.part)]
 
 
 def _chosen(part: str, body_landmarks: int) -> PointSet:
@@ -65,40 +79,95 @@ def _chosen(part: str, body_landmarks: int) -> PointSet:
     return points if part == "face" else PointSet(points.landmarks[:_HAND_LANDMARKS], points.keypoint_names)
 
 
+def _keypoints(part: str) -> PointSet:
+    return PointSet(np.zeros(0, int), BODY_KEYPOINT_NAMES if part == "body" else point_set(part).keypoint_names)
+
+
+def _columns(part: PartObservations, used: Sequence[int]) -> PartObservations:
+    points, sigmas, velocities = (one[:, :, used] for one in (part.points_px, part.sigmas_px, part.velocities_px))
+    return replace(part, points_px=points, sigmas_px=sigmas, velocities_px=velocities)
+
+
+def _sources(
+    observations: Observations, body_landmarks: int, details: bool
+) -> Iterator[tuple[str, PointSet, PartObservations, bool]]:
+    """Each part with its chosen points, what was seen of those, and whether that is by another detector."""
+    for name in [] if observations.sparse else list(observations.parts)[: None if details else 1]:
+        chosen = _chosen(name, body_landmarks)
+        used = [*range(len(chosen.landmarks)), *point_set(name).places(chosen.keypoint_names)]
+        yield name, chosen, _columns(observations.parts[name], used), False
+    if observations.detected:
+        for name in PARTS[: None if details else 1]:
+            part = _columns(observations.detected, [KEYPOINT[one] for one in _keypoints(name).keypoint_names])
+            if part.given.any():
+                yield name, _keypoints(name), part, True
+
+
+def _limbs(observations: Observations, rig: Rig) -> Float[Tensor, "views frames limbs 3"] | None:
+    """In each camera's frame. A network gives them as if its camera looked straight at the person."""
+    if not (body := observations.parts[observations.subject]).limbs.numel():
+        return None
+    return body.limbs @ rig.toward(body.points_px.mean(2)).mT
+
+
 @dataclass(frozen=True)
 class Problem:
-    """The first of `evidence` is the subject's."""
+    """The first of `evidence` is the subject's. `leniency` widens the losses that give up on a far point.
+
+    `contacts` and `match` pair the model's points with each other and with scans, as they lay when the round began.
+    """
 
     model: PointModel
     points: PointSet
     evidence: Sequence[Evidence]
     intervals: Float[Tensor, " intervals"]
     beliefs: Beliefs
+    leniency: float
+    limbs: Float[Tensor, "views frames limbs 3"] | None
+    contacts: Contacts | None = None
+    match: Match | None = None
 
     @classmethod
-    def of(cls, observations: Observations, beliefs: Beliefs, body_landmarks: int, details: bool) -> "Problem":
-        parts = {name: _chosen(name, body_landmarks) for name in list(observations.parts)[: None if details else 1]}
-        landmarks = np.unique(np.concatenate([one.landmarks for one in parts.values()]))
-        points = PointSet(landmarks, tuple(name for one in parts.values() for name in one.keypoint_names))
+    def of(
+        cls,
+        observations: Observations,
+        beliefs: Beliefs,
+        rig: Rig,
+        body_landmarks: int,
+        details: bool,
+        leniency: float = 1.0,
+    ) -> "Problem":
+        sources = list(_sources(observations, body_landmarks, details))
+        sets = [_chosen(observations.subject, body_landmarks), *(chosen for _, chosen, _, _ in sources)]
+        others = [one.vertices for one in (beliefs.flows, beliefs.scans) if one]
+        landmarks = np.unique(np.concatenate([*(one.landmarks for one in sets), *others]))
+        points = PointSet(landmarks, tuple(dict.fromkeys(name for one in sets for name in one.keypoint_names)))
         evidence = []
-        for name, chosen in parts.items():
-            part = observations.parts[name]
-            used = [*range(len(chosen.landmarks)), *point_set(name).places(chosen.keypoint_names)]
-            places = [*np.searchsorted(landmarks, chosen.landmarks), *points.places(chosen.keypoint_names)]
-            shift_precisions = part.seen * (_SHIFT_SIGMA * part.spread_px).clamp(min=1) ** -2
+        for name, chosen, part, detected in sources:
+            seen, spread_px = part.given.any(2), (part if detected else observations.parts[name]).spread_px
             evidence.append(
                 Evidence(
                     name,
-                    torch.tensor(places),
-                    part.points_px[:, :, used].mT.contiguous(),
-                    part.velocities_px[:, :, used].mT.contiguous(),
-                    part.sigmas_px[:, :, used] ** -2,
-                    part.seen / part.seen.sum(0).clamp(min=1),
-                    None if name == observations.subject else shift_precisions,
+                    torch.tensor(
+                        [*np.searchsorted(landmarks, chosen.landmarks), *points.places(chosen.keypoint_names)]
+                    ),
+                    part.points_px.mT.contiguous(),
+                    part.velocities_px.mT.contiguous(),
+                    part.given * part.sigmas_px**-2,
+                    seen / seen.sum(0).clamp(min=1),
+                    None if name == observations.subject else seen * (_SHIFT_SIGMA * spread_px).clamp(min=1) ** -2,
+                    detected,
+                    leniency * DETECTED_OUTLIER_SIGMAS if detected else OUTLIER_SIGMAS,
                 )
             )
         intervals = torch.tensor(np.diff(observations.timestamps), dtype=torch.float32)
-        return cls(PointModel(points), points, evidence, intervals, beliefs)
+        return cls(PointModel(points), points, evidence, intervals, beliefs, leniency, _limbs(observations, rig))
+
+    def places_of(self, vertices: np.ndarray) -> Tensor:
+        return torch.from_numpy(np.searchsorted(self.points.landmarks, vertices))
+
+    def uses(self, addition: str) -> bool:
+        return addition in self.beliefs.additions and "body" in self.parts
 
     @property
     def parts(self) -> list[str]:

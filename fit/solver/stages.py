@@ -1,5 +1,6 @@
-"""The solver's stages (section 4.2), as data, and the L-BFGS loop that runs one."""
+"""What a stage of the solver is, and the L-BFGS loop that runs one."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import torch
@@ -17,37 +18,21 @@ from fit.solver.vetting import vet
 
 @dataclass(frozen=True)
 class Stage:
-    """`rounds` lists how many body landmarks each round uses, and its iterations. A round renews the preconditioner."""
+    """`terms` have their weights. `rounds` lists how many body landmarks each round uses, and its iterations.
 
-    name: str
+    A round renews the preconditioner, and whatever `pairing` adds to the problem.
+    """
+
     free: Free
-    terms: tuple[Term, ...]
+    terms: Mapping[Term, float]
     rounds: tuple[tuple[int, int], ...]
     details: bool = False  # Whether the landmarks of a body's hands and face count.
     vetted: bool = True  # Whether the observations are first checked against the solution so far.
+    turns_wrists: bool = False
+    leniency: float = 1.0
+    pairing: Callable[[Problem, State], Problem] | None = None
 
 
-_POSING = (
-    terms.reprojection,
-    terms.temporal,
-    terms.body_pose,
-    terms.predictions,
-    terms.shape,
-    terms.height,
-    terms.clocks,
-)
-_CALIBRATING = (*_POSING, terms.usual_lens, terms.straight_lines)
-_DETAILING = (*_CALIBRATING, terms.hand_pose, terms.expression, terms.intersection, terms.steadiness)
-ALL_TERMS = (*_DETAILING, terms.footing)
-_ALL_BUT_LENSES = Free.ROOT | Free.POSE | Free.IDENTITY | Free.CAMERA_POSES | Free.DELAYS
-_EVERYTHING = _ALL_BUT_LENSES | Free.LENSES | Free.FACE
-PLACING = Stage(
-    "placing", Free.ROOT | Free.CAMERA_POSES, (terms.reprojection, terms.temporal), ((100, 20), (100, 20)), vetted=False
-)
-POSING = Stage("posing", _ALL_BUT_LENSES, _POSING, ((300, 25), (300, 35)), vetted=False)
-CALIBRATING = Stage("calibrating", _ALL_BUT_LENSES | Free.LENSES, _CALIBRATING, ((300, 120),))
-DETAILING = Stage("detailing", _EVERYTHING, _DETAILING, ((300, 20), (300, 30)), details=True)
-FINISHING = Stage("finishing", _EVERYTHING, ALL_TERMS, ((300, 20), (1428, 40)), details=True)
 _SETTLED = 3e-4  # A round ends early when an iteration gains less than this.
 
 
@@ -61,7 +46,7 @@ def _minimise(problem: Problem, start: State, stage: Stage, iterations: int) -> 
     def energy() -> Tensor:
         optimiser.zero_grad()
         candidate = Candidate.of(problem, start.moved(space.step(variables)))
-        total = torch.stack([term(problem, candidate) for term in stage.terms]).double().sum()
+        total = torch.stack([weight * term(problem, candidate) for term, weight in stage.terms.items()]).double().sum()
         total.backward()
         return total.detach()
 
@@ -84,9 +69,10 @@ def solve(solution: Solution, *stages: Stage) -> Solution:
     for stage in stages:
         shown = dict(list(observations.parts.items())[: None if stage.details else 1])
         vetted = vet(replace(observations, parts=shown), state) if stage.vetted else observations
-        if stage is DETAILING:
+        if stage.turns_wrists:
             state = with_wrists_turned(vetted, state)
         for landmarks, iterations in stage.rounds:
-            problem = Problem.of(vetted, beliefs, landmarks, stage.details)
+            problem = Problem.of(vetted, beliefs, state.rig, landmarks, stage.details, stage.leniency)
+            problem = stage.pairing(problem, state) if stage.pairing else problem
             state = _minimise(problem, state, replace(stage, free=stage.free & ~solution.fixed), iterations)
     return replace(solution, state=state)

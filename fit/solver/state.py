@@ -6,9 +6,11 @@ import roma
 import torch
 from jaxtyping import Float
 from torch import Tensor
+from torch.nn.functional import pad
 
 from soma.gaze import with_lids_following
 from soma.model import EXPRESSION_SIZE, Parameters
+from soma.rotations import shortest_turn
 from soma.skeleton import JOINT_COUNT
 
 FRAME_PARTS = [3, 3 * JOINT_COUNT, EXPRESSION_SIZE]  # The translation, a turn for each joint, and the expression.
@@ -48,6 +50,11 @@ class Rig:
         turned = (self.rotations.flatten(0, 1) @ points).unflatten(1, (-1, 3)).transpose(0, 1)
         seen = turned + self.translations[:, None, :, None]
         return seen if self.moves is None else self.moves[..., :3] @ seen + self.moves[..., 3:]
+
+    def toward(self, points_px: Float[Tensor, "views frames 2"]) -> Float[Tensor, "views frames 3 3"]:
+        """To each camera's frame, from that of one which looks straight at the point."""
+        sideways = (points_px - (self.sizes[:, None] - 1) / 2) / self.focals_px[:, None, None]
+        return shortest_turn(torch.tensor([0.0, 0, 1]), pad(sideways, (0, 1), value=1))
 
     def radii_squared(self, rays: Float[Tensor, "views frames 2 points"]) -> Float[Tensor, "views frames 1 points"]:
         """No more than at the image's corners, beyond which the polynomial folds back."""

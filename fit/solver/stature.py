@@ -7,7 +7,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from soma.model import Region, Soma, model_arrays
-from soma.shape_prior import ShapePrior
+from soma.priors.shape import ShapePrior
 
 
 @cache

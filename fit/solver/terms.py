@@ -12,7 +12,7 @@ from torch import Tensor
 
 from fit.solver.ground import FOOT_POINTS
 from fit.solver.intersections import face_solids
-from fit.solver.problem import Candidate, Evidence, Problem
+from fit.solver.problem import OUTLIER_SIGMAS, Candidate, Evidence, Problem
 from fit.solver.state import USUAL_FOCAL
 from fit.solver.stature import height_of
 from soma.gaze import EYES, LOOK_SHAPES
@@ -20,9 +20,7 @@ from soma.model import EXPRESSION_SIZE
 from soma.network.targets import joints_of, target_of
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_COUNT, mirror_pose
 
-OUTLIER_SIGMAS = 2.0
 SHIFT_POINTS = 10.0  # What the place of a hand or a face is worth.
-FLOW_SHARE = 1 / 3  # A flow sees each joint three times over.
 FOCAL_SIGMA = 0.3  # of the logarithm
 RADIAL_SIGMA = 0.02
 DELAY_SIGMA = 0.03  # seconds
@@ -61,33 +59,32 @@ def squared_errors(
     ) * evidence.shift_precisions
 
 
-def robust(squared: Tensor) -> Tensor:
+def robust(squared: Tensor, reach: float = OUTLIER_SIGMAS) -> Tensor:
     """Half the square, with Cauchy's tails: a swapped limb, a blink or a step down is many sigmas out."""
-    return OUTLIER_SIGMAS**2 / 2 * (squared / OUTLIER_SIGMAS**2).log1p()
+    return reach**2 / 2 * (squared / reach**2).log1p()
+
+
+def data_cost(evidence: Evidence, now: Candidate, loss: Callable[[Tensor, float], Tensor]) -> Tensor:
+    errors, shifts = (loss(squared, evidence.outlier_sigmas) for squared in squared_errors(evidence, now))
+    return (evidence.shares * (evidence.worth * errors.mean(-1) + SHIFT_POINTS * shifts)).sum() / len(now.points)
 
 
 def reprojection(problem: Problem, now: Candidate) -> Tensor:
     """Equation 6."""
-    total = torch.zeros(())
-    for evidence in problem.evidence:
-        errors, shifts = squared_errors(evidence, now)
-        total = (
-            total + (evidence.shares * (evidence.worth * robust(errors).mean(-1) + SHIFT_POINTS * robust(shifts))).sum()
-        )
-    return total / len(now.points)
+    return sum((data_cost(one, now, robust) for one in problem.evidence if not one.detected), torch.zeros(()))
 
 
 def body_pose(problem: Problem, now: Candidate) -> Tensor:
-    if "body" not in problem.parts:
+    if "body" not in problem.parts or not (prior := problem.beliefs.pose_priors.get("body")):
         return torch.zeros(())
-    return -FLOW_SHARE * problem.beliefs.pose_priors["body"].log_prob(now.person.rotations[:, :BODY_JOINT_COUNT]).mean()
+    return prior.energy(now.person.rotations[:, :BODY_JOINT_COUNT]).mean()
 
 
 def hand_pose(problem: Problem, now: Candidate) -> Tensor:
     if problem.parts == ["face"]:
         return torch.zeros(())
     hands = torch.cat([now.person.rotations, mirror_pose(now.person.rotations)])[:, joints_of("left_hand")]
-    return -2 * FLOW_SHARE * problem.beliefs.pose_priors["hand"].log_prob(hands).mean()
+    return 2 * problem.beliefs.pose_priors["hand"].energy(hands).mean()
 
 
 def predictions(problem: Problem, now: Candidate) -> Tensor:

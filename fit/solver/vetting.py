@@ -6,6 +6,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from fit.observe.sighting import UNSEEN_SIGMA_PX
 from fit.solver.observations import Observations, PartObservations
 from fit.solver.state import State
 from fit.solver.terms import robust
@@ -28,9 +29,11 @@ def _squared_errors(part: PartObservations, fitted_px: Tensor) -> Float[Tensor, 
 
 
 def _unswapped(body: PartObservations, fitted_px: Tensor, model: PointModel) -> PartObservations:
-    order = mirror_permutation("body")
+    """`body` has the last of the body's points, or all of them."""
+    first = len(point_set("body")) - body.sigmas_px.shape[2]
+    order, fitted_px = mirror_permutation("body")[first:] - first, fitted_px[:, :, first:]
     limbs = [_below(model, *(JOINT[f"{side}_{name}"] for side in SIDES)) for name in ("hip", "shoulder")]
-    for group in (_below(model, 0), *limbs):
+    for group in (points[first:] for points in (_below(model, 0), *limbs)):
         other = replace(body, points_px=body.points_px[:, :, order], sigmas_px=body.sigmas_px[:, :, order])
         kept, swapped = (robust(_squared_errors(one, fitted_px)[..., group]).mean(-1) for one in (body, other))
         swap = (swapped < _SWAP_GAIN * kept)[..., None] & group
@@ -50,6 +53,10 @@ def _view_doubts(part: PartObservations, fitted_px: Tensor) -> Float[Tensor, "vi
     return ratios.square().clamp(1, 100).where(part.seen & (part.seen.sum(0) > 2), 1)[..., None]
 
 
+def _doubted(part: PartObservations, doubts: Tensor) -> Tensor:
+    return part.sigmas_px.maximum((part.sigmas_px * doubts).clamp(max=UNSEEN_SIGMA_PX / 4))
+
+
 @torch.no_grad()
 def vet(observations: Observations, state: State) -> Observations:
     parts, subject, delays = dict(observations.parts), observations.subject, state.rig.delays
@@ -58,11 +65,14 @@ def vet(observations: Observations, state: State) -> Observations:
     fitted_px = fitted_px + (parts[subject].points_px - parts[subject].points_at(delays))
     main = _unswapped(parts[subject], fitted_px, model) if subject == "body" else parts[subject]
     doubts = _view_doubts(main, fitted_px)
-    sigmas = main.sigmas_px * doubts
+    sigmas = _doubted(main, doubts)
     for name, part in list(parts.items())[1:]:
         keypoints = point_set(name).keypoint_names
         ours, theirs = fitted_px[:, :, point_set(subject).places(keypoints)], part.points_px[:, :, -len(keypoints) :]
         stray = (ours - theirs).mean(2).norm(dim=-1) > _STRAY_SPREADS * part.spread_px
         parts[name] = replace(part, sigmas_px=(part.sigmas_px * doubts).masked_fill(stray[..., None], torch.inf))
         sigmas = sigmas.where(~(parts[name].seen[..., None] & _below(model, joints_of(name)[0])), _SECOND_BEST * sigmas)
-    return replace(observations, parts=parts | {subject: replace(main, sigmas_px=sigmas)})
+    if detected := observations.detected:
+        detected = _unswapped(detected, fitted_px, model)
+        detected = replace(detected, sigmas_px=_doubted(detected, doubts))
+    return replace(observations, parts=parts | {subject: replace(main, sigmas_px=sigmas)}, detected=detected)

@@ -18,7 +18,7 @@ from soma.build.source import Source
 from soma.build.surface import Surface
 from soma.errors import reported
 from soma.model import MODEL_FILE, MODEL_VERSION, Parameters, Posed, Region, Soma
-from soma.shape_prior import SHAPE_PRIOR_FILE, ShapePrior
+from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
 from soma.skeleton import JOINT_COUNT
 from soma.storage import write_arrays
 

@@ -5,8 +5,9 @@ import math
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
-from torch.nn.functional import dropout, gelu, scaled_dot_product_attention
+from torch.nn.functional import dropout, gelu, normalize, scaled_dot_product_attention
 
+from soma.limbs import LIMB_COUNT, on_limbs
 from soma.network.pooled_head import mlp
 from soma.network.prediction import Heatmaps, Prediction, pose_from
 from soma.network.targets import Target
@@ -60,7 +61,9 @@ class HeatmapHead(nn.Module):
     descriptors: Tensor
     anchors: Tensor
 
-    def __init__(self, target: Target, channels: int, grid: int, width: int, depth: int, kept_share: float) -> None:
+    def __init__(
+        self, target: Target, channels: int, grid: int, width: int, depth: int, kept_share: float, fields: bool
+    ) -> None:
         super().__init__()
         self._target, self._grid, self._kept = target, grid, max(1, round(min(kept_share, 1) * grid**2))
         self.register_buffer("centres", cell_centres(grid), persistent=False)
@@ -83,6 +86,7 @@ class HeatmapHead(nn.Module):
             self.pose_cues = nn.Linear(width, _CUE_SIZE)
             self.pose = nn.Sequential(mlp(inputs, 384, 384), nn.GELU(), nn.Linear(384, outputs))
         self.presence = mlp(width, 32, 1)
+        self.fields = mlp(width, width, 3 * LIMB_COUNT) if fields else None
         self._asked: tuple[Tensor, Tensor, Tensor] | None = None
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -150,6 +154,15 @@ class HeatmapHead(nn.Module):
             anchors = torch.cat([layout, near[:, :count] @ self.pose_cues(tokens)], -1)
             outputs = self.pose(torch.cat([anchors.flatten(1), summary], 1))
         pose, shape, expression = outputs.split(self._target.parameter_sizes, 1)
-        heatmaps = Heatmaps(log_weights[:, asked], votes[:, asked], centres, occupancy)
-        presence = self.presence(summary)[:, 0]
-        return Prediction(means[:, asked], log_sigmas[:, asked], pose_from(pose), shape, expression, presence, heatmaps)
+        fields, limbs = self._orientations(tokens, centres, means[:, :count])
+        heatmaps = Heatmaps(log_weights[:, asked], votes[:, asked], centres, occupancy, fields)
+        others = pose_from(pose), shape, expression, self.presence(summary)[:, 0], limbs
+        return Prediction(means[:, asked], log_sigmas[:, asked], *others, heatmaps)
+
+    def _orientations(self, tokens: Tensor, centres: Tensor, keypoints: Tensor) -> tuple[Tensor, Tensor]:
+        """The part orientation fields, and their mean direction along each limb."""
+        if self.fields is None:
+            return tokens.new_zeros(len(tokens), 0, tokens.shape[1], 3), tokens.new_zeros(len(tokens), 0, 3)
+        fields = self.fields(tokens).unflatten(2, (-1, 3)).transpose(1, 2)
+        shares = on_limbs(keypoints, centres, 1 / self._grid) + 1e-6
+        return fields, normalize((shares[..., None] * fields).sum(2), dim=-1)

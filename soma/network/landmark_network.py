@@ -33,6 +33,7 @@ class NetworkSpec:
     width: int = 192
     depth: int = 3  # attention layers of the heatmap head
     kept_share: float = 0.5  # of the cells, on which those layers run
+    orientations: bool = False  # whether a body's heatmap head also has part orientation fields
 
     @property
     def file_name(self) -> str:
@@ -53,6 +54,8 @@ class LandmarkNetwork(nn.Module):
         super().__init__()
         if spec.head not in ("heatmap", "pooled"):
             raise InputError(f"the network's head is {spec.head}, and must be heatmap or pooled")
+        if spec.orientations and (spec.head, spec.target) != ("heatmap", "body"):
+            raise InputError("only the body's heatmap head can have part orientation fields")
         self.spec, self.target = spec, target(spec.target)
         self.backbone = (
             Int8Backbone(spec.layers, spec.image_size)
@@ -62,7 +65,7 @@ class LandmarkNetwork(nn.Module):
         self.backbone.requires_grad_(not spec.frozen)
         channels, grid = self.backbone.channels, self.backbone.grid
         self.head = (
-            HeatmapHead(self.target, channels, grid, spec.width, spec.depth, spec.kept_share)
+            HeatmapHead(self.target, channels, grid, spec.width, spec.depth, spec.kept_share, spec.orientations)
             if spec.head == "heatmap"
             else PooledHead(self.target, channels, spec.width)
         )
@@ -85,7 +88,8 @@ class LandmarkNetwork(nn.Module):
 
     def continue_from(self, path: Path) -> None:
         try:
-            self.load_state_dict(self.load(path).state_dict())
+            fields = {name: one for name, one in self.state_dict().items() if name.startswith("head.fields.")}
+            self.load_state_dict(fields | self.load(path).state_dict())  # The fields may be new.
         except RuntimeError as error:
             raise InputError(f"{path}: holds a network of another design than the one to be trained") from error
 

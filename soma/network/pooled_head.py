@@ -29,4 +29,5 @@ class PooledHead(nn.Module):
             heads = (self.pose, self.shape, self.expression)
             pose, shape, expression = (head(code) if head else code[:, :0] for head in heads)
             presence = self.presence(code)[:, 0]
-            return Prediction(found[..., :2], found[..., 2], pose_from(pose), shape, expression, presence)
+            no_limbs = found[:, :0]
+            return Prediction(found[..., :2], found[..., 2], pose_from(pose), shape, expression, presence, no_limbs)

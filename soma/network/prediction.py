@@ -16,12 +16,16 @@ def pose_from(outputs: Float[Tensor, "batch values"]) -> Float[Tensor, "batch jo
 
 @dataclass(frozen=True)
 class Heatmaps:
-    """Each kept cell votes for where each point is. `occupancy` is every cell's logit of lying on the person."""
+    """Each kept cell votes for where each point is. `occupancy` is every cell's logit of lying on the person.
+
+    `fields` hold the direction of each limb that passes through a cell, and zero for the others.
+    """
 
     log_weights: Float[Tensor, "batch points kept"]
     votes: Float[Tensor, "batch points 2 kept"]
     kept_centres: Float[Tensor, "batch 2 kept"]
     occupancy: Float[Tensor, "batch grid grid"]
+    fields: Float[Tensor, "batch limbs kept 3"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Prediction:
     shape: Float[Tensor, "batch shape"]
     expression: Float[Tensor, "batch expressions"]
     presence_logit: Float[Tensor, " batch"]
+    limbs: Float[Tensor, "batch limbs 3"]  # Directions in that frame too. There are none without fields.
     heatmaps: Heatmaps | None = None
 
     def cpu(self) -> "Prediction":

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from soma.dataset import Segment
 from soma.model import Region
-from soma.shape_prior import ShapePrior
+from soma.priors.shape import ShapePrior
 from synth.assets.library import Library
 from synth.body import PosedBody, RestingBody, body
 from synth.config import DatasetConfig

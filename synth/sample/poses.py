@@ -14,7 +14,9 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from soma.motion_library import MotionLibrary, believable
-from soma.pose_prior import PRIOR_FILE, PosePrior
+from soma.priors.flow import PoseFlow
+from soma.priors.kinds import load_prior
+from soma.priors.pose import PriorSpec
 from soma.rotations import shortest_turn
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, SIDES, forward_kinematics, mirror_pose
 from soma.storage import SHIPPED
@@ -75,7 +77,8 @@ def _free_leg(rng: np.random.Generator) -> Tensor:
 
 def poses_from_prior(draw: Callable[[int], np.ndarray]) -> Float[Tensor, "frames 22 3 3"]:
     """`draw` gives rows of standard normals of the asked width. The prior has no root, so poses are stood upright."""
-    prior = PosePrior.load(SHIPPED / PRIOR_FILE)
+    prior = load_prior(SHIPPED / PriorSpec().file_name)
+    assert isinstance(prior, PoseFlow)
     poses = prior.decode(0.85 * torch.tensor(draw(prior.size), dtype=torch.float32))
     joints = prior.target.kinematics(prior.rest_joints, poses)[0]
     up = joints[:, JOINT["spine2"]] - joints[:, [JOINT["left_ankle"], JOINT["right_ankle"]]].mean(1)

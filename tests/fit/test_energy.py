@@ -4,18 +4,24 @@ import pytest
 import torch
 from exact import WEIGHTS, observe
 
-from fit.solver import terms
+from fit.options import ADDITIONS, Method
+from fit.solver import further_terms, terms
+from fit.solver.closest import Scans
+from fit.solver.collisions import Contacts
+from fit.solver.flows import Flows
 from fit.solver.ground import Ground
 from fit.solver.intersections import face_solids
 from fit.solver.observations import Observations
 from fit.solver.problem import Candidate, Problem
+from fit.solver.recipes import ALL_TERMS
 from fit.solver.reconstruct import first_guess
 from fit.solver.room import Room
-from fit.solver.stages import ALL_TERMS
 from fit.solver.state import CAMERA_SIZE, FRAME_SIZE, Rig, Step
-from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE
+from soma.limbs import LIMB_COUNT
+from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Soma
 from soma.names import EXPRESSION_NAMES
 from soma.points import PARTS
+from soma.topology import part_mesh
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +29,13 @@ def start():
     observations, _ = observe(slice(4), sigma_px=10.0, parts=PARTS)
     for part in observations.parts.values():
         part.velocities_px.fill_(50.0)
-    guess, sigmas = first_guess(observations, WEIGHTS, height=1.7), torch.full((4,), 0.1)
+    body = replace(observations.parts["body"], limbs=torch.full((4, 4, LIMB_COUNT, 3), 0.58))
+    detected = replace(
+        body, **{key: getattr(body, key)[:, :, -133:] for key in ("points_px", "sigmas_px", "velocities_px")}
+    )
+    observations = replace(observations, parts={**observations.parts, "body": body}, detected=detected)
+    guess = first_guess(observations, WEIGHTS, Method(additions=frozenset(ADDITIONS)), height=1.7)
+    sigmas = torch.full((4,), 0.1)
     room = Room(
         torch.tensor([[10.0, -400, 0.2]] * 4),
         sigmas,
@@ -39,7 +51,15 @@ def start():
 def test_each_terms_gradient_matches_finite_differences(term, start):
     observations, beliefs, state = start
     ground = Ground(torch.tensor([0.0, 0, 1]), 0.0, torch.zeros(6), torch.tensor([[0, 1, -1, -1, -1, 2]] * 4))
-    problem = Problem.of(observations, replace(beliefs, ground=ground), 50, details=True)
+    vertices, triangles, _ = part_mesh("left_hand", skin_only=True)
+    hand = Soma.load(vertices)(state.person).vertices[:, ::10].numpy()
+    flows, scans = (
+        Flows(vertices[:9], torch.ones(4, 3, 2, 9), torch.full((4, 3, 9), 0.01)),
+        Scans(hand, hand, vertices, triangles, 0.05),
+    )
+    problem = Problem.of(observations, replace(beliefs, ground=ground, flows=flows, scans=scans), state.rig, 1428, True)
+    contacts = Contacts(*torch.tensor([[0, 0], [1, 2], [2, 1]]), torch.eye(3)[[0, 0]])
+    problem = replace(further_terms.with_matches(problem, state), contacts=contacts)
     parts = [torch.zeros(shape, requires_grad=True) for shape in ((4, FRAME_SIZE), IDENTITY_SIZE, (4, CAMERA_SIZE))]
 
     def energy(*values):
@@ -68,7 +88,7 @@ def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(star
         }
         lenses = rig.focals_px[views] * zoom, rig.sizes[views] * zoom, rig.radials[views]
         rig = Rig(rig.rotations[views], rig.translations[views], *lenses, rig.delays[views])
-        problem = Problem.of(Observations(some.timestamps, some.sizes, parts), beliefs, 100, details=True)
+        problem = Problem.of(Observations(some.timestamps, some.sizes, parts), beliefs, rig, 100, details=True)
         return float(terms.reprojection(problem, Candidate.of(problem, replace(state, rig=rig))))
 
     assert energy([0, 1, 0, 1], 4) == pytest.approx(energy([0, 1], 1), rel=1e-4)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from soma.model import IDENTITY_SIZE, Parameters, Region, Soma, model_arrays
 from soma.names import EXPRESSION_NAMES, KEYPOINT, KEYPOINT_NAMES
 from soma.points import PARTS, PointModel, mirror_permutation, point_set
-from soma.shape_prior import ShapePrior
+from soma.priors.shape import ShapePrior
 from soma.skeleton import JOINT, JOINT_NAMES, mirror_order, mirror_pose
 
 FLIP = torch.tensor([-1.0, 1, 1])

@@ -15,7 +15,8 @@ from soma.dataset import Dataset
 from soma.errors import InputError
 from soma.motion import MOTION_FILE, Motion
 from soma.network.landmark_network import LandmarkNetwork
-from soma.pose_prior import PRIOR_FILE, PosePrior
+from soma.priors.kinds import KINDS, load_prior
+from soma.priors.pose import PriorSpec
 from soma.storage import SHIPPED, atomic, read_arrays, write_arrays, write_weights
 
 
@@ -57,10 +58,10 @@ def test_a_newer_format_or_a_pickle_is_refused(tmp_path):
 def test_weights_of_the_wrong_kind_are_named(tmp_path):
     write_weights(tmp_path / "other.safetensors", 1, {"colour": "red"}, {"x": torch.zeros(1)})
     (tmp_path / "junk.safetensors").write_text("junk")
-    for kind in (LandmarkNetwork, PosePrior):
+    for load in (LandmarkNetwork.load, load_prior):
         for name, cause in (("other", "does not hold"), ("junk", "not a readable"), ("absent", "no such file")):
             with pytest.raises(InputError, match=f"{name}.safetensors: {cause}"):
-                kind.load(tmp_path / f"{name}.safetensors")
+                load(tmp_path / f"{name}.safetensors")
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):
@@ -80,11 +81,12 @@ def test_a_dataset_never_mixes_recipes_or_takes_over_a_folder(tmp_path):
         Dataset.create(tmp_path, "body", {"seed": 0})
 
 
-def test_the_shipped_prior_prefers_real_motion_to_broken_joints():
-    prior = PosePrior.load(SHIPPED / PRIOR_FILE)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_shipped_priors_prefer_real_motion_to_broken_joints(kind):
+    prior = load_prior(SHIPPED / PriorSpec(kind=kind).file_name)
     poses = Motion.load(DEMO / "truth" / MOTION_FILE).parameters.rotations[:, :22]
     backward_knee, turned = poses.clone(), poses.clone()
     backward_knee[:, 4] = roma.rotvec_to_rotmat(torch.tensor([-1.0, 0, 0]))
     turned[:, 0] = torch.eye(3)
-    assert (prior.log_prob(poses) > prior.log_prob(backward_knee) + 10).all()
-    assert torch.equal(prior.log_prob(turned), prior.log_prob(poses))
+    assert (prior.energy(poses) < prior.energy(backward_knee) - 3).all()
+    assert torch.equal(prior.energy(turned), prior.energy(poses))

@@ -64,6 +64,7 @@ def test_a_perfect_prediction_has_no_loss_and_a_finite_gradient(rendered):
         batch.shape,
         batch.expression,
         40 * batch.present - 20.0,
+        torch.zeros(20, 0, 3),
     )
     total = sum(
         network_losses(target("body"), prediction, batch, batch.points, PointModel(point_set("body")).soma).values()

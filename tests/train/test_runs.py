@@ -16,10 +16,10 @@ from soma.dataset import Dataset
 from soma.images import read_image
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.targets import target
-from soma.pose_prior import PosePrior
-from soma.shape_prior import ShapePrior
+from soma.priors.kinds import load_prior
+from soma.priors.shape import ShapePrior
 from soma.storage import SHIPPED
-from train import evaluate, export, shapes
+from train import evaluate, export, hand_space, shapes
 from train.__main__ import main
 from train.config import TrainConfig
 from train.run import train
@@ -42,8 +42,8 @@ def test_every_experiment_trains_weights_that_load_and_export(experiment, datase
     export.main([str(checkpoint), "-o", str(tmp_path / "exported")])
     assert (tmp_path / "exported" / weights.name).read_bytes() == weights.read_bytes()
     checkpoint.unlink()  # That of HRNet-W48 takes a gigabyte.
-    if "prior" in experiment:
-        assert PosePrior.load(weights).log_prob(torch.eye(3).repeat(1, len(target(name).joints), 1, 1)).isfinite().all()
+    if experiment.split("_")[1:2] in (["prior"], ["vae"], ["gmm"]):
+        assert load_prior(weights).energy(torch.eye(3).repeat(1, len(target(name).joints), 1, 1)).isfinite().all()
         return
     assert read_image(weights.with_suffix(".jpg")).any()
     estimator = (Weights.scout if name == "detector" else Weights.estimator)(Weights(tmp_path), target(name).part)
@@ -65,6 +65,12 @@ def test_the_shape_prior_is_fitted_to_a_datasets_people(rendered, tmp_path):
     people = [subject.parameters.identity for index in range(20) if (subject := dataset.labels(index)[1])]
     strangers = [ShapePrior.load().sample(np.random.default_rng(seed))[0] for seed in range(len(people))]
     assert np.median([prior.log_prob(one) for one in people]) > np.median([prior.log_prob(one) for one in strangers])
+
+
+def test_the_hand_space_is_fitted_to_a_datasets_poses(rendered, tmp_path):
+    hand_space.main([str(rendered), "-o", str(tmp_path)])
+    space = Weights(tmp_path).hand_space()
+    assert 0.5 < space.explained(6) < space.explained(15) and space.sigmas[-1] < 1e-3  # Fewer poses than axes.
 
 
 def test_errors_are_reported_for_groups_that_cover_everyone(rendered, datasets, capsys):
@@ -99,10 +105,16 @@ def test_training_continues_from_the_shipped_weights(rendered, tmp_path):
 
 
 def test_the_network_learns(rendered, tmp_path):
-    main([*arguments("body", rendered, tmp_path, rounds=3, steps=25), "schedule.warmup_steps=5"])
+    main(
+        [
+            *arguments("body", rendered, tmp_path, rounds=3, steps=25),
+            "schedule.warmup_steps=5",
+            "network.orientations=true",
+        ]
+    )
     with next(tmp_path.rglob("metrics.csv")).open() as file:
         rows = [row for row in csv.DictReader(file) if row["train/heatmaps"]]
-    for name in ("heatmaps", "landmarks", "joint_rotations"):
+    for name in ("heatmaps", "landmarks", "joint_rotations", "orientations"):
         assert float(rows[-1][f"train/{name}"]) < float(rows[0][f"train/{name}"]) - 0.1
 
 

@@ -87,11 +87,18 @@ class ShapePrior:
 
     def log_prob(self, identity: Float[Tensor, " size"]) -> Float[Tensor, ""]:
         """The marginal density of the first `size` coefficients."""
+        return self._by_component(identity).logsumexp(0)
+
+    def share_of(self, sex: str, identity: Float[Tensor, " size"]) -> float:
+        """Among people with these first coefficients."""
+        return float(self._by_component(identity).softmax(0)[[one == sex for one in self.sexes]].sum())
+
+    def _by_component(self, identity: Tensor) -> Tensor:
         size = len(identity)
         factors = self.factors[:, :size, :size]
         white = torch.linalg.solve_triangular(factors, (identity - self.means[:, :size])[..., None], upper=False)
         log_scale = factors.diagonal(dim1=1, dim2=2).log().sum(1) + size * math.log(2 * math.pi) / 2
-        return (self.weights.log() - white.square().sum((1, 2)) / 2 - log_scale).logsumexp(0)
+        return self.weights.log() - white.square().sum((1, 2)) / 2 - log_scale
 
     def sample(self, rng: np.random.Generator) -> tuple[Float[Tensor, " identity"], int]:
         """An identity, and the component that it came from."""

@@ -1,9 +1,5 @@
 """The RealNVP priors over the poses of the body and of the left hand (equations 7 and 8)."""
 
-import dataclasses
-from dataclasses import dataclass
-from pathlib import Path
-
 import numpy as np
 import torch
 from jaxtyping import Float
@@ -12,31 +8,17 @@ from nflows.nn.nets import ResidualNet
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
-from soma.errors import InputError
 from soma.model import Soma
-from soma.network.targets import target
+from soma.priors.pose import Noise, PosePrior, Poses, PriorSpec
 from soma.rotations import from_6d, to_6d
-from soma.storage import read_weights, write_weights
 
-PRIOR_VERSION = 1
-PRIOR_FILE = "body_prior.safetensors"
+_REDUNDANCY = 3  # The features show each joint three times over.
 # Metres: about a limb's or a finger bone's length, so that positions move as much as rotations do.
 _POSITION_UNITS = {"body": 0.4, "hand": 0.04}
 
 
-@dataclass
-class PriorSpec:
-    target: str = "body"  # or "hand"
-    couplings: int = 6
-    width: int = 128
-
-    @property
-    def file_name(self) -> str:
-        return f"{self.target}_prior.safetensors"
-
-
-class PosePrior(nn.Module):
-    """A fixed whitening, then affine couplings. The root's rotation is ignored."""
+class PoseFlow(PosePrior):
+    """A fixed whitening, then affine couplings."""
 
     rest_joints: Tensor
     mean: Tensor
@@ -44,8 +26,8 @@ class PosePrior(nn.Module):
     log_determinant: Tensor
 
     def __init__(self, spec: PriorSpec) -> None:
-        super().__init__()
-        self.spec, self.target, self._unit = spec, target(spec.target), _POSITION_UNITS[spec.target]
+        super().__init__(spec)
+        self._unit = _POSITION_UNITS[spec.target]
         self.size = (len(self.target.joints) - 1) * (6 + 3 + 6)
         self.register_buffer("rest_joints", Soma.load(np.arange(1)).joint_template, persistent=False)
         self.register_buffer("mean", torch.zeros(self.size))
@@ -65,41 +47,33 @@ class PosePrior(nn.Module):
             layers += [transforms.AffineCouplingTransform(changed.int(), conditioner), transforms.ActNorm(self.size)]
         self.flow = flows.Flow(transforms.CompositeTransform(layers), distributions.StandardNormal([self.size]))
 
-    def features(self, rotations: Float[Tensor, "batch joints 3 3"]) -> Float[Tensor, "batch features"]:
+    def _features(self, rotations: Poses) -> Float[Tensor, "batch features"]:
         """The paper's q: local rotations, joint positions and global rotations, on the mean body facing forward."""
         forward = torch.eye(3, device=rotations.device).expand(len(rotations), 1, 3, 3)
         positions, turned = self.target.kinematics(self.rest_joints, torch.cat([forward, rotations[:, 1:]], 1))
         return torch.cat([to_6d(rotations), positions / self._unit, to_6d(turned)], -1)[:, 1:].flatten(1)
 
-    def whiten_like(self, features: Float[Tensor, "batch features"], noise: float) -> None:
-        variances, axes = torch.linalg.eigh(features.double().T.cov() + noise**2 * torch.eye(self.size))
+    def prepare(self, rotations: Poses, blur: float) -> None:
+        features = self._features(rotations)
+        variances, axes = torch.linalg.eigh(features.double().T.cov() + blur**2 * torch.eye(self.size))
         self.mean.copy_(features.mean(0))
         self.whitening.copy_((axes / variances.sqrt()).flip(1))
         self.log_determinant.copy_(-variances.log().sum() / 2)
 
-    def feature_log_prob(self, features: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
-        return self.flow.log_prob((features - self.mean) @ self.whitening) + self.log_determinant
+    def losses(self, rotations: Poses, noise: Noise, blur: float) -> dict[str, Tensor]:
+        features = self._features(rotations)
+        white = (features + blur * noise(features) - self.mean) @ self.whitening
+        densities = {"nll": self.flow.log_prob(white), "gaussian_nll": self.flow._distribution.log_prob(white)}
+        return {name: -(density + self.log_determinant).mean() for name, density in densities.items()}
 
-    def log_prob(self, rotations: Float[Tensor, "batch joints 3 3"]) -> Float[Tensor, " batch"]:
-        return self.feature_log_prob(self.features(rotations))
+    def energy(self, rotations: Poses) -> Float[Tensor, " batch"]:
+        white = (self._features(rotations) - self.mean) @ self.whitening
+        return -(self.flow.log_prob(white) + self.log_determinant) / _REDUNDANCY
 
-    def decode(self, noise: Float[Tensor, "batch features"]) -> Float[Tensor, "batch joints 3 3"]:
+    def decode(self, noise: Float[Tensor, "batch features"]) -> Poses:
         """The poses for draws from a standard normal, with the root unturned."""
         white = self.flow._transform.inverse(noise)[0]
         # The whitening's columns are orthogonal.
         features = self.mean + white @ (self.whitening / self.whitening.square().sum(0)).T
         rotations = from_6d(features.unflatten(1, (len(self.target.joints) - 1, -1))[..., :6])
         return torch.cat([torch.eye(3).expand(len(noise), 1, 3, 3), rotations], 1)
-
-    def save(self, path: Path) -> None:
-        write_weights(path, PRIOR_VERSION, dataclasses.asdict(self.spec), self.state_dict())
-
-    @classmethod
-    def load(cls, path: Path) -> "PosePrior":
-        values, state = read_weights(path, PRIOR_VERSION)
-        try:
-            prior = cls(PriorSpec(**values))
-            prior.load_state_dict(state)
-        except (TypeError, KeyError, RuntimeError) as error:
-            raise InputError(f"{path}: does not hold the weights of a pose prior") from error
-        return prior.eval().requires_grad_(False)

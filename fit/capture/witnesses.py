@@ -1,0 +1,84 @@
+"""Watches and listens to every view, side by side."""
+
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from itertools import islice
+from threading import Event
+
+import numpy as np
+from tqdm import tqdm
+
+from fit.capture.inputs import Brief, Witness
+from fit.footage.sound import onsets
+from fit.footage.views import View
+from fit.keypoints.lift import Lifter
+from fit.keypoints.looks import looks_alone, looks_beside
+from fit.observe.details import DETAILS
+from fit.observe.lines import straight_edges
+from fit.observe.recording import Recording, folder_name, record, store
+from fit.options import MOST_PEOPLE
+from fit.output.folder import OutputFolder
+from fit.sources import Sources
+from soma.priors.vae import PoseVae
+from soma.threads import thread_pool
+
+_SETTLED_LOOK = 3  # A video may fade in.
+
+
+def _witness(view: View, recording: Recording) -> Witness:
+    number = min(_SETTLED_LOOK, len(recording) - 1)
+    people = np.concatenate([np.zeros((0, 2)), *(seen.main.outline_px for seen in recording[number].values())])
+    edges = straight_edges(next(islice(view.frames(), recording.looked[number], None)).image, people)
+    heard = onsets(view)
+    return Witness(view.name, view.size, recording.timestamps, recording.looked, recording, heard, edges, view.frames)
+
+
+def _recordings(
+    view: View, sources: Sources, brief: Brief, folder: OutputFolder, advance: Callable[[int], object]
+) -> dict[str, Recording]:
+    """By their folders' names. The last has everything."""
+    people, detections, found = brief.people or MOST_PEOPLE, sources.detections.get(view.name), {}
+    settings = brief.part, people, brief.every_frame
+    name = folder_name(view, *settings, brief.weights.fingerprint())
+    if not sources.only_detections:
+        found[name] = dense = record(folder.landmarks(name), view, brief.weights, *settings, advance)
+    if not detections:
+        return found
+    if sources.only_detections:
+        times, prior = np.array([frame.seconds for frame in view.frames()]), brief.weights.pose_prior("body", "vae")
+        assert isinstance(prior, PoseVae)
+        looked, looks = list(range(len(times))), looks_alone(times, detections, Lifter(prior), people, advance)
+    else:
+        times, looked, looks = dense.timestamps, dense.looked.tolist(), looks_beside(dense, detections, advance)
+    name = folder_name(view, name, detections.layout, sources.only_detections, files=list(detections.files.values()))
+    if not (recording := Recording(folder.landmarks(name))).complete:
+        recording = store(folder.landmarks(name), times, looked, looks)
+    return found | {name: recording}
+
+
+def observe(sources: Sources, brief: Brief, folder: OutputFolder) -> list[Witness]:
+    """Goes on from the landmarks that the folder holds, and drops those of other footage."""
+    for part in () if sources.only_detections else (brief.part, *(DETAILS if brief.part == "body" else ())):
+        brief.weights.estimator(part)  # Loaded here, so that they get every core, and a download comes before the bar.
+    stopped, names, total = Event(), list[str](), sum(view.frame_count for view in sources.views)
+
+    def advance(frames: int) -> None:
+        if stopped.is_set():
+            raise CancelledError
+        bar.update(frames)
+
+    def witness(view: View) -> Witness:
+        recordings = _recordings(view, sources, brief, folder, advance)
+        names.extend(recordings)
+        return _witness(view, recordings.popitem()[1])
+
+    with (
+        tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar,
+        thread_pool(len(sources.views)) as pool,
+    ):
+        try:
+            witnesses = list(pool.map(witness, sources.views))
+        finally:
+            stopped.set()
+    folder.drop_landmarks(keep=names)
+    return witnesses

@@ -1,0 +1,128 @@
+"""Finds each camera's folder of keypoints, and stands in for its video where there is none."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from jaxtyping import Float
+
+from fit.footage.views import View, check_camera_count, check_length, entries
+from fit.keypoints.files import guess_layout, keypoints_of, read_entries
+from soma.drawing import draw_points
+from soma.errors import InputError
+from soma.images import Image
+
+_Item = TypeVar("_Item")
+_SAMPLED_FILES = 40
+_USUAL_SIZES = ((640, 480), (1280, 720), (1920, 1080), (2560, 1440), (3840, 2160), (8192, 8192))
+
+
+@dataclass(frozen=True)
+class Detections:
+    """One camera's files, by frame."""
+
+    folder: Path
+    files: dict[int, Path]
+    layout: str
+
+    def at(self, frame: int) -> Float[np.ndarray, "people 133 3"]:
+        path = self.files.get(frame)
+        people = [keypoints_of(path, entry, self.layout) for entry in read_entries(path)] if path else []
+        return np.array(people).reshape(-1, 133, 3)
+
+    def reach_px(self) -> Float[np.ndarray, " 2"]:
+        """How far right and down the keypoints go, in a sample of the frames."""
+        return np.concatenate([self.at(frame) for frame in _sample(list(self.files))]).max((0, 1), initial=0)[:2]
+
+
+def _sample(items: Sequence[_Item]) -> Sequence[_Item]:
+    return items[:: 1 + len(items) // _SAMPLED_FILES]
+
+
+def _json_in(folder: Path) -> list[Path]:
+    return [path for path in entries(folder) if path.suffix.lower() == ".json" and not path.is_dir()]
+
+
+def _by_frame(files: list[Path]) -> dict[int, Path]:
+    """A name's last number is its frame, unless the names say nothing of the kind."""
+    numbers = [int(found[-1]) for path in files if (found := re.findall(r"\d+", path.stem))]
+    numbered = len(files) > 1 and len(set(numbers)) == len(files)
+    return dict(zip(numbers, files, strict=True) if numbered else enumerate(files))
+
+
+def find_detections(root: Path, layout: str | None) -> list[Detections]:
+    """`root` holds a folder for each camera, or is itself one camera's."""
+    if not root.is_dir():
+        raise InputError(f"{root}: no such folder; --keypoints takes a folder of OpenPose JSON")
+    if not (folders := [path for path in entries(root) if path.is_dir() and _json_in(path)]) and not _json_in(root):
+        raise InputError(f"{root}: holds no .json files, and no folders of them")
+    check_camera_count(root, len(folders))
+    files = {folder: _json_in(folder) for folder in folders or [root]}
+    sampled = [(path, entry) for some in files.values() for path in _sample(some) for entry in read_entries(path)]
+    if not sampled:
+        raise InputError(f"{root}: its files show nobody")
+    layout = layout or guess_layout(sampled[0][0], (entry for _, entry in sampled))
+    found = [Detections(folder, _by_frame(some), layout) for folder, some in files.items()]
+    if 0 < max(one.reach_px().max() for one in found) <= 2:
+        raise InputError(f"{root}: its keypoints are shares of the image, and must be pixels")
+    return found
+
+
+def paired(detections: Sequence[Detections], views: Sequence[View]) -> dict[str, Detections]:
+    """By view. A folder belongs to the video with the longest name that its own starts with."""
+    pairs: dict[str, Detections] = {}
+    for one in detections:
+        name = one.folder.absolute().name
+        owners = [view for view in views if re.match(re.escape(view.name) + r"(?!(?<=\d)\d)", name, re.IGNORECASE)]
+        if not (owners := list(views) if len(views) == len(detections) == 1 else owners):
+            continue
+        view = max(owners, key=lambda view: len(view.name))
+        if view.name in pairs:
+            raise InputError(f"{one.folder}: is the second folder of keypoints for {view.path.name}")
+        if (one.reach_px() > 1.3 * np.array(view.size)).any():
+            raise InputError(f"{one.folder}: its keypoints lie outside {view.path.name}, so they are of another size")
+        if view.frame_count and min(one.files) >= view.frame_count:
+            raise InputError(f"{one.folder}: starts at frame {min(one.files)}, after the end of {view.path.name}")
+        pairs[view.name] = one
+    if not pairs:
+        names = ", ".join(view.name for view in views)
+        raise InputError(f"{detections[0].folder.parent}: no folder's name starts with that of a video ({names})")
+    return pairs
+
+
+def guess_size(detections: Detections) -> tuple[int, int]:
+    """The smallest usual one that holds the keypoints."""
+    reach = detections.reach_px()
+    sizes = [size for width, height in _USUAL_SIZES for size in ((width, height), (height, width))]
+    return next((size for size in sizes if (reach <= 1.02 * np.array(size)).all()), sizes[-1])
+
+
+def _drawn(detections: Detections, size: tuple[int, int], frame: int) -> Image:
+    image, points = np.full((size[1], size[0], 3), 40, np.uint8), detections.at(frame).reshape(-1, 3)
+    draw_points(image, points[points[:, 2] > 0, :2], (255, 255, 255), max(size) / 400)
+    return image
+
+
+def camera_name(detections: Detections) -> str:
+    return re.sub(r"[_-]json$", "", detections.folder.absolute().name, flags=re.IGNORECASE)
+
+
+def stand_ins(
+    detections: Sequence[Detections], sizes: Sequence[tuple[int, int]], frame_rate: float
+) -> list[tuple[View, Detections]]:
+    """Views whose pictures show the keypoints. The lowest number of any camera becomes frame 0."""
+    first, pairs = min(min(one.files) for one in detections), []
+    for one, size in zip(detections, sizes, strict=True):
+        one = replace(one, files={frame - first: path for frame, path in one.files.items()})
+        check_length(one.folder, count := max(one.files) + 1)
+        draw = partial(_drawn, one, size)
+        pairs.append(
+            (View(camera_name(one), one.folder, size, count, frame_rate, tuple(one.files.values()), draw=draw), one)
+        )
+    if len({view.name for view, _ in pairs}) < len(pairs):
+        raise InputError(f"{detections[0].folder.parent}: two of its folders name the same camera")
+    return pairs

@@ -1,0 +1,1 @@
+"""What poses and shapes are likely."""

@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+import roma
+import torch
+from exact import CAMERAS, MOTION, WEIGHTS, errors, fitted, observe, witnesses
+from generated import DEMO
+
+from fit.capture.inputs import Brief
+from fit.capture.take import capture
+from fit.footage.views import open_views
+from fit.options import POSE_PRIORS, Method
+from fit.solver.collisions import find_contacts
+from fit.solver.flows import missed_moves
+from fit.solver.reconstruct import first_guess
+from soma.limbs import limb_directions
+from soma.model import Parameters, Soma
+from soma.points import PointModel, point_set
+from soma.skeleton import JOINT
+from soma.topology import part_mesh
+
+LANDMARKS = PointModel(replace(point_set("body"), keypoint_names=()))
+
+
+def adding(*names):
+    return Method(additions=frozenset(names))
+
+
+def depths_mm(person):
+    posed = LANDMARKS(person)
+    depths = find_contacts(posed.vertices, posed.joint_rotations).depths(posed.vertices)
+    return 1000 * float(depths.relu().sum())
+
+
+def test_an_arm_is_drawn_out_of_the_trunk_and_a_body_at_rest_touches_nothing():
+    rest = Parameters(MOTION.parameters.identity, torch.eye(3).repeat(1, 54, 1, 1), torch.tensor([[0.0, 0, 1]]))
+    assert depths_mm(rest) < 1
+    rest.rotations[0, [0, JOINT["left_shoulder"]]] = roma.rotvec_to_rotmat(torch.tensor([[1.57, 0, 0], [0, 0, -1.6]]))
+    observations, _ = observe(slice(1), 3.0, truth=rest, pose_error=0.05)
+    off, on = (fitted(observations, CAMERAS, method=one).people[0].motion for one in (adding(), adding("collisions")))
+    assert depths_mm(on.parameters) < 0.1 * depths_mm(off.parameters)
+    assert np.linalg.norm(on.keypoints - off.keypoints, axis=-1)[:, 11:23].mean() < 0.02
+
+
+def test_true_orientations_settle_depth_in_one_view():
+    observations, truth = observe(slice(3), 5.0, cameras=CAMERAS[:1], pose_error=0.4)
+    [witness], rig = witnesses(observations), observations.rig(CAMERAS[:1])
+    limbs = limb_directions(torch.tensor(MOTION.keypoints[:3, :23])) @ rig.rotations[0].T
+    limbs = limbs @ rig.toward(observations.parts["body"].points_px.mean(2))[0]
+    for look, own in zip(witness.looks, limbs.numpy(), strict=True):
+        look[0].parts["body"] = replace(look[0].main, limbs=own)
+    off, on = (
+        errors(capture([witness], Brief(WEIGHTS, method=method)), truth, slice(22))[0]
+        for method in (adding(), adding("orientations"))
+    )
+    assert on < 0.9 * off
+
+
+def test_the_flow_finds_the_movement_that_a_mesh_missed():
+    vertices, triangles, _ = part_mesh("body")
+    first = cv2.cvtColor(next(open_views(DEMO / "videos")[0].frames()).image, cv2.COLOR_RGB2GRAY)
+    mesh, chosen = Soma.load(vertices)(MOTION.parameters.frame([0, 0])).vertices.numpy(), np.arange(0, 13000, 20)
+    missed, sigmas = missed_moves((first, np.roll(first, (2, -1), (0, 1))), (CAMERAS[0],) * 2, mesh, triangles, chosen)
+    assert 0.1 < np.isfinite(sigmas).mean() < 0.7
+    assert np.median(missed[np.isfinite(sigmas)], 0) == pytest.approx([-1, 2], abs=0.2)
+
+
+def test_the_texture_steadies_a_fit_to_landmarks_that_wander():
+    observations, _ = observe(slice(12), 4.0, cameras=CAMERAS[:1], pose_error=0.05)
+    observations.parts["body"].points_px[..., 0] += 3 * torch.arange(12.0).sin()[:, None]
+    witness = replace(witnesses(observations)[0], frames=open_views(DEMO / "videos")[0].frames)
+
+    def unsteadiness(method):
+        result = capture([witness], Brief(WEIGHTS, method=method))
+        misses = result.cameras[0].project(result.people[0].motion.keypoints) - CAMERAS[0].project(
+            MOTION.keypoints[:12]
+        )
+        return np.abs(np.diff(misses[:, :23], axis=0)).mean()
+
+    assert unsteadiness(adding("texture")) < 0.8 * unsteadiness(adding())
+
+
+@pytest.mark.parametrize("prior", POSE_PRIORS[1:])
+def test_each_prior_fits(prior):
+    observations, truth = observe(slice(2))
+    assert errors(fitted(observations, method=Method(prior, hand_components=10)), truth, slice(22))[0] < 5
+
+
+@pytest.mark.parametrize("sex", ["female", "male"])
+def test_a_gender_is_given_or_inferred_and_else_neutral(sex):
+    observations, adult = observe(slice(1))[0], WEIGHTS.shape_prior().of_sex(sex).means[3]
+
+    def sexes(gender):
+        return set(first_guess(observations, WEIGHTS, Method(gender=gender)).beliefs.shape_prior.sexes)
+
+    assert sexes(sex) == {sex} and sexes("auto") == {"female", "male"}
+    observations.parts["body"].shapes[:] = adult[:40]
+    assert sexes("auto") == {sex} and sexes("neutral") == {"female", "male"}
