@@ -59,13 +59,17 @@ def _posed(people: np.ndarray, part: str, rng: np.random.Generator) -> Iterator[
         yield soma(Parameters(torch.zeros(1), pose, torch.zeros(3))).vertices.numpy()
 
 
+def _sample(vertices: np.ndarray, triangles: np.ndarray, count: int) -> np.ndarray:
+    return trimesh.sample.sample_surface(trimesh.Trimesh(vertices, triangles, process=False), count, seed=_SEED)[0]
+
+
 def _scan(vertices: np.ndarray, part: str, side: str, rng: np.random.Generator) -> np.ndarray:
     (skin, triangles, _), (sigma, hole), arrays = part_mesh("body", skin_only=True), _SCANNERS[part], model_arrays()
     if part == "hand":
         wrist = arrays["joint_template"][JOINT[f"{side}_wrist"], 0]
         beyond = np.sign(wrist) * (arrays["template"][skin, 0] - wrist)
         triangles = triangles[(beyond > -_FOREARM_METRES)[triangles].all(1)]
-    points = trimesh.Trimesh(vertices[skin], triangles, process=False).sample(_POINTS)
+    points = _sample(vertices[skin], triangles, _POINTS)
     for centre in rng.choice(points, _HOLES):
         points = points[np.linalg.norm(points - centre, axis=1) > hole]
     strays = rng.uniform(points.min(0), points.max(0), (_STRAYS, 3))
@@ -77,7 +81,7 @@ def _errors(out: Path, true: np.ndarray, part: str) -> list[float]:
     vertices, triangles, _ = part_mesh(part, skin_only=True)
     model = Soma.load(vertices)(api.load(out).people[0].motion.parameters.frame(0)).vertices.numpy()
     coupled = trimesh.load_mesh(out / "person_0" / REGISTERED_FOLDER / "000000.ply", process=False).vertices
-    points = trimesh.Trimesh(true[vertices], triangles, process=False).sample(10_000)
+    points = _sample(true[vertices], triangles, 10_000)
     distances = [closest_on_mesh(np.array(mesh), triangles, points, points).distances for mesh in (model, coupled)]
     return [1000 * float(one.mean()) for one in (*distances, np.linalg.norm(model - true[vertices], axis=1))]
 
@@ -89,7 +93,6 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=12)
     options, rng, rows = parser.parse_args(), np.random.default_rng(_SEED), []
     options.out.mkdir(parents=True, exist_ok=True)
-    np.random.seed(_SEED)  # noqa: NPY002 (trimesh samples from it)
     tune_process()
     print("| Scan | True surface to the model, mm | To the registered mesh | Vertex to vertex |\n|---|---|---|---|")
     for number, vertices in enumerate(_posed(_people(options.count, options.out), options.part, rng)):

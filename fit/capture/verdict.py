@@ -9,11 +9,15 @@ from fit.capture.survey import Survey
 from fit.solver.assess import Assessment
 from fit.solver.misfits import WORST_ERROR_SIGMAS
 from fit.solver.stature import height_of
+from soma.names import KEYPOINT
+from soma.skeleton import SIDES
 
 _WORST_DOUBT_METRES = 0.08
 _WORST_HEIGHT_METRES = 0.06
 _WORST_LEAN = np.radians(20)
 _MOST_SINGLE_SHARE = 0.1
+_LEGS = [KEYPOINT[f"{side}_{name}"] for side in SIDES for name in ("knee", "ankle")]
+_LEAST_CONFIDENCE = 0.15
 
 
 def about_the_rig(survey: Survey, brief: Brief) -> Iterator[str]:
@@ -49,5 +53,8 @@ def about_a_person(who: str, names: Sequence[str], assessment: Assessment, missi
             yield f"{name} shows {who} in only {frames.sum()} of {len(frames)} frames: aim it better"
     if len(names) > 1 and (single := (seen.sum(1) == 1).sum()) > _MOST_SINGLE_SHARE * seen.any(1).sum():
         yield f"only one camera shows {who} in {single} of {len(seen)} frames: depth needs views that overlap"
+    legs = assessment.confidence[seen.any(1)][:, _LEGS]
+    if legs.any() and np.median(legs) < _LEAST_CONFIDENCE:
+        yield f"no camera shows {who}'s legs clearly, so they, the hips and the floor are guesses"
     if missing.any():
         yield f"no camera shows {who} in {missing.sum()} of {len(missing)} frames, which hold NaN: leave them out"

@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from soma.images import Image
 
-Segments = Float[np.ndarray, "segments 2 2"]
+Segments = Float[np.ndarray, "_ 2 2"]
 _WORKING_PX, _SHORTEST = 1280, 0.025
 _TOLERANCE = 0.012  # Radians by which an edge may miss its vanishing point.
 _SEARCH_RADIANS, _SEARCH_ZOOM = 0.3, 0.9

@@ -29,7 +29,7 @@ DETECTED_POINTS = {"body": 100.0, "hand": 30.0, "face": 70.0}  # The same for a 
 OUTLIER_SIGMAS, DETECTED_OUTLIER_SIGMAS = 2.0, 3.5
 INDEPENDENT_SECONDS = 2.0  # How long a network keeps making the same error.
 _HAND_LANDMARKS = 60
-_SHIFT_SIGMA = 0.2  # of a hand's or a face's spread
+_SHIFT_SIGMA = 0.05  # Of a hand's or a face's spread, unless its landmarks' own sigma is larger.
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,10 @@ class Problem:
         points = PointSet(landmarks, tuple(dict.fromkeys(name for one in sets for name in one.keypoint_names)))
         evidence = []
         for name, chosen, part, detected in sources:
-            seen, spread_px = part.given.any(2), (part if detected else observations.parts[name]).spread_px
+            seen, shift_sigmas = (
+                part.given.any(2),
+                (_SHIFT_SIGMA * part.spread_px).maximum(part.typical(part.sigmas_px)),
+            )
             evidence.append(
                 Evidence(
                     name,
@@ -155,7 +158,7 @@ class Problem:
                     part.velocities_px.mT.contiguous(),
                     part.given * part.sigmas_px**-2,
                     seen / seen.sum(0).clamp(min=1),
-                    None if name == observations.subject else seen * (_SHIFT_SIGMA * spread_px).clamp(min=1) ** -2,
+                    None if name == observations.subject else (shift_sigmas**-2).where(seen, 0),
                     detected,
                     leniency * DETECTED_OUTLIER_SIGMAS if detected else OUTLIER_SIGMAS,
                 )

@@ -20,7 +20,7 @@ from soma.model import EXPRESSION_SIZE
 from soma.network.targets import joints_of, target_of
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_COUNT, mirror_pose
 
-SHIFT_POINTS = 10.0  # What the place of a hand or a face is worth.
+SHIFT_POINTS = 30.0  # What the place of a hand or a face is worth.
 FOCAL_SIGMA = 0.3  # of the logarithm
 RADIAL_SIGMA = 0.02
 DELAY_SIGMA = 0.03  # seconds

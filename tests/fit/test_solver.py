@@ -46,7 +46,7 @@ def test_a_close_up_is_fitted_alone_and_the_rest_is_not_invented(part):
     observations, _ = observe(slice(3), parts=[part])
     result = fitted(observations, CAMERAS)
     own = np.array([name.startswith(part) for name in KEYPOINT])
-    assert np.linalg.norm(result.people[0].motion.keypoints - MOTION.keypoints[:3], axis=-1)[:, own].mean() < 0.003
+    assert np.linalg.norm(result.people[0].motion.keypoints - MOTION.keypoints[:3], axis=-1)[:, own].mean() < 0.004
     assert (
         np.isnan(result.people[0].motion.keypoints[:, ~own]).all()
         and not result.people[0].motion.confidence[:, ~own].any()

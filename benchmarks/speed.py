@@ -1,0 +1,72 @@
+"""`fit` as a whole process beside MediaPipe Holistic and triangulation, on the same videos in one run.
+
+  python benchmarks/speed.py VIDEOS CALIBRATION --out DIR [--score COMMAND]
+  python benchmarks/speed.py VIDEOS --out DIR --cameras 2 4 8 16
+
+Only the baseline gets the calibration. It is installed into DIR, with uv. COMMAND is run with each result's folder as
+its last argument, to print its accuracy. With --cameras, the videos are repeated up to each count, with no baseline.
+"""
+
+import argparse
+import shlex
+import shutil
+import subprocess
+import sys
+from itertools import cycle, islice
+from pathlib import Path
+
+from processes import Cost, measured
+
+_HERE = Path(__file__).parent
+
+
+def _baseline(options: argparse.Namespace) -> Cost:
+    if not (python := options.out / "mediapipe" / "bin" / "python").exists():
+        for command in (["venv", python.parents[1]], ["pip", "install", "--python", python, "mediapipe==0.10.14"]):
+            subprocess.run([sys.executable, "-m", "uv", *command, "--quiet"], check=True)
+    return measured([python, _HERE / "baseline.py", options.videos, options.calibration, options.out / "baseline"])
+
+
+def _fit(videos: Path, out: Path, *flags: str) -> Cost:
+    shutil.rmtree(out, ignore_errors=True)  # Or its landmarks would be reused.
+    return measured([sys.executable, _HERE / "stages.py", videos, "-o", out, *flags])
+
+
+def _beside_the_baseline(options: argparse.Namespace) -> None:
+    costs = {"baseline": _baseline(options)}
+    for name, flags in (("full", ()), ("preview", ["--preview"])):
+        costs[name] = _fit(options.videos, options.out / name, *flags)
+    for name, cost in costs.items():
+        print(f"{name}: {cost.seconds / costs['baseline'].seconds:.2f} times the baseline's time; {cost}", flush=True)
+        if options.score:
+            subprocess.run([*shlex.split(options.score), options.out / name], check=True)
+
+
+def _by_cameras(options: argparse.Namespace) -> None:
+    costs = {}
+    for count in options.cameras:
+        shutil.rmtree(videos := options.out / f"videos_{count}", ignore_errors=True)
+        videos.mkdir()
+        for number, path in enumerate(islice(cycle(sorted(options.videos.glob("[!.]*"))), count)):
+            shutil.copy(path, videos / f"cam{number}{path.suffix}")
+        costs[count] = cost = _fit(videos, options.out / f"cameras_{count}")
+        ratio = cost.seconds / costs[options.cameras[0]].seconds
+        print(f"{count} cameras: {ratio:.2f} times the time of {options.cameras[0]}; {cost}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("videos", type=Path, metavar="VIDEOS")
+    parser.add_argument("calibration", type=Path, nargs="?", metavar="CALIBRATION")
+    parser.add_argument("--out", type=Path, metavar="DIR", required=True)
+    parser.add_argument("--score", metavar="COMMAND")
+    parser.add_argument("--cameras", type=int, nargs="+", metavar="N")
+    options = parser.parse_args()
+    if not options.cameras and not options.calibration:
+        parser.error("give CALIBRATION, or --cameras")
+    options.out.mkdir(parents=True, exist_ok=True)
+    (_by_cameras if options.cameras else _beside_the_baseline)(options)
+
+
+if __name__ == "__main__":
+    main()
