@@ -1,4 +1,4 @@
-"""The accuracy of `fit`, as Markdown tables. docs/figures.md explains the columns.
+"""The accuracy of `fit`, as Markdown tables. metrics.py defines the columns.
 
   python benchmarks/accuracy.py takes --assets DIR --out DIR    rendered takes from 1, 2, 4 and 8 cameras
   python benchmarks/accuracy.py faces --assets DIR --out DIR    rendered close-ups

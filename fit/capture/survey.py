@@ -13,7 +13,7 @@ from fit.match.people import Person
 from fit.match.trails import Trail
 from fit.solver.initialise import linked_views
 from fit.solver.misfits import WORST_ERROR_SIGMAS, disagreeing_views, mirrored_views
-from fit.solver.observations import Observations
+from fit.solver.observations import Observations, frame_period
 from fit.solver.preconditioner import Free
 from fit.solver.reconstruct import calibrated, finished, first_guess, posed, with_room
 from fit.solver.stages import Solution
@@ -173,6 +173,12 @@ class Surveyor:
             cameras.append(Camera(witness.size, matrix, *pose, witness.name, lens))
         return cameras
 
+    def _filmed(self, timestamps: np.ndarray) -> np.ndarray:
+        """The solver's last shift of the clocks may leave a frame at either end that no camera has."""
+        ends = [self._witnesses[view].timestamps[[0, -1]] + clock.offset for view, clock in self._clocks.items()]
+        slack = frame_period(timestamps) / 2
+        return timestamps[(timestamps >= np.min(ends) - slack) & (timestamps <= np.max(ends) + slack)]
+
     def survey(self) -> Survey:
         while (solution := self._attempt()) is None:
             pass
@@ -189,4 +195,5 @@ class Surveyor:
         }
         clocks = {view: clock.source for view, clock in self._clocks.items()}
         person = frozenset(trail for trail in self._person if trail.view in cameras)
-        return Survey(solution, person, *self._times, cameras, clocks, self._left_out, self._scale, self._warnings)
+        times = self._filmed(self._times[0]), self._times[1]
+        return Survey(solution, person, *times, cameras, clocks, self._left_out, self._scale, self._warnings)
