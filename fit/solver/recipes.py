@@ -85,5 +85,5 @@ REGISTERING = tuple(
         leniency=leniency,
         pairing=further.with_matches,
     )
-    for leniency, landmarks, rounds in ((6, 0.5, 3), (3, 0.2, 3), (1.5, 0.05, 3), (1, 0.02, 4))
+    for leniency, landmarks, rounds in ((15, 0.1, 3), (6, 0.5, 3), (3, 0.2, 3), (1.5, 0.05, 3), (1, 0.02, 4))
 )
