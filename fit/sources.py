@@ -31,7 +31,7 @@ def _of_scans(source: Path, paths: list[Path], options: Options) -> Sources:
         raise InputError(f"{source}: a scan is of one body or one hand, and takes no cameras, keypoints or height")
     scans, unit = read_scans(paths, options.part)
     cameras = film(source, paths, scans, options.frame_rate or ASSUMED_FRAME_RATE)
-    calibration = Calibration(source, {one.name: [one] for one in cameras.values()}, [], exact=True)
+    calibration = Calibration(source, {one.name: [one] for one in cameras.values()}, [])
     warnings = [f"by its size, {paths[0].name} is in units of {unit:g} m; the result is in metres"] * (unit != 1)
     return Sources(list(cameras), calibration, warnings, scans=scans)
 
@@ -46,7 +46,7 @@ def _without_videos(detections: list[Detections], options: Options) -> tuple[lis
             warnings.append(
                 f"{one.folder.name} is taken to be {sizes[-1][0]}x{sizes[-1][1]}; --image-size says otherwise"
             )
-        elif (one.reach_px() > [1.3 * side for side in size]).any():
+        elif (one.reach_px > [1.3 * side for side in size]).any():
             raise InputError(f"{one.folder}: its keypoints lie outside an image of {size[0]}x{size[1]}")
     return stand_ins(detections, sizes, options.frame_rate or ASSUMED_FRAME_RATE), warnings
 

@@ -17,15 +17,11 @@ _PADDING_PX = 16  # A codec rounds a size up to its blocks, and some tools recor
 
 @dataclass(frozen=True)
 class Calibration:
-    """For each view's name, its camera in every quarter turn that gives the video's shape. The likeliest is first.
-
-    An `exact` one is our own making: it is in metres, and its cameras are in step.
-    """
+    """For each view's name, its camera in every quarter turn that gives the video's shape. The likeliest is first."""
 
     path: Path
     candidates: dict[str, list[Camera]]
     warnings: list[str]
-    exact: bool = False
 
 
 def _numbers(name: str) -> list[int]:

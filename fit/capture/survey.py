@@ -113,7 +113,7 @@ class Surveyor:
             for row, cause in sorted(faults.items()):
                 self._leave_out(views[row], cause)
             return None
-        if calibration and calibration.exact:
+        if brief.scans:  # Their virtual cameras are in metres, and in step.
             self._scale, guess = "calibration", first_guess(observations, brief.weights, brief.method, self._given)
             return replace(guess, fixed=guess.fixed | Free.DELAYS)
         if calibration:
@@ -150,7 +150,7 @@ class Surveyor:
         if self._brief.preview:
             return solution
         solution = calibrated(solution)
-        if self._brief.calibration and self._brief.calibration.exact:
+        if self._brief.scans:
             return solution
         causes, typical = disagreeing_views(solution.observations, solution.state)
         if solution.state.rig.delays.abs().max() > VELOCITY_SECONDS and self._retimings < _MOST_RETIMINGS:

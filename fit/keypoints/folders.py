@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -34,6 +34,7 @@ class Detections:
         people = [keypoints_of(path, entry, self.layout) for entry in read_entries(path)] if path else []
         return np.array(people).reshape(-1, 133, 3)
 
+    @cached_property
     def reach_px(self) -> Float[np.ndarray, " 2"]:
         """How far right and down the keypoints go, in a sample of the frames."""
         return np.concatenate([self.at(frame) for frame in _sample(list(self.files))]).max((0, 1), initial=0)[:2]
@@ -67,7 +68,7 @@ def find_detections(root: Path, layout: str | None) -> list[Detections]:
         raise InputError(f"{root}: its files show nobody")
     layout = layout or guess_layout(sampled[0][0], (entry for _, entry in sampled))
     found = [Detections(folder, _by_frame(some), layout) for folder, some in files.items()]
-    if 0 < max(one.reach_px().max() for one in found) <= 2:
+    if 0 < max(one.reach_px.max() for one in found) <= 2:
         raise InputError(f"{root}: its keypoints are shares of the image, and must be pixels")
     return found
 
@@ -83,7 +84,7 @@ def paired(detections: Sequence[Detections], views: Sequence[View]) -> dict[str,
         view = max(owners, key=lambda view: len(view.name))
         if view.name in pairs:
             raise InputError(f"{one.folder}: is the second folder of keypoints for {view.path.name}")
-        if (one.reach_px() > 1.3 * np.array(view.size)).any():
+        if (one.reach_px > 1.3 * np.array(view.size)).any():
             raise InputError(f"{one.folder}: its keypoints lie outside {view.path.name}, so they are of another size")
         if view.frame_count and min(one.files) >= view.frame_count:
             raise InputError(f"{one.folder}: starts at frame {min(one.files)}, after the end of {view.path.name}")
@@ -96,7 +97,7 @@ def paired(detections: Sequence[Detections], views: Sequence[View]) -> dict[str,
 
 def guess_size(detections: Detections) -> tuple[int, int]:
     """The smallest usual one that holds the keypoints."""
-    reach = detections.reach_px()
+    reach = detections.reach_px
     sizes = [size for width, height in _USUAL_SIZES for size in ((width, height), (height, width))]
     return next((size for size in sizes if (reach <= 1.02 * np.array(size)).all()), sizes[-1])
 
