@@ -30,6 +30,8 @@ class DatasetConfig:
     bystander_share: float = 0.0
     held_object_share: float = 0.0
     empty_share: float = 0.0
+    feat_share: float = 0.0  # a tuck, an arch, the splits or sitting
+    waist_up_share: float = 0.0  # of upright bodies: the legs are out of frame
 
     # Takes. Without a clip's name, the seed chooses one.
     cameras: int = 4

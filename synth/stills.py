@@ -19,9 +19,9 @@ from soma.skeleton import BODY_JOINT_COUNT, JOINT, SIDES
 from synth.assets.library import Library
 from synth.body import PosedBody, body
 from synth.config import DatasetConfig
-from synth.sample.draws import direction, log_uniform, pick
+from synth.sample.draws import direction, happens, log_uniform, pick
 from synth.sample.faces import sample_expression, sample_gaze
-from synth.sample.framing import hidden, near_view, sample_camera, veiled
+from synth.sample.framing import hidden, near_view, sample_camera, upper_body, veiled
 from synth.sample.hands import sample_hand
 from synth.sample.person import Person, sample_person
 from synth.sample.places import sample_clutter, sample_floor, sample_room
@@ -62,7 +62,8 @@ def key_points(posed: PosedBody, part: str) -> Float[np.ndarray, "points 3"]:
 
 class StillSampler:
     def __init__(self, config: DatasetConfig, library: Library, seed: int) -> None:
-        self._config, self._library, self._seed, self._poses = config, library, seed, PoseSampler(library.motion)
+        self._config, self._library, self._seed = config, library, seed
+        self._poses = PoseSampler(library.motion, config.feat_share)
         self._person = lru_cache(1)(
             lambda number: sample_person(np.random.default_rng([seed, number, 1]), library, config)
         )
@@ -139,6 +140,8 @@ class StillSampler:
             config.bystander_share,
         ]
         points = body().part_points(figure.posed.vertices, config.part)[framing_points(config.part)]
+        if config.part == "body" and happens(rng, config.waist_up_share):
+            points = upper_body(rng, figure.posed, points)
         reach = float(np.linalg.norm(figure.posed.joints[:, :2], axis=1).max()) + 0.15
         wanted, own = key_points(figure.posed, config.part), self._own_occluders(figure)
         hair = [one for one in figure.things if isinstance(one, Strands) and one.segment == Segment.HAIR]

@@ -19,7 +19,7 @@ from soma.points import framing_points
 from soma.skeleton import global_rotations
 from train.config import AugmentConfig
 
-VERSION = 3  # Names the feature cache: raise it with any change to what an augmented crop looks like.
+VERSION = 4  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
 
 class Example(NamedTuple):
@@ -66,21 +66,28 @@ def _whole(image: np.ndarray) -> Crop:
     return Crop((np.array(image.shape[1::-1]) - 1) / 2, float(max(image.shape)))
 
 
+def _in_frame(sample: Sample, part: str) -> np.ndarray:
+    """The points that a tracker would frame."""
+    assert sample.subject
+    points = sample.subject.points_px[framing_points(part)]
+    return points[((points >= 0) & (points < sample.image.shape[1::-1])).all(1)]
+
+
 class Augmenter:
     def __init__(self, dataset: Dataset, target: Target, size: int, config: AugmentConfig) -> None:
         self._dataset, self._target, self._size, self._config = dataset, target, size, config
         self._light, self._sensor = _camera_effects(config)
 
     def plain(self, index: int) -> Example:
-        sample, framing = self._dataset.read(index), framing_points(self._target.part)
-        crop = Crop.around(sample.subject.points_px[framing]) if sample.subject else _whole(sample.image)
+        sample = self._dataset.read(index)
+        crop = Crop.around(_in_frame(sample, self._target.part)) if sample.subject else _whole(sample.image)
         return self._labelled(crop.cut(sample.image, self._size), crop, sample)
 
     def augmented(self, rng: np.random.Generator, index: int, others: Sequence[int]) -> Example:
         """Bystanders, occluders and backdrops come from the samples `others`."""
         sample = self._dataset.read(index)
         if sample.subject:
-            crop = self._random_crop(rng, sample.subject.points_px)
+            crop = self._random_crop(rng, sample.subject.points_px, _in_frame(sample, self._target.part))
             image = self._staged(rng, sample, crop, others)
         else:
             whole = _whole(sample.image)
@@ -104,19 +111,18 @@ class Augmenter:
         taken = cv2.resize(self._light(image=image)["image"], (size, size), interpolation=cv2.INTER_AREA)
         return cv2.resize(self._sensor(image=taken)["image"], (self._size, self._size))
 
-    def _random_crop(self, rng: np.random.Generator, points_px: np.ndarray) -> Crop:
+    def _random_crop(self, rng: np.random.Generator, points_px: np.ndarray, framed_px: np.ndarray) -> Crop:
         """Mostly as a tracker frames its subject, and sometimes as loosely or as tightly as a search does."""
         config, part = self._config, self._target.part
         angle = upright_angle(part, points_px) * (rng.random() < config.upright) + rng.normal(0, 0.2)
-        points_px = points_px[framing_points(part)]
-        crop = Crop.around(points_px, rng.uniform(-np.pi, np.pi) if rng.random() < config.any_way_up else angle)
+        crop = Crop.around(framed_px, rng.uniform(-np.pi, np.pi) if rng.random() < config.any_way_up else angle)
         kind = rng.random()
         if kind < config.wide:
             zoom = rng.uniform(1.3, 2.8)
             shift = rng.uniform(-1, 1, 2) * (zoom - 0.7)
         elif kind < config.wide + config.partial:
             zoom = rng.uniform(0.45, 0.85)
-            shift = crop.from_image(points_px[rng.integers(len(points_px))]) * rng.uniform(0.4, 0.9)
+            shift = crop.from_image(framed_px[rng.integers(len(framed_px))]) * rng.uniform(0.4, 0.9)
         else:
             zoom, shift = np.exp(rng.normal(0, 0.08)), rng.normal(0, 0.06, 2)
         flipped = bool(rng.random() < (config.other_hand if self._target.mirror is None else 0.5))
@@ -124,6 +130,8 @@ class Augmenter:
 
     def _staged(self, rng: np.random.Generator, sample: Sample, crop: Crop, others: Sequence[int]) -> np.ndarray:
         dataset, border = self._dataset, cv2.BORDER_CONSTANT if rng.random() < 0.4 else cv2.BORDER_REPLICATE
+        if len(_in_frame(sample, self._target.part)) < len(framing_points(self._target.part)):
+            border = cv2.BORDER_CONSTANT  # Or the body would be smeared beyond the frame.
         image = crop.cut(sample.image, self._size, border)
         subject = crop.cut(_subject_mask(sample.segments), self._size)
         if crop.side_px > 1.25 * max(sample.image.shape):  # The render would be a picture in a frame.

@@ -15,4 +15,6 @@ dataset:
   bystander_share: 0.04
   held_object_share: 0.12
   empty_share: 0.04
+  feat_share: 0.22
+  waist_up_share: 0.2
 labels: {parts: false}

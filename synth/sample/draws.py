@@ -42,3 +42,8 @@ def waves(
 
 def direction(azimuth: float, elevation: float) -> Float[np.ndarray, " 3"]:
     return np.array([np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)])
+
+
+def happens(rng: np.random.Generator, share: float) -> bool:
+    """A share of zero takes no draw, so a preset without a feature does not depend on it."""
+    return share > 0 and rng.random() < share

@@ -33,6 +33,16 @@ def _viewpoint(rng: np.random.Generator, part: str, posed: PosedBody) -> np.ndar
     return direction(rng.uniform(0, 2 * np.pi), elevation)
 
 
+def upper_body(
+    rng: np.random.Generator, posed: PosedBody, points: Float[np.ndarray, "points 3"]
+) -> Float[np.ndarray, "kept 3"]:
+    """The points above a level between the thighs and the chest. All of them, unless the trunk is upright."""
+    pelvis, neck = posed.joints[[JOINT["pelvis"], JOINT["neck"]]]
+    if unit(neck - pelvis)[2] < 0.75:
+        return points
+    return points[points[:, 2] > pelvis[2] + rng.uniform(-0.3, 0.7) * (neck[2] - pelvis[2])]
+
+
 def sample_camera(
     rng: np.random.Generator,
     part: str,

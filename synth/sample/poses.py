@@ -21,7 +21,8 @@ from soma.rotations import shortest_turn
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, SIDES, forward_kinematics, mirror_pose
 from soma.storage import SHIPPED
 from synth.sample.collisions import passes_through_itself
-from synth.sample.draws import pick
+from synth.sample.draws import happens, pick
+from synth.sample.feats import with_feat
 
 _ARM = [JOINT[f"left_{name}"] for name in ("collar", "shoulder", "elbow", "wrist")]
 _LEG = [JOINT[f"left_{name}"] for name in ("hip", "knee", "ankle", "foot")]
@@ -87,7 +88,8 @@ def poses_from_prior(draw: Callable[[int], np.ndarray]) -> Float[Tensor, "frames
 
 
 class PoseSampler:
-    def __init__(self, motion: MotionLibrary) -> None:
+    def __init__(self, motion: MotionLibrary, feat_share: float = 0.0) -> None:
+        self._feat_share = feat_share
         sound = believable(motion.poses)
         self._poses = motion.poses[sound] if sound.any() else motion.poses
         if not len(self._poses):
@@ -105,9 +107,9 @@ class PoseSampler:
             pose[elbow] = _turn(0, sign * min(bend, rng.uniform(0, 0.5)), 0) @ pose[elbow]
         return mirror_pose(pose) if rng.random() < 0.5 else pose
 
-    def _varied(self, rng: np.random.Generator) -> Tensor:
+    def _varied(self, rng: np.random.Generator, feat: bool) -> Tensor:
         pose = self._recorded(rng)
-        athletic = rng.random() < 0.35
+        athletic = feat or rng.random() < 0.35
         for joints, free in ((_ARM, _free_arm), (_LEG, _free_leg)):
             if rng.random() < (0.7 if athletic else 0.2 * (joints is _ARM)):
                 both, limb = rng.random() < 0.4, free(rng)
@@ -117,7 +119,9 @@ class PoseSampler:
                             limb if both else free(rng) if rng.random() < 0.6 else self._recorded(rng)[joints]
                         )
                     pose = mirror_pose(pose)
-        if athletic:
+        if feat:
+            pose = with_feat(rng, pose)
+        elif athletic:
             pose[_SPINE] = _turn(*rng.normal([0.06, 0, 0], [0.2, 0.12, 0.1]))
             if rng.random() < 0.5:
                 pose[0] = pose[0] @ _turn(rng.normal(0.2, 1.3), 0, rng.normal(0, 0.5))
@@ -128,8 +132,9 @@ class PoseSampler:
         self, rng: np.random.Generator, rest_joints: Float[Tensor, "54 3"], gesturing: bool = False
     ) -> Float[Tensor, "22 3 3"]:
         """Someone `gesturing` holds their left arm away from where it usually hangs."""
+        feat = happens(rng, self._feat_share)
         for _ in range(20):
-            pose = self._varied(rng)
+            pose = self._varied(rng, feat)
             if gesturing:
                 pose[_ARM] = _free_arm(rng)
             if not passes_through_itself(forward_kinematics(rest_joints[:BODY_JOINT_COUNT], pose)[0].numpy()):

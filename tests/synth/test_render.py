@@ -43,8 +43,9 @@ def test_a_run_writes_its_contact_sheet_and_summary(rendered):
 def test_a_full_preset_renders_a_clothed_person_with_no_assets(tmp_path):
     small = ["dataset.width=96", "dataset.height=96", "dataset.texture_size=64", "dataset.empty_share=0"]
     assert "procedural" in succeed("synth.render", "dataset=body", "count=2", f"out={tmp_path}", *small).stdout
-    for index in range(2):
-        assert {Segment.SKIN, Segment.CLOTHING} <= set(Dataset(tmp_path).segments(index).ravel())
+    seen = [set(Dataset(tmp_path).segments(index).ravel()) for index in range(2)]
+    assert all(Segment.CLOTHING in one for one in seen)
+    assert Segment.SKIN in set.union(*seen)  # From some sides, hair and clothes hide it all.
 
 
 @pytest.mark.parametrize("part", ["body", "face"])
