@@ -21,6 +21,8 @@ from train.config import AugmentConfig
 
 VERSION = 4  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
+_FURTHEST = 5.0  # From a crop's centre, in half sides. Legs that pass beside a camera project ever further.
+
 
 class Example(NamedTuple):
     """`inputs` is a crop, or its cached features. Labels are in the crop's frame, and are dummies unless `present`."""
@@ -162,7 +164,8 @@ class Augmenter:
         points, shape = np.zeros((count, 2)), torch.zeros(BODY_SHAPE_SIZE)
         rotations, expression = torch.eye(3).repeat(len(joints), 1, 1), torch.zeros(EXPRESSION_SIZE)
         if subject := sample.subject:
-            points, shape = crop.from_image(subject.points_px[:count]), subject.parameters.identity[:BODY_SHAPE_SIZE]
+            points = crop.from_image(subject.points_px[:count]).clip(-_FURTHEST, _FURTHEST)
+            shape = subject.parameters.identity[:BODY_SHAPE_SIZE]
             R_crop_camera = np.eye(3)
             R_crop_camera[:2, :2] = replace(crop, flipped=False).axes.T
             R_crop_world = torch.tensor(R_crop_camera @ sample.camera.rotation).float()

@@ -14,6 +14,9 @@ from soma.skeleton import JOINT
 
 _MOST_VERTICES = 8
 Mix = dict[int, float]
+# Trackers put the thumb's base in the ball of the thumb, and the rig's joint is deeper. This is the way from one to the
+# other in the wrist's frame, in metres: the mean over recordings by WebXR and by MediaPipe, which agree within 6 mm.
+_TO_THUMB_BASE = (0.0055, -0.0135, 0.003)
 
 # iBUG's 68 points on the middle and the left of the base mesh, in millimetres. The jaw line is nearest to its points,
 # and the others are what a ray from the front meets. Brows and nose are spaced as in the published mean of 300-W.
@@ -80,8 +83,10 @@ def _left_hand(surface: Surface, rest: Posed, samples: Posed, skin_weights: Tens
     skin = surface.regions == Region.SKIN
 
     def centre(joint: int) -> Mix:
-        nearest = ((rest.vertices - rest.joints[joint]).norm(dim=1) + ~skin).argsort()[:120]
-        return _convex(samples.vertices, samples.joints[:, joint], nearest)
+        offset = torch.tensor(_TO_THUMB_BASE) * (joint == JOINT["left_thumb1"])
+        nearest = ((rest.vertices - rest.joints[joint] - offset).norm(dim=1) + ~skin).argsort()[:120]
+        target = samples.joints[:, joint] + samples.joint_rotations[:, JOINT["left_wrist"]] @ offset
+        return _convex(samples.vertices, target, nearest)
 
     mixes = [centre(JOINT["left_wrist"])]
     for finger in ("thumb", "index", "middle", "ring", "pinky"):

@@ -45,6 +45,18 @@ def test_an_arm_through_the_chest_is_caught_and_never_sampled(assets):
     assert not any(passes_through_itself(one[:22].numpy()) for one in posed.joints)
 
 
+def test_feats_split_the_legs_and_bring_the_knees_to_the_chest(assets):
+    def reach(share):
+        sampler, rng = PoseSampler(load_library(assets).motion, share), np.random.default_rng(0)
+        poses = torch.stack([sampler.sample(rng, torch.tensor(body().joints)) for _ in range(100)])
+        joints = body().points(Parameters(torch.zeros(IDENTITY_SIZE), whole(poses), torch.zeros(100, 3))).joints
+        knees, neck = joints[:, [JOINT["left_knee"], JOINT["right_knee"]]], joints[:, [JOINT["neck"]]]
+        apart, tucked = knees.diff(dim=1).norm(dim=-1) > 0.7, (knees - neck).norm(dim=-1).amax(1) < 0.45
+        return np.array([apart.sum(), tucked.sum()])
+
+    assert (reach(1.0) > 2 * reach(0.0) + 8).all()
+
+
 def config(name, *overrides):
     return compose_config("render", RenderConfig, [f"dataset={name}", "out=unused", *overrides]).dataset
 
@@ -109,7 +121,7 @@ def test_a_lock_of_hair_veils_only_what_is_behind_it():
 @pytest.mark.parametrize("name", ["body_quick", "face_quick", "hand_quick"])
 def test_three_quarters_of_the_subject_stay_in_view_among_furniture(assets, name):
     crowded = [f"dataset.{one}_share=1" for one in ("room", "clutter")]
-    settings = config(name, *crowded, "dataset.empty_share=0", "dataset.texture_size=32")
+    settings = config(name, *crowded, "dataset.empty_share=0", "dataset.waist_up_share=0", "dataset.texture_size=32")
     sampler, shares = StillSampler(settings, load_library(assets), seed=0), []
     for still, _ in map(sampler.sample, range(60)):
         points = key_points(still.subject.posed, settings.part)
@@ -118,3 +130,14 @@ def test_three_quarters_of_the_subject_stay_in_view_among_furniture(assets, name
         assert ((pixels > 0) & (pixels < still.camera.size)).all()
         shares.append(hidden(still.camera, points, furniture).mean())
     assert 0 < max(shares) <= 0.25
+
+
+def test_a_waist_up_view_keeps_the_head_and_loses_the_feet(assets):
+    shares = ["dataset.waist_up_share=1", "dataset.feat_share=0", "dataset.empty_share=0"]
+    sampler = StillSampler(config("body_quick", *shares, "dataset.texture_size=32"), load_library(assets), seed=0)
+    inside = []
+    for still, _ in map(sampler.sample, range(20)):
+        pixels = still.camera.project(still.subject.posed.joints[[JOINT["head"], JOINT["left_ankle"]]])
+        inside.append(((pixels > 0) & (pixels < still.camera.size)).all(1))
+    heads, feet = np.mean(inside, 0)
+    assert heads == 1 and feet < 0.6
