@@ -68,10 +68,14 @@ def _whole(image: np.ndarray) -> Crop:
     return Crop((np.array(image.shape[1::-1]) - 1) / 2, float(max(image.shape)))
 
 
+def _framing(sample: Sample, part: str) -> np.ndarray:
+    assert sample.subject
+    return sample.subject.points_px[framing_points(part)]
+
+
 def _in_frame(sample: Sample, part: str) -> np.ndarray:
     """The points that a tracker would frame."""
-    assert sample.subject
-    points = sample.subject.points_px[framing_points(part)]
+    points = _framing(sample, part)
     return points[((points >= 0) & (points < sample.image.shape[1::-1])).all(1)]
 
 
@@ -132,7 +136,7 @@ class Augmenter:
 
     def _staged(self, rng: np.random.Generator, sample: Sample, crop: Crop, others: Sequence[int]) -> np.ndarray:
         dataset, border = self._dataset, cv2.BORDER_CONSTANT if rng.random() < 0.4 else cv2.BORDER_REPLICATE
-        if len(_in_frame(sample, self._target.part)) < len(framing_points(self._target.part)):
+        if len(_in_frame(sample, self._target.part)) < len(_framing(sample, self._target.part)):
             border = cv2.BORDER_CONSTANT  # Or the body would be smeared beyond the frame.
         image = crop.cut(sample.image, self._size, border)
         subject = crop.cut(_subject_mask(sample.segments), self._size)

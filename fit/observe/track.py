@@ -18,6 +18,7 @@ from soma.images import Image
 
 _SEARCH_SECONDS = {"missing": 0.3, "complete": 2.0}  # How often to search, by whether someone is still missing.
 _MEMORY_SECONDS = 1.0
+_RETRY_SECONDS = 0.1  # Where looks come faster, a lost hand or face is sought in every other one.
 _PROBED_FRAMES, _PROBED_VIEWS = 600, 3
 _MOST_DOUBT = 0.08  # More than a search allows, since the person was there a moment ago.
 _SMALLEST_SHARES = {"alone": 0.6, "together": 0.4}  # Of the usual size. Anyone smaller is a bystander.
@@ -122,8 +123,10 @@ class Tracker:
             found, self._searched_at = self._search(image, found), seconds
         seen = {}
         for number, sighting in found.items():
-            last = self._recent[number].parts if number in self._recent else {}
-            parts = {self._part: sighting} | find_details(self._details, image, sighting, last, flipped)
+            last = self._recent.get(number)
+            had, pausing = (last.parts, flipped and seconds - last.seconds < _RETRY_SECONDS) if last else ({}, False)
+            sought = [one for one in self._details if one.part in had or not pausing]
+            parts = {self._part: sighting} | find_details(sought, image, sighting, had, flipped)
             seen[number] = Seen(seconds, parts, colours_of(image, sighting))
         self._recent |= seen
         return seen

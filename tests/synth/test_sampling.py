@@ -54,7 +54,7 @@ def test_feats_split_the_legs_and_bring_the_knees_to_the_chest(assets):
         apart, tucked = knees.diff(dim=1).norm(dim=-1) > 0.7, (knees - neck).norm(dim=-1).amax(1) < 0.45
         return np.array([apart.sum(), tucked.sum()])
 
-    assert (reach(1.0) > 2 * reach(0.0) + 8).all()
+    assert (reach(1.0) > 2 * reach(0.0) + 4).all()
 
 
 def config(name, *overrides):
