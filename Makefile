@@ -17,19 +17,45 @@ test: .venv/.everything .venv/.readers
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
 
 # The shipped weights, from a folder of assets. Rendering and training resume where they stopped.
-WEIGHTS := body hand face body_prior hand_prior body_vae body_gmm
-RENDERS_body := 10752
-RENDERS_hand := 12000
-RENDERS_face := 6000
-source = $(if $(filter body_vae body_gmm,$1),hand,$(firstword $(subst _, ,$1)))
+WEIGHTS := body hand face detector body_prior hand_prior body_vae body_gmm
+RENDERS_body := dataset=body_quick count=10752
+RENDERS_hand := dataset=hand_quick count=12000
+RENDERS_face := dataset=face_quick count=6000
+RENDERS_more_body := dataset=body_quick count=8448 seed=1
+RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
+
+# From the renders $1, with the settings $2.
+define learn
+	$(if $(ASSETS),,$(error name a folder of assets: make $@ ASSETS=DIR))
+	$(BIN)/python -m synth.render $(RENDERS_$1) split=train "assets=$(ASSETS)" out=runs/$1
+	$(BIN)/python -m train experiment=$(basename $(@F)) data.root=runs/$1 out=$(@D) $2
+endef
 
 weights: $(WEIGHTS:%=runs/weights/%.safetensors) runs/weights/hand_space.npz
 
-runs/weights/%.safetensors: .venv/.everything always
-	$(if $(ASSETS),,$(error name a folder of assets: make $@ ASSETS=DIR))
-	$(BIN)/python -m synth.render dataset=$(call source,$*)_quick count=$(RENDERS_$(call source,$*)) split=train \
-		"assets=$(ASSETS)" out=runs/$(call source,$*)
-	$(BIN)/python -m train experiment=$* data.root=runs/$(call source,$*) $(if $(filter body_%,$*),"data.motion=$(ASSETS)")
+runs/first/%.safetensors: .venv/.everything always
+	$(call learn,$*)
+
+runs/weights/body.safetensors: runs/first/body.safetensors
+	$(call learn,more_body,start=$< schedule.rounds=12 schedule.learning_rate=0.002)
+
+runs/weights/hand.safetensors: runs/first/hand.safetensors
+	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
+
+runs/weights/face.safetensors: .venv/.everything always
+	$(call learn,face)
+
+runs/weights/detector.safetensors: .venv/.everything always
+	$(call learn,more_body)
+
+runs/weights/body_prior.safetensors: .venv/.everything always
+	$(call learn,more_body,"data.motion=$(ASSETS)")
+
+runs/weights/body_%.safetensors: .venv/.everything always
+	$(call learn,hand,"data.motion=$(ASSETS)")
+
+runs/weights/hand_prior.safetensors: .venv/.everything always
+	$(call learn,hand)
 
 runs/weights/hand_space.npz: runs/weights/hand_prior.safetensors
 	$(BIN)/python -m train.hand_space runs/hand -o runs/weights

@@ -2,6 +2,7 @@
 
   python benchmarks/accuracy.py takes --assets DIR --out DIR    rendered takes from 1, 2, 4 and 8 cameras
   python benchmarks/accuracy.py faces --assets DIR --out DIR    rendered close-ups
+  python benchmarks/accuracy.py empty --assets DIR --out DIR    rendered places, in which nobody should be found
   python benchmarks/accuracy.py hands DIR                       photographs with a labels.json of 3D joints
 
 Renders use the assets' test split, and are kept in --out, so a stopped run need not render again.
@@ -23,6 +24,7 @@ from fit.capture.inputs import Brief, Witness
 from fit.capture.take import capture
 from fit.capture.witnesses import observe
 from fit.footage.views import open_views
+from fit.observe.detect import find_all
 from fit.observe.looks import colours_of
 from fit.observe.track import Seen
 from fit.options import Method
@@ -44,6 +46,7 @@ from soma.storage import read_json
 RIGS = {1: [0], 2: [0, 2], 4: [0, 2, 4, 6], 8: list(range(8))}
 _TAKE = ("dataset=take", "count=36", "dataset.cameras=8", "dataset.width=540", "dataset.height=720")
 _FACES = ("dataset=face_quick", "dataset.width=320", "dataset.height=320", "dataset.poses_per_person=1")
+_EMPTY = ("dataset=body_quick", "dataset.width=480", "dataset.height=360", "dataset.empty_share=1")
 _FIRST_SEED = 9000  # Far from those of the training sets, so that the people are new.
 _EVENTS = ("eyeBlinkLeft", "eyeBlinkRight", "jawOpen", "tongueOut")
 
@@ -134,6 +137,13 @@ def faces(options: argparse.Namespace, weights: Weights) -> None:
     print_table("Shape", rows)
 
 
+def empty(options: argparse.Namespace, weights: Weights) -> None:
+    dataset = Dataset(_render(options, "empty", *_EMPTY, f"count={options.count}", f"seed={_FIRST_SEED}"))
+    views = tqdm(dataset.indices()[: options.count], unit="view", disable=None)
+    haunted = [index for index in views if find_all(weights, "body", dataset.image(index))]
+    print(f"Someone was found in {len(haunted)} of {options.count} empty views", *haunted)
+
+
 def hands(options: argparse.Namespace, weights: Weights) -> None:
     errors = []
     for entry in tqdm(read_json(options.folder / "labels.json")["images"], unit="hand", disable=None):
@@ -153,7 +163,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--weights", type=Path, metavar="DIR")
     commands = parser.add_subparsers(required=True)
-    for run, count in ((takes, 3), (faces, 200)):
+    for run, count in ((takes, 3), (faces, 200), (empty, 100)):
         command = commands.add_parser(run.__name__)
         command.add_argument("--assets", type=Path, metavar="DIR", required=True)
         command.add_argument("--out", type=Path, metavar="DIR", required=True)
