@@ -1,6 +1,6 @@
 """Every view's sightings on one timeline."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,16 +83,6 @@ class Observations:
         """Whether the keypoints are all that is known. The subject's landmarks then only give a first guess."""
         return self.detected is not None and not self.parts[self.subject].given[..., 0].any()
 
-    def _with_each(self, change: Callable[[PartObservations], PartObservations]) -> "Observations":
-        parts = {name: change(part) for name, part in self.parts.items()}
-        return replace(self, parts=parts, detected=self.detected and change(self.detected))
-
-    def of_views(self, views: list[int]) -> "Observations":
-        some = self._with_each(lambda part: PartObservations(*(values[views] for values in vars(part).values())))
-        parts = {name: part for name, part in some.parts.items() if part.seen.any() or name == self.subject}
-        moves = None if self.moves is None else self.moves[views]
-        return replace(some, sizes=[self.sizes[view] for view in views], parts=parts, moves=moves)
-
     def rig(self, cameras: Sequence[Camera]) -> Rig:
         """Of the ideal lenses that `through` gives."""
         columns = zip(*((one.rotation, one.translation, one.matrix[0, 0], one.size) for one in cameras), strict=True)
@@ -109,7 +99,8 @@ class Observations:
             sigmas = torch.where(lost, part.sigmas_px * 1e3, part.sigmas_px)
             return replace(part, points_px=part.points_px.where(lost[..., None], points), sigmas_px=sigmas)
 
-        return self._with_each(undistorted)
+        parts = {name: undistorted(part) for name, part in self.parts.items()}
+        return replace(self, parts=parts, detected=self.detected and undistorted(self.detected))
 
 
 def frame_period(timestamps: Float[np.ndarray, " frames"]) -> float:

@@ -81,14 +81,18 @@ def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(star
     observations, beliefs, state = start
 
     def energy(views, zoom):
-        some, rig = observations.of_views(views), state.rig
+        rig, sizes = state.rig, [observations.sizes[view] for view in views]
+        some = {
+            name: replace(part, **{key: values[views] for key, values in vars(part).items()})
+            for name, part in observations.parts.items()
+        }
         parts = {
             name: replace(part, points_px=(part.points_px + 0.5) * zoom - 0.5, sigmas_px=part.sigmas_px * zoom)
-            for name, part in some.parts.items()
+            for name, part in some.items()
         }
         lenses = rig.focals_px[views] * zoom, rig.sizes[views] * zoom, rig.radials[views]
         rig = Rig(rig.rotations[views], rig.translations[views], *lenses, rig.delays[views])
-        problem = Problem.of(Observations(some.timestamps, some.sizes, parts), beliefs, rig, 100, details=True)
+        problem = Problem.of(Observations(observations.timestamps, sizes, parts), beliefs, rig, 100, details=True)
         return float(terms.reprojection(problem, Candidate.of(problem, replace(state, rig=rig))))
 
     assert energy([0, 1, 0, 1], 4) == pytest.approx(energy([0, 1], 1), rel=1e-4)
