@@ -39,7 +39,7 @@ class Weights:
     def fingerprint(self) -> str:
         """Of all that sightings depend on."""
         paths = map(self._path, [*(NetworkSpec(name).file_name for name in TARGETS), PriorSpec(kind="vae").file_name])
-        return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()
+        return hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()
 
     def _network(self, name: str) -> LandmarkNetwork:
         if name not in self._networks:
@@ -55,10 +55,8 @@ class Weights:
 
     def scout(self, part: str) -> Estimator:
         """For the windows of a search."""
-        if part == "body" and self._path(NetworkSpec("detector").file_name).exists():
-            with self._loading:
-                return Estimator(self._network("detector"), part)
-        return self.estimator(part)
+        with self._loading:
+            return Estimator(self._network("detector" if part == "body" else target_of(part)), part)
 
     def pose_prior(self, name: str, kind: str = "flow") -> PosePrior:
         prior = load_prior(path := self._path(PriorSpec(name, kind).file_name))
