@@ -36,8 +36,8 @@ weights: $(WEIGHTS:%=runs/weights/%.safetensors) runs/weights/hand_space.npz
 runs/first/%.safetensors: .venv/.everything always
 	$(call learn,$*)
 
-runs/weights/body.safetensors: runs/first/body.safetensors
-	$(call learn,more_body,start=$< schedule.rounds=12 schedule.learning_rate=0.002)
+runs/weights/body.safetensors: .venv/.everything always
+	$(call learn,body)
 
 runs/weights/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
@@ -49,7 +49,7 @@ runs/weights/detector.safetensors: .venv/.everything always
 	$(call learn,more_body)
 
 runs/weights/body_prior.safetensors: .venv/.everything always
-	$(call learn,more_body,"data.motion=$(ASSETS)")
+	$(call learn,body,"data.motion=$(ASSETS)")
 
 runs/weights/body_%.safetensors: .venv/.everything always
 	$(call learn,hand,"data.motion=$(ASSETS)")

@@ -1,6 +1,7 @@
 """Finds bodies, hands or faces: sliding windows, each refined until it frames one (appendix D)."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _LEVELS = 3
 _SHRINK = 0.55  # A level's windows over the last's. A network finds a subject that spans a third of a window.
 _MOST_DOUBT = 0.05
 _SMALLEST_PX = 24
+_DETECTOR_WIDENING = 1.4  # Its points crowd toward the body's middle, and a crop around them would cut off the head.
 _MOST_CANDIDATES = 5  # for each level
 
 
@@ -48,13 +50,15 @@ def _windows(image: Image, level: int) -> list[Crop]:
 def _search(weights: Weights, part: str, image: Image) -> Iterator[list[Sighting]]:
     """Everything found so far, most prominent first, after each level of smaller windows."""
     scout, estimator = weights.scout(part), weights.estimator(part)
+    widening = _DETECTOR_WIDENING if part == "body" else 1.0
     found: list[Sighting] = []
     for level in range(_LEVELS):
         tried: list[Sighting] = []
         for glimpse in sorted(scout.look(image, _windows(image, level)), key=lambda one: one.doubt):
             if glimpse.presence < 0.5 or any(overlap(glimpse, known) > 0.6 for known in found + tried):
                 continue
-            if is_credible(sighting := estimator.settle(image, glimpse.crop(image))):
+            crop = glimpse.crop(image)
+            if is_credible(sighting := estimator.settle(image, replace(crop, side_px=widening * crop.side_px))):
                 found = distinct([*found, sighting])
             tried.append(glimpse)
             if len(tried) == _MOST_CANDIDATES:
