@@ -33,17 +33,11 @@ endef
 
 weights: $(WEIGHTS:%=runs/weights/%.safetensors) runs/weights/hand_space.npz
 
-runs/first/%.safetensors: .venv/.everything always
-	$(call learn,$*)
-
-runs/weights/body.safetensors: .venv/.everything always
-	$(call learn,body)
+runs/weights/body.safetensors runs/weights/face.safetensors runs/first/hand.safetensors: .venv/.everything always
+	$(call learn,$(basename $(@F)))
 
 runs/weights/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
-
-runs/weights/face.safetensors: .venv/.everything always
-	$(call learn,face)
 
 runs/weights/detector.safetensors: .venv/.everything always
 	$(call learn,more_body)
