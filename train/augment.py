@@ -15,12 +15,13 @@ from soma.dataset import Dataset, Sample, on_subject
 from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE
 from soma.names import EXPRESSION_MIRROR
 from soma.network.targets import Target
-from soma.points import framing_points
+from soma.points import framing_points, point_set
 from soma.skeleton import global_rotations
 from train.config import AugmentConfig
 
 VERSION = 4  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
+_HEAD = ("nose", "left_ear", "right_ear", "left_eye", "right_eye", "face_8")
 _FURTHEST = 5.0  # From a crop's centre, in half sides. Legs that pass beside a camera project ever further.
 
 
@@ -60,6 +61,21 @@ def _over(front: np.ndarray, back: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return cv2.blendLinear(front, back, weight, 1 - weight)
 
 
+def _faceless(rng: np.random.Generator, image: np.ndarray, head_px: np.ndarray) -> np.ndarray:
+    """Anonymised, or under a helmet. A network that always sees the face never learns a chest from a back."""
+    size, span = len(image), max(float(np.linalg.norm(np.ptp(head_px, axis=0))), 4.0)
+    centre, radii = head_px.mean(0) + rng.normal(0, 0.08 * span, 2), span * rng.uniform(0.5, 0.85, 2)
+    cells, kind = int(np.clip(rng.uniform(2, 5) * size / span, 2, size)), rng.random()
+    coarse, mask = cv2.resize(image, (cells, cells), interpolation=cv2.INTER_AREA), np.zeros((size, size), np.uint8)
+    if kind < 0.4:
+        low, high = (np.round(centre + side * radii).astype(int).tolist() for side in (-1, 1))
+        cv2.rectangle(mask, low, high, (255,), -1)
+        return _over(cv2.resize(coarse, (size, size), interpolation=cv2.INTER_NEAREST_EXACT), image, mask)
+    cv2.ellipse(mask, (centre.tolist(), (2 * radii).tolist(), 0.0), (255,), -1, cv2.LINE_AA)
+    cover = cv2.resize(coarse, (size, size), interpolation=cv2.INTER_CUBIC)
+    return _over(cover if kind < 0.75 else cover // 4 + rng.integers(0, 192, 3, np.uint8), image, mask)
+
+
 def _subject_mask(segments: np.ndarray) -> np.ndarray:
     return 255 * on_subject(segments).astype(np.uint8)
 
@@ -95,6 +111,9 @@ class Augmenter:
         if sample.subject:
             crop = self._random_crop(rng, sample.subject.points_px, _in_frame(sample, self._target.part))
             image = self._staged(rng, sample, crop, others)
+            if self._config.faceless and rng.random() < self._config.faceless:
+                head = sample.subject.points_px[point_set("body").places(_HEAD)]
+                image = _faceless(rng, image, (crop.from_image(head) + 1) * self._size / 2)
         else:
             whole = _whole(sample.image)
             centre, side = whole.to_image(rng.normal(0, 0.15, 2)), whole.side_px * rng.uniform(0.5, 1.2)

@@ -36,6 +36,7 @@ class AugmentConfig:
     cut_off: float = 0.08  # by the frame's edge
     bystanders: float = 0.18
     occluded: float = 0.15
+    faceless: float = 0.0  # a body whose head is blurred, pixelated or covered
     other_hand: float = 0.0  # mirrored, and labelled as absent
     low_resolution: float = 0.2
     lowest_resolution: float = 0.3  # of the crop's own
@@ -105,5 +106,7 @@ class TrainConfig:
         check_least(self, least | {"schedule.rounds": 1, "schedule.steps_per_round": 1, "schedule.batch_size": 2})
         check_choices(self, {"task": ("landmarks", "prior"), "network.target": TARGETS, "prior.target": TARGETS[:2]})
         check_choices(self, {"precision": ("32-true", "bf16-mixed", "16-mixed"), "prior.kind": tuple(KINDS)})
+        if self.augment.faceless and self.network.target not in ("body", "detector"):
+            raise InputError("augment.faceless is for the body's network and the detector")
         if self.data.copies and not self.network.frozen:
             raise InputError("data.copies caches the backbone's features, so it needs network.frozen=true")

@@ -30,11 +30,13 @@ class Track:
         """In looks, which need not be whole."""
         return np.interp(seconds, self.timestamps, np.arange(len(self.timestamps)))
 
-    def points_px(self, part: str, place: float) -> np.ndarray | None:
+    def points_px(self, part: str, place: float, like: Sighting) -> np.ndarray | None:
+        """Halfway between two looks that disagree on left and right, there is no limb. So `like` decides."""
         if not (nearest := self.sightings(round(place)).get(part)):
             return None
-        before, after = (self.sightings(int(side(place))).get(part, nearest) for side in (np.floor, np.ceil))
-        return before.points_px + place % 1 * (after.points_px - before.points_px)
+        looks = (self.sightings(int(side(place))).get(part, nearest) for side in (np.floor, np.ceil))
+        before, after = (one.sided_like(like) for one in looks)
+        return before + place % 1 * (after - before)
 
 
 def timeline(spans: Sequence[Float[np.ndarray, " _"]]) -> Float[np.ndarray, " frames"]:
@@ -105,7 +107,7 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"]) ->
             for part, nearest in track.sightings(round(place)).items():
                 if part not in found:
                     found[part] = _unseen(nearest, (len(tracks), len(timestamps)))
-                start, end = track.points_px(part, earlier), track.points_px(part, later)
+                start, now, end = (track.points_px(part, one, nearest) for one in (earlier, place, later))
                 moving = start is not None and end is not None and later > earlier
                 velocity = np.subtract(end, start) / np.ptp(moments) if moving else 0  # type: ignore[arg-type]
                 values = (
@@ -116,7 +118,7 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"]) ->
                     velocity,
                     nearest.limbs,
                 )
-                for column, value in zip(found[part].values(), (track.points_px(part, place), *values), strict=True):
+                for column, value in zip(found[part].values(), (now, *values), strict=True):
                     column[view, frame] = value
     columns = {part: PartObservations(*map(torch.from_numpy, values.values())) for part, values in found.items()}
     parts = {part: columns[part] for part in PARTS if part in columns}

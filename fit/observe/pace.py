@@ -16,7 +16,7 @@ def _pause_for(last: Seen | None, now: Seen, longer_px: int) -> float:
     if last is None:
         return _DETAIL_SECONDS
     detailed = any(part != "body" and one.extent_px > _LARGE_DETAIL * longer_px for part, one in now.parts.items())
-    moves = np.linalg.norm(now.main.points_px - last.main.points_px, axis=1)
+    moves = np.linalg.norm(now.main.points_px - last.main.sided_like(now.main), axis=1)
     beyond_noise = np.quantile(moves - 2 * np.maximum(now.main.sigmas_px, last.main.sigmas_px), 0.97)
     speed = max(beyond_noise, 1e-6) / now.main.extent_px / (now.seconds - last.seconds)
     return min(_DETAIL_SECONDS if detailed else _BODY_SECONDS, _LONGEST_MOVE / speed)

@@ -8,10 +8,11 @@ from jaxtyping import Float
 
 from soma.crops import Crop, upright_angle
 from soma.images import Image
-from soma.points import framing_points, point_set
+from soma.points import framing_points, mirror_permutation, point_set
 
 GUESS_SIGMA = 0.05  # Of the subject's size. A network also places what is hidden or out of frame, with such sigmas.
 UNSEEN_SIGMA_PX = 1e4  # Of a point that only fills a place.
+_SWAP_GAIN = 0.4
 DETECTED = "detected"  # Stands for a part, in a sighting of the 133 keypoints by another detector.
 
 
@@ -34,6 +35,16 @@ class Sighting:
     @property
     def outline_px(self) -> Float[np.ndarray, "framing 2"]:
         return self.points_px[framing_points(self.part)]
+
+    def sided_like(self, other: "Sighting") -> Float[np.ndarray, "points 2"]:
+        """Its points, with left and right exchanged where that plainly brings them to those of a neighbouring look."""
+        if self.part != "body":
+            return self.points_px
+        exchanged = self.points_px[twins := mirror_permutation("body")]
+        kept, swapped = (
+            np.square(some - other.points_px).sum(1, keepdims=True) for some in (self.points_px, exchanged)
+        )
+        return np.where(swapped + swapped[twins] < _SWAP_GAIN**2 * (kept + kept[twins]), exchanged, self.points_px)
 
     def visible_points(self, image: Image) -> Float[np.ndarray, "visible 2"]:
         """Points beyond the frame are guesses, and a crop that followed them would drift."""

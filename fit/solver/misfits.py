@@ -8,6 +8,7 @@ import torch
 from fit.match.trails import mirrored, postures
 from fit.solver.observations import Observations
 from fit.solver.state import State
+from fit.solver.vetting import unswapped
 from soma.points import PointModel, point_set
 
 _MIRROR_GAIN = 0.7  # A mirrored posture must leave less than this share of the difference to another view's.
@@ -40,7 +41,9 @@ def mirrored_views(observations: Observations) -> list[int]:
 def disagreeing_views(observations: Observations, state: State) -> tuple[dict[int, str], float]:
     """Those that the others outvote, worst first, with the likely cause; and the typical view's error in sigmas."""
     part = observations.parts[observations.subject]
-    fitted = state.rig.project(PointModel(point_set(observations.subject))(state.person).vertices.mT).mT
+    model = PointModel(point_set(observations.subject))
+    fitted = state.rig.project(model(state.person).vertices.mT).mT
+    part = unswapped(part, fitted, model) if observations.subject == "body" else part
     misses = fitted - part.points_at(state.rig.delays)
     sigmas = part.sigmas_px.maximum(_LEAST_SIGMA * part.spread_px[..., None])
     errors, shifted = (

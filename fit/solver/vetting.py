@@ -28,7 +28,7 @@ def _squared_errors(part: PartObservations, fitted_px: Tensor) -> Float[Tensor, 
     return (fitted_px - part.points_px).square().sum(-1) / part.sigmas_px.square()
 
 
-def _unswapped(body: PartObservations, fitted_px: Tensor, model: PointModel) -> PartObservations:
+def unswapped(body: PartObservations, fitted_px: Tensor, model: PointModel) -> PartObservations:
     """`body` has the last of the body's points, or all of them."""
     first = len(point_set("body")) - body.sigmas_px.shape[2]
     order, fitted_px = mirror_permutation("body")[first:] - first, fitted_px[:, :, first:]
@@ -63,7 +63,7 @@ def vet(observations: Observations, state: State) -> Observations:
     model = PointModel(point_set(subject))
     fitted_px = state.rig.project(model(state.person).vertices.mT).mT
     fitted_px = fitted_px + (parts[subject].points_px - parts[subject].points_at(delays))
-    main = _unswapped(parts[subject], fitted_px, model) if subject == "body" else parts[subject]
+    main = unswapped(parts[subject], fitted_px, model) if subject == "body" else parts[subject]
     doubts = _view_doubts(main, fitted_px)
     sigmas = _doubted(main, doubts)
     for name, part in list(parts.items())[1:]:
@@ -73,6 +73,6 @@ def vet(observations: Observations, state: State) -> Observations:
         parts[name] = replace(part, sigmas_px=(part.sigmas_px * doubts).masked_fill(stray[..., None], torch.inf))
         sigmas = sigmas.where(~(parts[name].seen[..., None] & _below(model, joints_of(name)[0])), _SECOND_BEST * sigmas)
     if detected := observations.detected:
-        detected = _unswapped(detected, fitted_px, model)
+        detected = unswapped(detected, fitted_px, model)
         detected = replace(detected, sigmas_px=_doubted(detected, doubts))
     return replace(observations, parts=parts | {subject: replace(main, sigmas_px=sigmas)}, detected=detected)

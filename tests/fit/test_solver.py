@@ -86,6 +86,13 @@ def test_swapped_sides_and_a_wrong_view_do_not_drag_the_result():
     assert errors(fitted(observations), truth)[0] < clean + 1.5
 
 
+def test_a_view_that_often_swaps_sides_is_kept():
+    observations, truth = observe(slice(8), sigma_px=2.0)
+    pixels = observations.parts["body"].points_px
+    pixels[0, ::3] = pixels[0, ::3][:, mirror_permutation("body")]
+    assert not (result := fitted(observations)).left_out and errors(result, truth)[0] < 10
+
+
 def test_feet_stay_planted_under_landmarks_that_shake():
     still = MOTION.parameters.frame(torch.zeros(16, dtype=torch.long))
     observations, _ = observe(slice(16), sigma_px=3.0, truth=still)

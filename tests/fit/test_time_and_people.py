@@ -17,7 +17,9 @@ from fit.capture.take import capture
 from fit.footage.sound import onsets
 from fit.footage.views import open_views
 from fit.match.clocks import synchronise
+from fit.match.gather import Track, gather
 from fit.observe.pace import pause
+from soma.points import mirror_permutation
 
 
 def test_movement_synchronises_views_of_other_starts_ends_and_rates():
@@ -102,6 +104,14 @@ def test_frames_between_the_looks_are_filled_in():
     result = capture(sparse, Brief(WEIGHTS, calibration=given(CAMERAS)))
     assert result.people[0].motion.timestamps == pytest.approx(observations.timestamps)
     assert errors(result, truth)[0] < 6
+
+
+def test_no_limb_is_put_halfway_between_two_looks_that_disagree_on_left_and_right():
+    body = witnesses(observe(np.array([0.0]), 1.0)[0])[0].looks[0][0].main
+    looks = [body, replace(body, points_px=body.points_px[mirror_permutation("body")] + [1, 0])]
+    track = Track((336, 448), np.array([0.0, 0.1]), lambda look: {"body": looks[look]})
+    found = gather([track], np.array([0.04])).parts["body"].points_px[0, 0].numpy()
+    assert np.abs(found - body.points_px).max() < 3 < np.abs(looks[1].points_px - body.points_px).mean()
 
 
 @for_all(st.integers(1, 5000))
