@@ -15,6 +15,7 @@ from fit.keypoints.lift import Lifter
 from fit.keypoints.looks import looks_alone, looks_beside
 from fit.observe.details import DETAILS
 from fit.observe.lines import straight_edges
+from fit.observe.pace import EVERY_FRAME, HASTY, USUAL
 from fit.observe.recording import Recording, folder_name, record, store
 from fit.options import MOST_PEOPLE
 from fit.output.folder import OutputFolder
@@ -38,10 +39,12 @@ def _recordings(
 ) -> dict[str, Recording]:
     """By their folders' names. The last has everything."""
     people, detections, found = brief.people or MOST_PEOPLE, sources.detections.get(view.name), {}
-    settings = brief.part, people, brief.every_frame
-    name = folder_name(view, *settings, brief.weights.fingerprint())
+    for pace in (EVERY_FRAME,) if brief.every_frame else (USUAL, HASTY) if brief.preview else (USUAL,):
+        name = folder_name(view, brief.part, people, pace, brief.weights.fingerprint())
+        if folder.landmarks(name).exists():  # A preview does not throw away the landmarks of a full run.
+            break
     if not sources.only_detections:
-        found[name] = dense = record(folder.landmarks(name), view, brief.weights, *settings, advance)
+        found[name] = dense = record(folder.landmarks(name), view, brief.weights, brief.part, people, pace, advance)
     if not detections:
         return found
     if sources.only_detections:

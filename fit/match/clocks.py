@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import fft, ndimage  # scipy.signal would add most of a second to the start.
 
 from fit.footage.sound import ONSET_RATE
 from fit.match.trails import Trail, mirrored
@@ -36,7 +36,8 @@ class _Lag:
 
 def _correlate(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Along the first axis. Entry k is for the other starting k - len(other) + 1 steps later."""
-    return signal.fftconvolve(one, other[::-1], axes=0)
+    size = fft.next_fast_len(count := len(one) + len(other) - 1, real=True)
+    return fft.irfft(fft.rfft(one, size, 0) * fft.rfft(other[::-1], size, 0), size, 0)[:count]
 
 
 def _peak(values: np.ndarray, place: int) -> float:

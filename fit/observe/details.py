@@ -35,6 +35,10 @@ def pixels_a_metre(body: Sighting) -> float:
     return float(sorted(scales)[-2])
 
 
+def expected_px(body: Sighting, part: str) -> float:
+    return _METRES[part] * pixels_a_metre(body)
+
+
 def _faces_away(body: Sighting) -> bool:
     left, right, nose, neck = *body.at("left_ear", "right_ear", "nose"), body.at("left_shoulder", "right_shoulder")
     across, down = left - right, neck.mean(0) - (left + right + nose) / 3
@@ -44,7 +48,7 @@ def _faces_away(body: Sighting) -> bool:
 
 def expected_crop(body: Sighting, part: str, image: Image) -> Crop | None:
     """Where the body's landmarks put a hand or the face. None if it is too small, out of frame or turned away."""
-    points, size_px = body.at(*point_set(part).keypoint_names), _METRES[part] * pixels_a_metre(body)
+    points, size_px = body.at(*point_set(part).keypoint_names), expected_px(body, part)
     inside = ((points >= 0) & (points < image.shape[1::-1])).all(1).mean()
     if size_px < _SMALLEST_PX or inside < 0.4 or (part == "face" and _faces_away(body)):
         return None

@@ -1,6 +1,7 @@
 """How long the networks may look away. Frames in between are interpolated."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,17 @@ _BODY_SECONDS = 1 / 14
 _DETAIL_SECONDS = 1 / 28  # A blink, or a finger's tap, is over in three of these.
 _LARGE_DETAIL = 0.08  # of the image's longer side
 _LONGEST_MOVE = 0.05  # Of the subject's size, by its fastest points.
+
+
+@dataclass(frozen=True)
+class Pace:
+    """`patience` scales every pause. A body's hands and face are skipped below `least_detail` of the longer side."""
+
+    patience: float
+    least_detail: float
+
+
+EVERY_FRAME, USUAL, HASTY = Pace(0, 0), Pace(1, 0), Pace(2, _LARGE_DETAIL)
 
 
 def _pause_for(last: Seen | None, now: Seen, longer_px: int) -> float:

@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 
 from fit.footage.video import Frame
 from fit.footage.views import View
-from fit.observe.pace import pause
+from fit.observe.pace import Pace, pause
 from fit.observe.sighting import DETECTED, UNSEEN_SIGMA_PX, Sighting
 from fit.observe.track import Seen, Tracker
 from fit.weights import Weights
@@ -125,7 +125,7 @@ def record(
     weights: Weights,
     part: str,
     people: int,
-    every_frame: bool,
+    pace: Pace,
     advance: Callable[[int], object],
 ) -> Recording:
     """Goes on from what `folder` holds. The first frame and the last are always looked at."""
@@ -136,7 +136,7 @@ def record(
     recent: Look = {}
     for look in recording:
         recent |= look
-    tracker = Tracker(weights, view, part, people, recent, max(recent, default=-1) + 1)
+    tracker = Tracker(weights, view, part, people, recent, pace.least_detail * max(view.size))
     timestamps: list[float] = []
     looks: dict[int, Look] = {}
     frames: Iterable[Frame | None] = chain(islice(view.frames(), done, None), [None])
@@ -144,9 +144,9 @@ def record(
     for frame, upcoming in pairwise(frames):
         assert frame is not None
         timestamps.append(frame.seconds)
-        if every_frame or upcoming is None or upcoming.seconds > due:
+        if upcoming is None or upcoming.seconds > due:
             look = looks[len(timestamps) - 1] = tracker.look(frame.seconds, frame.image, flipped=len(looks) % 2 == 1)
-            due, recent = frame.seconds + pause(recent, look, view.size), look
+            due, recent = frame.seconds + pace.patience * pause(recent, look, view.size), look
         if upcoming is None or len(looks) == _CHUNK_LOOKS:
             recording.append(timestamps, looks, last=upcoming is None)
             timestamps, looks = [], {}

@@ -8,7 +8,7 @@ import numpy as np
 
 from fit.footage.views import View
 from fit.observe.crowd import without
-from fit.observe.details import DETAILS, find_details
+from fit.observe.details import DETAILS, expected_px, find_details
 from fit.observe.detect import find_all, find_largest, is_credible, prominence
 from fit.observe.looks import Colours, colours_of, unlikeness
 from fit.observe.sighting import Sighting, overlap
@@ -64,7 +64,7 @@ class Tracker:
     """Numbers each unbroken spell of following. `recent` holds each one's last sight, and is all of its memory."""
 
     def __init__(
-        self, weights: Weights, view: View, part: str, people: int, recent: dict[int, Seen], count: int
+        self, weights: Weights, view: View, part: str, people: int, recent: dict[int, Seen], least_detail_px: float
     ) -> None:
         self._weights, self._part, self._people = weights, part, people
         self._estimator = weights.estimator(part)
@@ -72,7 +72,8 @@ class Tracker:
         # Some way in, since a bystander may be alone at the start.
         usual = _largest_at(weights, part, view, 0.5) if view.frame_count > 2 and part == "body" else None
         self._smallest = _SMALLEST_SHARES["alone" if people == 1 else "together"] * usual.extent_px if usual else 0.0
-        self._recent, self._count, self._searched_at = recent, count, -np.inf
+        self._recent, self._count, self._searched_at = recent, max(recent, default=-1) + 1, -np.inf
+        self._least_detail_px = least_detail_px
 
     def _follow(self, image: Image, flipped: bool) -> dict[int, Sighting]:
         found: dict[int, Sighting] = {}
@@ -125,7 +126,8 @@ class Tracker:
         for number, sighting in found.items():
             last = self._recent.get(number)
             had, pausing = (last.parts, flipped and seconds - last.seconds < _RETRY_SECONDS) if last else ({}, False)
-            sought = [one for one in self._details if one.part in had or not pausing]
+            large = (one for one in self._details if expected_px(sighting, one.part) >= self._least_detail_px)
+            sought = [one for one in large if one.part in had or not pausing]
             parts = {self._part: sighting} | find_details(sought, image, sighting, had, flipped)
             seen[number] = Seen(seconds, parts, colours_of(image, sighting))
         self._recent |= seen

@@ -12,6 +12,7 @@ from fit import cli, landmarks
 from fit.footage.views import open_views
 from fit.observe.crowd import without
 from fit.observe.estimator import Estimator
+from fit.observe.pace import USUAL
 from fit.observe.recording import record
 from fit.weights import Weights
 from soma.camera_file import read_cameras
@@ -45,7 +46,7 @@ def test_the_tracker_keeps_to_the_performer_and_not_the_bystander(frames, tmp_pa
         for frame, there in zip(frames, present, strict=False)
     ]
     write_video(tmp_path / "room.mp4", [(0.4 * number, scene) for number, scene in enumerate(scenes)], 2.5)
-    looks = list(record(tmp_path / "landmarks", open_views(tmp_path)[0], Weights(), "body", 1, False, lambda _: None))
+    looks = list(record(tmp_path / "landmarks", open_views(tmp_path)[0], Weights(), "body", 1, USUAL, lambda _: None))
     assert [len(look) for look in looks] == present
     assert all(seen.main.points_px[:, 0].mean() > width / 2 for look in looks for seen in look.values())
 

@@ -65,9 +65,18 @@ def test_a_second_run_looks_at_no_frame_and_spares_the_users_files(again, tmp_pa
     assert (tmp_path / "out" / "person_0" / "notes.txt").read_text() == "mine"
 
 
+def test_a_preview_reuses_the_landmarks_of_a_full_run_but_not_the_reverse(done, again, tmp_path, monkeypatch):
+    cli.main(again[:-1])
+    assert len(kept := list((tmp_path / "out" / "landmarks").iterdir())) == 1
+    assert not (done / "out" / "landmarks" / kept[0].name).exists()
+    monkeypatch.delattr(Tracker, "look")
+    cli.main(again)
+    assert kept[0].exists()
+
+
 def test_an_interrupted_run_goes_on_from_its_saved_landmarks(tmp_path, monkeypatch):
     arguments, looked, look = (
-        [str(film(tmp_path / "videos", 5)), "-o", str(tmp_path / "out"), "--preview"],
+        [str(film(tmp_path / "videos", 5)), "-o", str(tmp_path / "out"), "--preview", "--every-frame"],
         [],
         Tracker.look,
     )
