@@ -7,6 +7,7 @@ Each row changes one thing. Cameras are not calibrated.
 
 import argparse
 import json
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -135,6 +136,7 @@ def main() -> None:
                     errors = take_errors(captured(changed[:count], weights, "body", None, method), truth)
                     row |= {f"{column}, {count}": errors[column] for column in columns}
                 rows.setdefault(name, []).append(row)
+                print(folder.name, name, *(f"{value:.3g}" for value in row.values()), file=sys.stderr)
     print_table("Change; then each figure, by cameras", rows)
 
 

@@ -23,7 +23,7 @@ from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_COUNT, mirror_pose
 SHIFT_POINTS = 30.0  # What the place of a hand or a face is worth.
 FOCAL_SIGMA = 0.3  # of the logarithm
 RADIAL_SIGMA = 0.02
-DELAY_SIGMA = 0.03  # seconds
+DELAY_SIGMA = 0.1  # seconds
 ROOM_WORTH = 4.0  # Against landmarks, whose errors are partly the same in every frame.
 HEIGHT_SIGMA = 0.003  # metres, as are the next three
 SLIDE_SIGMA = 0.0007

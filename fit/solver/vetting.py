@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
@@ -17,6 +18,7 @@ from soma.skeleton import JOINT, SIDES, ancestry
 _SWAP_GAIN = 0.7  # Sides are swapped when that leaves less than this share of the cost.
 _WRONG_VIEW_RATIO = 2.5  # of its median error, in sigmas, to the other views'
 _STRAY_SPREADS = 2.5
+_CLOSE_SECONDS = 0.1
 _SECOND_BEST = 2.5  # The body network's sigmas grow by this on a hand or a face that its own network saw.
 
 
@@ -57,11 +59,22 @@ def _doubted(part: PartObservations, doubts: Tensor) -> Tensor:
     return part.sigmas_px.maximum((part.sigmas_px * doubts).clamp(max=UNSEEN_SIGMA_PX / 4))
 
 
+def _steadier(part: PartObservations, fitted_px: Tensor, timestamps: np.ndarray) -> PartObservations:
+    """With the model's velocities where frames are close. Noise in the observed ones holds a clock where it started."""
+    if len(timestamps) < 3:
+        return part
+    close = np.pad(np.diff(timestamps) < _CLOSE_SECONDS, 1, constant_values=True)
+    fitted = torch.gradient(fitted_px, spacing=(torch.tensor(timestamps - timestamps[0]).float(),), dim=1)[0]
+    usable = torch.tensor(close[1:] & close[:-1])[:, None, None]
+    return replace(part, velocities_px=fitted.where(usable, part.velocities_px))
+
+
 @torch.no_grad()
 def vet(observations: Observations, state: State) -> Observations:
     parts, subject, delays = dict(observations.parts), observations.subject, state.rig.delays
     model = PointModel(point_set(subject))
     fitted_px = state.rig.project(model(state.person).vertices.mT).mT
+    parts[subject] = _steadier(parts[subject], fitted_px, observations.timestamps)
     fitted_px = fitted_px + (parts[subject].points_px - parts[subject].points_at(delays))
     main = unswapped(parts[subject], fitted_px, model) if subject == "body" else parts[subject]
     doubts = _view_doubts(main, fitted_px)
