@@ -22,6 +22,7 @@ RENDERS_body := dataset=body_quick count=10752
 RENDERS_hand := dataset=hand_quick count=12000
 RENDERS_face := dataset=face_quick count=6000
 RENDERS_more_body := dataset=body_quick count=8448 seed=1
+RENDERS_last_body := dataset=body_quick count=5376 seed=2
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
 
 # From the renders $1, with the settings $2.
@@ -33,8 +34,14 @@ endef
 
 weights: $(WEIGHTS:%=runs/weights/%.safetensors) runs/weights/hand_space.npz
 
-runs/weights/body.safetensors runs/weights/face.safetensors runs/first/hand.safetensors: .venv/.everything always
+runs/first/body.safetensors runs/weights/face.safetensors runs/first/hand.safetensors: .venv/.everything always
 	$(call learn,$(basename $(@F)))
+
+runs/second/body.safetensors: runs/first/body.safetensors
+	$(call learn,more_body,start=$< schedule.rounds=12 schedule.learning_rate=0.002)
+
+runs/weights/body.safetensors: runs/second/body.safetensors
+	$(call learn,last_body,start=$< schedule.rounds=8 schedule.learning_rate=0.001 data.copies=3)
 
 runs/weights/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
