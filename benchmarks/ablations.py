@@ -2,7 +2,7 @@
 
   python benchmarks/ablations.py --assets DIR --out DIR [--count N] [--only ROW...]
 
-Each row changes one thing. Cameras are not calibrated.
+Each row but the default changes one thing in the plain method, which has no optional term. Cameras are not calibrated.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from fit.keypoints.folders import Detections
 from fit.keypoints.lift import Lifter
 from fit.keypoints.looks import looks_alone, looks_beside
 from fit.observe.sighting import Sighting
-from fit.options import ADDITIONS, POSE_PRIORS, USUAL_ADDITIONS, Method
+from fit.options import ADDITIONS, POSE_PRIORS, Method
 from fit.weights import Weights
 from soma.cameras import Camera
 from soma.errors import reported
@@ -31,6 +31,7 @@ from soma.openpose import BODY_FIELD
 from soma.runtime import tune_process
 
 _NOISE_PX = 2.0
+_PLAIN = Method(additions=frozenset())
 _COLUMNS = {1: ("MPJPE", "PA-MPJPE", "Jitter"), 4: ("MPJPE", "Hand vertices", "Shape", "Jitter")}
 Change = Callable[[Witness], Witness]
 
@@ -105,14 +106,12 @@ def _changes(folder: Path, cameras: list[Camera], truth: Motion, weights: Weight
 
 def _methods() -> dict[str, Method]:
     return {
+        "Plain": _PLAIN,
         "Default": Method(),
-        **{f"`--pose-prior {kind}`": Method(pose_prior=kind) for kind in POSE_PRIORS[1:]},
-        "`--gender auto`": Method(gender="auto"),
-        "`--hand-components 15`": Method(hand_components=15),
-        **{
-            f"`--{'drop' if name in USUAL_ADDITIONS else 'add'} {name}`": Method(additions=USUAL_ADDITIONS ^ {name})
-            for name in ADDITIONS
-        },
+        **{f"`--pose-prior {kind}`": replace(_PLAIN, pose_prior=kind) for kind in POSE_PRIORS[1:]},
+        "`--gender auto`": replace(_PLAIN, gender="auto"),
+        "`--hand-components 15`": replace(_PLAIN, hand_components=15),
+        **{f"With `{name}`": Method(additions=frozenset({name})) for name in ADDITIONS},
     }
 
 
@@ -128,7 +127,7 @@ def main() -> None:
     weights = Weights(options.weights)
     for folder, witnesses, cameras, truth in rendered_takes(options, weights, RIGS[4]):
         trials: dict[str, tuple[Method, Change]] = {name: (one, replace) for name, one in _methods().items()}
-        trials |= {name: (Method(), change) for name, change in _changes(folder, cameras, truth, weights).items()}
+        trials |= {name: (_PLAIN, change) for name, change in _changes(folder, cameras, truth, weights).items()}
         for name, (method, change) in trials.items():
             if any(part in name for part in options.only):
                 changed, row = [change(one) for one in witnesses], {}

@@ -112,3 +112,11 @@ def test_the_rasteriser_keeps_the_nearest_front_face():
     image = visible_triangles(camera, vertices, np.array([[0, 1, 2], [3, 4, 5], [8, 7, 6]]))
     reach = np.add.outer(np.arange(10), np.arange(10))
     assert (image == np.select([reach <= 5, reach <= 8], [0, 1], -1)).all()
+
+
+def test_a_lens_does_not_fold_what_is_far_outside_the_frame_back_into_it():
+    camera = Camera((64, 64), intrinsics(64, (64, 64)), np.eye(3), np.zeros(3), distortions=(-0.1, 0.0, 0.0, 0.0))
+    corners, both_sides = np.array([[0, 0, 1], [0.1, 0, 1], [0, 0.3, 1]]), np.array([[0, 1, 2], [0, 2, 1]])
+    far = corners + np.array([3.1, 0, 0])
+    assert (np.abs(camera.project(far) - 32) < 32).all()
+    assert visible_triangles(camera, far, both_sides).max() == -1 < visible_triangles(camera, corners, both_sides).max()
