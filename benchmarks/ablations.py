@@ -2,7 +2,7 @@
 
   python benchmarks/ablations.py --assets DIR --out DIR [--count N] [--only ROW...]
 
-Each row but the default changes one thing in the plain method, which has no optional term. Cameras are not calibrated.
+Each row changes one thing in the plain method, which has no optional term. Cameras are not calibrated.
 """
 
 import argparse
@@ -107,7 +107,6 @@ def _changes(folder: Path, cameras: list[Camera], truth: Motion, weights: Weight
 def _methods() -> dict[str, Method]:
     return {
         "Plain": _PLAIN,
-        "Default": Method(),
         **{f"`--pose-prior {kind}`": replace(_PLAIN, pose_prior=kind) for kind in POSE_PRIORS[1:]},
         "`--gender auto`": replace(_PLAIN, gender="auto"),
         "`--hand-components 15`": replace(_PLAIN, hand_components=15),

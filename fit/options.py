@@ -14,7 +14,7 @@ PARTS = ("body", "face", "hand")
 LAYOUTS = ("BODY_25", "BODY_25B", "HALPE_26", "COCO_17", "COCO_18", "COCO_133")
 POSE_PRIORS, GENDERS = ("flow", "vae", "gmm", "none"), ("neutral", "female", "male", "auto")
 ADDITIONS = ("bends", "collisions", "orientations", "texture")
-USUAL_ADDITIONS = frozenset({"orientations", "texture"})
+USUAL_ADDITIONS = frozenset({"texture"})
 MOST_PEOPLE = 12
 _RANGES = {"height": (0.8, 2.4, "a height in metres"), "frame_rate": (0.01, 2000, "a frame rate")}
 
