@@ -159,7 +159,9 @@ def usual_lens(problem: Problem, now: Candidate) -> Tensor:
 
 
 def clocks(problem: Problem, now: Candidate) -> Tensor:
-    return (now.rig.delays / DELAY_SIGMA).square().sum() / 2 / problem.independent_frames
+    """Narrower for a few frames, in which a late clock looks like a shifted subject."""
+    sigma = (problem.intervals.sum() / 4).clamp(DELAY_SIGMA / 5, DELAY_SIGMA)
+    return (now.rig.delays / sigma).square().sum() / 2 / problem.independent_frames
 
 
 def straight_lines(problem: Problem, now: Candidate) -> Tensor:
