@@ -17,10 +17,11 @@ test: .venv/.everything .venv/.readers
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
 
 # The shipped weights, from a folder of assets. Rendering and training resume where they stopped.
-WEIGHTS := body hand face detector body_prior hand_prior body_vae body_gmm
+WEIGHTS := body hand face eye mouth detector body_prior hand_prior body_vae body_gmm
 RENDERS_body := dataset=body_quick count=10752
 RENDERS_hand := dataset=hand_quick count=12000
 RENDERS_face := dataset=face_quick count=6000
+RENDERS_close := dataset=face_close count=4096 seed=1
 RENDERS_more_body := dataset=body_quick count=8448 seed=1
 RENDERS_last_body := dataset=body_quick count=5376 seed=2
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
@@ -45,6 +46,9 @@ runs/weights/body.safetensors: runs/second/body.safetensors
 
 runs/weights/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
+
+runs/weights/eye.safetensors runs/weights/mouth.safetensors: .venv/.everything always
+	$(call learn,close)
 
 runs/weights/detector.safetensors: .venv/.everything always
 	$(call learn,more_body)

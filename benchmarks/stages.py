@@ -5,12 +5,15 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from fit import cli
+
 _STAGES = {"observe": "networks", "capture": "solver", "write_overlay": "overlay", "write_exports": "exports"}
 
 
 def main() -> None:
     start, seconds = time.perf_counter(), dict.fromkeys(_STAGES.values(), 0.0)
-    from fit import cli, pipeline  # Late, so that loading is timed too.
+    with cli.loading_libraries():  # Late, so that loading is timed too.
+        from fit import pipeline
 
     def timed(function: Callable[..., Any], stage: str) -> Callable[..., Any]:
         def run(*arguments: Any) -> Any:

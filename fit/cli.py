@@ -1,9 +1,12 @@
 """The `fit` command."""
 
 import argparse
+import atexit
+import gc
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +75,20 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    """Spares torch's million lasting objects from searches for garbage: while they load, and ever after."""
+    fresh = "torch" not in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if fresh:
+            gc.freeze()
+            atexit.register(gc.unfreeze)  # Some libraries report what is not freed at exit as leaks.
+        gc.enable()
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     settings = vars((parser := _parser("--help-all" in arguments)).parse_args(arguments))
@@ -81,11 +98,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         cluster, settings["export"] = settings.pop("cluster"), tuple(settings["export"])
         method = Method.of(*map(settings.pop, ("pose_prior", "gender", "hand_components", "add", "drop")))
         options = Options(**settings, method=method)
-        # Late, so that --help need not wait for torch.
-        from fit.batch import fit_takes, takes_in
-        from fit.output.words import summary_lines
-        from fit.pipeline import fit_take
-        from soma.runtime import tune_process
+        with loading_libraries():  # Late, so that --help need not wait for torch.
+            from fit.batch import fit_takes, takes_in
+            from fit.output.words import summary_lines
+            from fit.pipeline import fit_take
+            from soma.runtime import tune_process
 
         if not (takes := [] if options.keypoints else takes_in(options.source, options.out)) and not cluster:
             tune_process()

@@ -1,10 +1,12 @@
 """The networks and priors that a command uses. Each loads when it is first asked for."""
 
 import hashlib
+from functools import cached_property
 from pathlib import Path
 from threading import Lock
 
 from fit.observe.estimator import Estimator
+from fit.observe.features import FaceEstimator
 from soma.errors import InputError
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.network.targets import TARGETS, target_of
@@ -30,33 +32,34 @@ class Weights:
     def __init__(self, folder: Path | None = None) -> None:
         if folder and not any((folder / name).is_file() for name in _FILES):
             raise InputError(f"{folder}: not a folder with {', '.join(_FILES[:-1])} or {_FILES[-1]}")
-        self._folder, self._loading = folder, Lock()
+        self._folder, self._loading = folder, {name: Lock() for name in TARGETS}
         self._networks: dict[str, LandmarkNetwork] = {}
 
     def _path(self, name: str) -> Path:
         return self._folder / name if self._folder and (self._folder / name).exists() else SHIPPED / name
 
+    @cached_property
     def fingerprint(self) -> str:
         """Of all that sightings depend on."""
         paths = map(self._path, [*(NetworkSpec(name).file_name for name in TARGETS), PriorSpec(kind="vae").file_name])
         return hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()
 
     def _network(self, name: str) -> LandmarkNetwork:
-        if name not in self._networks:
-            path, device = self._path(NetworkSpec(name).file_name), best_device()
-            self._networks[name] = LandmarkNetwork.load(path, int8=device == "cpu").to(device)
-            if (found := self._networks[name].spec.target) != name:
-                raise InputError(f"{path}: holds a {found} network")
+        with self._loading[name]:
+            if name not in self._networks:
+                path, device = self._path(NetworkSpec(name).file_name), best_device()
+                network = LandmarkNetwork.load(path, int8=device == "cpu").to(device)
+                if network.spec.target != name:
+                    raise InputError(f"{path}: holds a {network.spec.target} network")
+                self._networks[name] = network
         return self._networks[name]
 
     def estimator(self, part: str) -> Estimator:
-        with self._loading:
-            return Estimator(self._network(target_of(part)), part)
+        return FaceEstimator(self._network) if part == "face" else Estimator(self._network(target_of(part)), part)
 
     def scout(self, part: str) -> Estimator:
         """For the windows of a search."""
-        with self._loading:
-            return Estimator(self._network("detector" if part == "body" else target_of(part)), part)
+        return Estimator(self._network("detector" if part == "body" else target_of(part)), part)
 
     def pose_prior(self, name: str, kind: str = "flow") -> PosePrior:
         prior = load_prior(path := self._path(PriorSpec(name, kind).file_name))

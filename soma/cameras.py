@@ -7,6 +7,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
+_WIDEST = 1.6  # How much further out than an ideal lens a real one may see.
+
 
 def intrinsics(focal_px: float, size: tuple[int, int]) -> Float[np.ndarray, "3 3"]:
     """Square pixels, and the axis through the middle of the image."""
@@ -52,11 +54,24 @@ class Camera:
         scaled = seen @ self.matrix.T
         return scaled[..., :2] / scaled[..., 2:]
 
+    def depths(self, points_world: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch"]:
+        """Zero far outside the frame, where a lens's polynomial folds points back into it."""
+        x, y, depths = np.moveaxis(self.from_world(points_world), -1, 0)
+        if self.fisheye or not any(self.distortions):
+            return depths
+        return depths * (x * x + y * y < (_WIDEST * np.hypot(*self.size) / 2 / self.matrix[0, 0] * depths) ** 2)
+
     @property
     def _distorts(self) -> bool:
         return self.fisheye or any(self.distortions)
 
     def _distorted(self, rays: np.ndarray) -> np.ndarray:
+        if not self.fisheye and not any(self.distortions[5:]):  # OpenCV's also works out a Jacobian, at ten times this.
+            (x, y), (k1, k2, p1, p2, k3) = np.moveaxis(rays, -1, 0), (*self.distortions, 0.0)[:5]
+            squared = x * x + y * y
+            scale = 1 + squared * (k1 + squared * (k2 + squared * k3)) + 2 * (p1 * y + p2 * x)
+            (fx, _, cx), (_, fy, cy), _ = self.matrix
+            return np.stack([fx * (x * scale + p2 * squared) + cx, fy * (y * scale + p1 * squared) + cy], -1)
         points = np.column_stack([rays.reshape(-1, 2), np.ones(rays.size // 2)])[:, None]
         project = cv2.fisheye.projectPoints if self.fisheye else cv2.projectPoints
         return project(points, np.zeros(3), np.zeros(3), self.matrix, np.array(self.distortions))[0].reshape(rays.shape)

@@ -3,11 +3,9 @@
 from functools import reduce
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from soma.cameras import Camera
-
-_WIDEST = 1.6  # How much further out than an ideal lens a real one may see.
 
 
 def visible_triangles(
@@ -15,10 +13,7 @@ def visible_triangles(
 ) -> Int[np.ndarray, "height width"]:
     """The nearest front-facing triangle at each pixel's centre, or -1."""
     # A row for each corner, since numpy is slow along a short last axis.
-    seen = camera.from_world(vertices_world)
-    values = np.vstack([camera.project(vertices_world).T, seen[:, 2] * ~_beyond_the_lens(camera, seen)]).astype(
-        np.float32
-    )
+    values = np.vstack([camera.project(vertices_world).T, camera.depths(vertices_world)], dtype=np.float32)
     xs, ys, depths = values.take(triangles.T, 1)
     (left, widths), (top, heights) = (_pixels(one, size) for one, size in zip((xs, ys), camera.size, strict=True))
     facing = (xs[1] - xs[0]) * (ys[2] - ys[1]) < (ys[1] - ys[0]) * (xs[2] - xs[1])
@@ -36,14 +31,6 @@ def visible_triangles(
     image = np.full(camera.size[::-1], -1)
     image[y[inside], x[inside]] = face[inside]
     return image
-
-
-def _beyond_the_lens(camera: Camera, seen: Float[np.ndarray, "points 3"]) -> Bool[np.ndarray, " points"]:
-    """Far outside the frame, a lens's polynomial folds points back into it."""
-    if camera.fisheye or not any(camera.distortions):
-        return np.zeros(len(seen), bool)
-    corner = np.hypot(*camera.size) / 2 / camera.matrix[0, 0]
-    return np.hypot(seen[:, 0], seen[:, 1]) > _WIDEST * corner * seen[:, 2]
 
 
 def _pixels(corners: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -3,34 +3,39 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import torch
+
+_held_back = ContextVar("held_back", default=0)  # The cores that `one_thread` keeps from each operation.
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """For many small operations. Threads gain little on them, and lose tenfold when another program holds a core."""
-    cores = torch.get_num_threads()
+    threads = torch.get_num_threads()
+    token = _held_back.set(_held_back.get() + threads - 1)
     torch.set_num_threads(1)
     try:
         yield
     finally:
-        torch.set_num_threads(cores)
+        torch.set_num_threads(threads)
+        _held_back.reset(token)
 
 
 @contextmanager
 def thread_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
     """Jobs that have not started when the block fails never do."""
-    cores = torch.get_num_threads()
+    threads = torch.get_num_threads()
 
     def prepare() -> None:
-        torch.set_num_threads(max(1, cores // jobs))
+        torch.set_num_threads(max(1, threads // jobs))
         torch.set_flush_denormal(True)
 
-    pool = ThreadPoolExecutor(min(jobs, cores), initializer=prepare)
+    pool = ThreadPoolExecutor(min(jobs, threads + _held_back.get()), initializer=prepare)
     try:
         with one_thread():
             yield pool
     finally:
         pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(cores)
+        torch.set_num_threads(threads)

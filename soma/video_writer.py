@@ -5,7 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
-import numpy as np
+import cv2
 
 from soma.images import Image
 from soma.storage import atomic
@@ -20,7 +20,7 @@ def write_video(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: f
         stream = container.add_stream("libx264", rate, {"crf": str(crf), "preset": "veryfast"})
         stream.codec_context.time_base = _TICK
         for number, (seconds, image) in enumerate(frames):
-            even = np.pad(image, ((0, image.shape[0] % 2), (0, image.shape[1] % 2), (0, 0)), "edge")
+            even = cv2.copyMakeBorder(image, 0, image.shape[0] % 2, 0, image.shape[1] % 2, cv2.BORDER_REPLICATE)
             if number == 0:
                 stream.height, stream.width = even.shape[:2]
             frame = av.VideoFrame.from_ndarray(even, format="rgb24")

@@ -9,6 +9,8 @@ from omegaconf import MISSING
 from soma.configs import check_choices, check_least
 from soma.library_files import SPLITS
 
+TONGUE_SHARE = 0.12
+
 
 @dataclass(unsafe_hash=True)
 class DatasetConfig:
@@ -32,6 +34,7 @@ class DatasetConfig:
     empty_share: float = 0.0
     feat_share: float = 0.0  # a tuck, an arch, the splits or sitting
     waist_up_share: float = 0.0  # of upright bodies: the legs are out of frame
+    tongue_share: float = TONGUE_SHARE
 
     # Takes. Without a clip's name, the seed chooses one.
     cameras: int = 4

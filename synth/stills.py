@@ -93,7 +93,7 @@ class StillSampler:
             person, hands[prop.side] = replace(person, worn=(*person.worn, prop.thing)), prop.hand
         rotations = whole_pose(pose, *hands.values())
         rotations[EYES] = sample_gaze(rng)
-        expression = with_lids_following(sample_expression(rng, self._library), rotations)
+        expression = with_lids_following(sample_expression(rng, self._library, config.tongue_share), rotations)
         parameters = Parameters(person.rest.identity, rotations, torch.zeros(3), expression)
         posed = body().pose(parameters)
         shift = (at + np.array([0, 0, 0.012 - posed.vertices[body().is_skin, 2].min()])).astype(np.float32)

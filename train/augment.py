@@ -16,7 +16,7 @@ from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE
 from soma.names import EXPRESSION_MIRROR
 from soma.network.targets import Target
 from soma.points import framing_points, point_set
-from soma.skeleton import global_rotations
+from soma.skeleton import JOINT_MIRROR, global_rotations
 from train.config import AugmentConfig
 
 VERSION = 4  # Names the feature cache: raise it with any change to what an augmented crop looks like.
@@ -50,7 +50,7 @@ def _camera_effects(config: AugmentConfig) -> tuple[Any, Any]:
         A.CoarseDropout((1, 2), (0.08, 0.4), (0.08, 0.4), fill="random_uniform", p=config.occluded / 3),
         A.ColorJitter((0.65, 1.3), (0.7, 1.35), (0.6, 1.35), (-0.04, 0.04), p=0.8),
         A.ToGray(p=0.06),
-        A.OneOf(sharpness, p=0.5),
+        A.OneOf(sharpness, p=config.blurred),
     ]
     sensor = [A.GaussNoise((0.004, 0.03), noise_scale_factor=0.6, p=0.25), A.ImageCompression("jpeg", (35, 95), p=0.5)]
     return A.Compose(light), A.Compose(sensor)
@@ -103,6 +103,8 @@ class Augmenter:
     def plain(self, index: int) -> Example:
         sample = self._dataset.read(index)
         crop = Crop.around(_in_frame(sample, self._target.part)) if sample.subject else _whole(sample.image)
+        if sample.subject and (window := self._target.window):
+            crop = window.crop(sample.subject.points_px, flipped=False)
         return self._labelled(crop.cut(sample.image, self._size), crop, sample)
 
     def augmented(self, rng: np.random.Generator, index: int, others: Sequence[int]) -> Example:
@@ -123,7 +125,7 @@ class Augmenter:
         if rng.random() < self._config.cut_off:  # The frame's edge, which is most often below.
             side = int(rng.choice(4, p=[0.1, 0.2, 0.5, 0.2]))
             np.rot90(image, side)[: int(self._size * rng.uniform(0.1, 0.5))] = 0
-        if crop.flipped and self._target.mirror is None:
+        if crop.flipped and not self._target.symmetric:
             sample = replace(sample, subject=None)
         return self._labelled(self._photographed(rng, image), crop, sample)
 
@@ -139,6 +141,9 @@ class Augmenter:
     def _random_crop(self, rng: np.random.Generator, points_px: np.ndarray, framed_px: np.ndarray) -> Crop:
         """Mostly as a tracker frames its subject, and sometimes as loosely or as tightly as a search does."""
         config, part = self._config, self._target.part
+        if window := self._target.window:
+            crop, jog = window.crop(points_px, bool(rng.random() < 0.5)), rng.normal(0, 0.11, 4)
+            return Crop(crop.to_image(jog[2:]), crop.side_px * np.exp(jog[0]), crop.angle + jog[1], crop.flipped)
         angle = upright_angle(part, points_px) * (rng.random() < config.upright) + rng.normal(0, 0.2)
         crop = Crop.around(framed_px, rng.uniform(-np.pi, np.pi) if rng.random() < config.any_way_up else angle)
         kind = rng.random()
@@ -150,7 +155,7 @@ class Augmenter:
             shift = crop.from_image(framed_px[rng.integers(len(framed_px))]) * rng.uniform(0.4, 0.9)
         else:
             zoom, shift = np.exp(rng.normal(0, 0.08)), rng.normal(0, 0.06, 2)
-        flipped = bool(rng.random() < (config.other_hand if self._target.mirror is None else 0.5))
+        flipped = bool(rng.random() < (0.5 if self._target.symmetric else config.other_hand))
         return Crop(crop.to_image(shift), float(crop.side_px * zoom), crop.angle, flipped)
 
     def _staged(self, rng: np.random.Generator, sample: Sample, crop: Crop, others: Sequence[int]) -> np.ndarray:
@@ -187,17 +192,17 @@ class Augmenter:
         points, shape = np.zeros((count, 2)), torch.zeros(BODY_SHAPE_SIZE)
         rotations, expression = torch.eye(3).repeat(len(joints), 1, 1), torch.zeros(EXPRESSION_SIZE)
         if subject := sample.subject:
-            points = crop.from_image(subject.points_px[:count]).clip(-_FURTHEST, _FURTHEST)
+            points = crop.from_image(subject.points_px[self._target.places(crop.flipped)]).clip(-_FURTHEST, _FURTHEST)
             shape = subject.parameters.identity[:BODY_SHAPE_SIZE]
             R_crop_camera = np.eye(3)
             R_crop_camera[:2, :2] = replace(crop, flipped=False).axes.T
             R_crop_world = torch.tensor(R_crop_camera @ sample.camera.rotation).float()
             rotations = subject.parameters.rotations[joints]
-            rotations[:1] = R_crop_world @ global_rotations(subject.parameters.rotations)[joints[:1]]
+            root = [JOINT_MIRROR[joint] if crop.flipped else joint for joint in joints[:1]]
+            rotations[:1] = R_crop_world @ global_rotations(subject.parameters.rotations)[root]
             if subject.parameters.expression is not None:
                 expression = subject.parameters.expression
             if crop.flipped:
-                points, rotations = points[self._target.mirror], self._target.mirror_pose(rotations)
-                expression = expression[EXPRESSION_MIRROR]
+                rotations, expression = self._target.mirror_pose(rotations), expression[EXPRESSION_MIRROR]
         present = torch.tensor(subject is not None)
         return Example(torch.from_numpy(image), present, torch.tensor(points).float(), rotations, shape, expression)

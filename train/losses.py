@@ -96,7 +96,7 @@ def network_losses(
     if target.shape_size:
         each["shape"] = (prediction.shape - example.shape).abs().mean(1)
     if target.expression_size:
-        each["expression"] = (prediction.expression - example.expression).square().sum(1)
+        each["expression"] = (prediction.expression - example.expression)[:, target.shapes].square().sum(1)
     present = example.present.to(truth.dtype)
     losses = {"presence": binary_cross_entropy_with_logits(prediction.presence_logit, present, weight=5 - 4 * present)}
     if prediction.heatmaps is not None:

@@ -19,6 +19,7 @@ from soma.cameras import Camera
 from soma.model import Soma
 from soma.network.targets import target_of
 from soma.points import point_set
+from soma.threads import thread_pool
 from soma.topology import part_mesh
 
 _FOLLOWED_POINTS, _SCAN_POINTS = 600, 4000
@@ -53,7 +54,8 @@ def retextured(solution: Solution, replays: Sequence[Replay]) -> Solution:
         meshes = Soma.load(vertices)(state.person).vertices
         moves = state.rig.project(meshes[:, chosen].mT).diff(dim=1)
     precisions = torch.zeros_like(moves[:, :, 0])
-    for view, replay in enumerate(replays):
+
+    def follow(view: int, replay: Replay) -> None:
         frames = np.interp(times, replay.times, np.arange(len(replay.times))).round().astype(int)
         in_step = np.abs(np.diff(replay.times[frames]) / np.diff(times) - 1) < 0.1
         seen = observations.seen[view].numpy()
@@ -64,6 +66,9 @@ def retextured(solution: Solution, replays: Sequence[Replay]) -> Solution:
                 missed, sigmas = missed_moves((first, second), cameras, pair.numpy(), triangles, chosen)
                 moves[view, step] += torch.tensor(missed.T / replay.scale)
                 precisions[view, step] = torch.tensor(sigmas / replay.scale) ** -2
+
+    with thread_pool(len(replays)) as pool:
+        list(pool.map(follow, range(len(replays)), replays))
     beliefs = replace(solution.beliefs, flows=Flows(vertices[chosen], moves, precisions))
     return solve(replace(solution, beliefs=beliefs), TEXTURING) if precisions.any() else solution
 

@@ -40,7 +40,7 @@ def _recordings(
     """By their folders' names. The last has everything."""
     people, detections, found = brief.people or MOST_PEOPLE, sources.detections.get(view.name), {}
     for pace in (EVERY_FRAME,) if brief.every_frame else (USUAL, HASTY) if brief.preview else (USUAL,):
-        name = folder_name(view, brief.part, people, pace, brief.weights.fingerprint())
+        name = folder_name(view, brief.part, people, pace, brief.weights.fingerprint)
         if folder.landmarks(name).exists():  # A preview does not throw away the landmarks of a full run.
             break
     if not sources.only_detections:

@@ -69,7 +69,8 @@ def _picture(frame: av.VideoFrame, pixel_aspect: float, scale: float) -> Image:
     if frame.color_trc in (_PQ, _HLG):
         image = _tone_mapped(frame, width, height)
     else:
-        image = frame.to_ndarray(format="rgb24", width=width, height=height)
+        sampling = "FAST_BILINEAR" if scale < 1 else "BILINEAR"
+        image = frame.to_ndarray(format="rgb24", width=width, height=height, interpolation=sampling)
     return np.ascontiguousarray(np.rot90(image, round(frame.rotation / 90)))
 
 

@@ -13,7 +13,6 @@ from soma.limbs import LIMB_MIRROR
 from soma.names import EXPRESSION_MIRROR
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.prediction import Prediction
-from soma.points import mirror_permutation
 from soma.rotations import from_6d
 
 _BATCH = 4
@@ -21,14 +20,17 @@ _JOG = 0.15  # Radians. A turn moves the subject against the backbone's grid, an
 
 
 class Estimator:
-    """A hand's crops are flipped or not as its side demands, since the network knows left hands only."""
+    """A hand's crops are flipped or not as its side demands, since the network knows left hands only.
+
+    Of a window on the face, a sighting has just the target's `places`, in their order.
+    """
 
     def __init__(self, network: LandmarkNetwork, part: str) -> None:
-        self._network, self.part = network, part
+        self._network, self.target, self.part = network, network.target, part
 
     @torch.no_grad()
     def look(self, image: Image, crops: Sequence[Crop]) -> list[Sighting]:
-        if self._network.target.mirror is None:
+        if not self.target.symmetric:
             crops = [replace(crop, flipped=self.part == "right_hand") for crop in crops]
         sightings = []
         for start in range(0, len(crops), _BATCH):
@@ -39,7 +41,7 @@ class Estimator:
         return sightings
 
     def _in_image(self, prediction: Prediction, row: int, crop: Crop) -> Sighting:
-        target = self._network.target
+        target = self.target
         points = crop.to_image(prediction.means[row].numpy()).astype(np.float32)
         sigmas = prediction.log_sigmas[row].exp().numpy() * crop.side_px / 2
         rotations, expression = from_6d(prediction.pose_6d[row]), prediction.expression[row].numpy().clip(0, 1)
@@ -47,9 +49,9 @@ class Estimator:
         limbs[:, :2] = limbs[:, :2] @ crop.axes.T
         if crop.flipped:
             limbs = limbs[LIMB_MIRROR[: len(limbs)]]
-            order = mirror_permutation(target.part)[: len(points)]
-            points, sigmas, rotations = points[order], sigmas[order], target.mirror_pose(rotations)
-            expression = expression[EXPRESSION_MIRROR[: len(expression)]]
+            rotations, expression = target.mirror_pose(rotations), expression[EXPRESSION_MIRROR[: len(expression)]]
+            if not target.window:
+                points, sigmas = points[target.places(flipped=True)], sigmas[target.places(flipped=True)]
         rotations[:1, :2] = torch.tensor(replace(crop, flipped=False).axes).float() @ rotations[:1, :2]
         shape, presence = prediction.shape[row].numpy(), float(prediction.presence_logit[row].sigmoid())
         return Sighting(self.part, points, sigmas, rotations.numpy(), shape, expression, presence, limbs)

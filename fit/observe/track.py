@@ -15,10 +15,11 @@ from fit.observe.sighting import Sighting, overlap
 from fit.options import MOST_PEOPLE
 from fit.weights import Weights
 from soma.images import Image
+from soma.network.targets import target_of
 
 _SEARCH_SECONDS = {"missing": 0.3, "complete": 2.0}  # How often to search, by whether someone is still missing.
 _MEMORY_SECONDS = 1.0
-_RETRY_SECONDS = 0.1  # Where looks come faster, a lost hand or face is sought in every other one.
+_RETRY_SECONDS = {"hand": 0.1, "face": 0.25}  # How often a lost one is sought. A face seldom comes back at once.
 _PROBED_FRAMES, _PROBED_VIEWS = 600, 3
 _MOST_DOUBT = 0.08  # More than a search allows, since the person was there a moment ago.
 _SMALLEST_SHARES = {"alone": 0.6, "together": 0.4}  # Of the usual size. Anyone smaller is a bystander.
@@ -58,6 +59,11 @@ def clearest_hand(weights: Weights, views: Sequence[View]) -> str:
 
 def _same_body(one: Sighting, other: Sighting) -> bool:
     return bool(np.median(np.linalg.norm(one.points_px - other.points_px, axis=1)) < 0.1 * one.extent_px)
+
+
+def _is_due(part: str, last: Seen | None, seconds: float) -> bool:
+    period = _RETRY_SECONDS[target_of(part)]
+    return last is None or part in last.parts or seconds // period > last.seconds // period
 
 
 class Tracker:
@@ -125,10 +131,9 @@ class Tracker:
         seen = {}
         for number, sighting in found.items():
             last = self._recent.get(number)
-            had, pausing = (last.parts, flipped and seconds - last.seconds < _RETRY_SECONDS) if last else ({}, False)
             large = (one for one in self._details if expected_px(sighting, one.part) >= self._least_detail_px)
-            sought = [one for one in large if one.part in had or not pausing]
-            parts = {self._part: sighting} | find_details(sought, image, sighting, had, flipped)
+            sought = [one for one in large if _is_due(one.part, last, seconds)]
+            parts = {self._part: sighting} | find_details(sought, image, sighting, last.parts if last else {}, flipped)
             seen[number] = Seen(seconds, parts, colours_of(image, sighting))
         self._recent |= seen
         return seen

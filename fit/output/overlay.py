@@ -1,13 +1,15 @@
 """overlay.mp4: the fitted body drawn over every view, side by side."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
 import torch
+from jaxtyping import Float, Int
 from tqdm import tqdm
 
 from fit.footage.views import View
@@ -16,7 +18,6 @@ from fit.result import Result
 from fit.solver.observations import frame_period
 from soma.cameras import Camera
 from soma.images import Image
-from soma.model import Parameters
 from soma.raster import visible_triangles
 from soma.threads import thread_pool
 from soma.video_writer import write_video
@@ -24,6 +25,7 @@ from soma.video_writer import write_video
 OVERLAY_FILE = "overlay.mp4"
 _CANVAS = (1920, 1080)
 _OPACITY = 0.65
+_POSED_TOGETHER = 8  # frames
 
 
 def _layout(sizes: Sequence[tuple[int, int]]) -> tuple[int, tuple[int, int]]:
@@ -50,29 +52,42 @@ def _frames_at(view: View, camera: Camera, timestamps: np.ndarray) -> Iterator[t
             yield cv2.resize(current.shrunk(camera.size[1] / view.size[1]), camera.size), camera.at(number)
 
 
-class _Painter:
-    def __init__(self, part: str) -> None:
-        surface = Surface(part)
-        self._soma, self._triangles = surface.soma, surface.triangles
-        self._colours = np.median(surface.colours(LEFT_COLOUR, RIGHT_COLOUR)[self._triangles], 1)
+@dataclass(frozen=True)
+class _Figures:
+    """Everyone in one frame, as one mesh."""
 
-    def pose(self, people: Mapping[int, Parameters]) -> None:
-        meshes = [self._soma(person).vertices.numpy() for person in people.values()]
-        self._tinted = np.concatenate(
-            [self._colours * TINTS[number % len(TINTS)] for number in people], dtype=np.float32
-        )
-        self._vertices = np.concatenate(meshes)
-        self._all = np.concatenate([self._triangles + number * len(mesh) for number, mesh in enumerate(meshes)])
-        a, b, c = self._vertices.take(self._all.T, 0)
-        normals = np.cross(b - a, c - a)
-        self._normals = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
+    vertices: Float[np.ndarray, "vertices 3"]
+    triangles: Int[np.ndarray, "faces 3"]
+    normals: Float[np.ndarray, "faces 3"]
+    colours: Float[np.ndarray, "faces 3"]
 
     def paint(self, image: Image, camera: Camera) -> None:
-        faces = visible_triangles(camera, self._vertices, self._all)
+        faces = visible_triangles(camera, self.vertices, self.triangles)
         covered, pixels = np.flatnonzero(faces >= 0), image.reshape(-1, 3)
-        light = 0.25 + 0.75 * (self._normals @ (camera.rotation.T @ [0.2, -0.4, -0.9]).astype(np.float32)).clip(0, 1)
-        colours = (_OPACITY * light[:, None] * self._tinted).astype(np.uint8).take(faces.take(covered), 0)
+        light = 0.25 + 0.75 * (self.normals @ (camera.rotation.T @ [0.2, -0.4, -0.9]).astype(np.float32)).clip(0, 1)
+        colours = (_OPACITY * light[:, None] * self.colours).astype(np.uint8).take(faces.take(covered), 0)
         pixels[covered] = colours + (pixels.take(covered, 0) * np.float32(1 - _OPACITY)).astype(np.uint8)
+
+
+def _figures(result: Result) -> Iterator[_Figures | None]:
+    """For each frame."""
+    surface, motions = Surface(result.part), [person.motion for person in result.people]
+    colours = np.median(surface.colours(LEFT_COLOUR, RIGHT_COLOUR)[surface.triangles], 1)
+    present, size = np.stack([motion.present for motion in motions], 1), len(surface.soma.template)
+    for start in range(0, len(present), _POSED_TOGETHER):
+        some = slice(start, start + _POSED_TOGETHER)
+        meshes = np.stack([surface.soma(motion.parameters.frame(some)).vertices.numpy() for motion in motions], 1)
+        for each, there in zip(meshes, present[some], strict=True):
+            if not len(numbers := np.flatnonzero(there)):
+                yield None
+                continue
+            vertices = each[numbers].reshape(-1, 3)
+            triangles = np.concatenate([surface.triangles + row * size for row in range(len(numbers))])
+            a, b, c = vertices.take(triangles.T, 0)
+            normals = np.cross(b - a, c - a)
+            normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
+            tinted = np.concatenate([colours * TINTS[number % len(TINTS)] for number in numbers], dtype=np.float32)
+            yield _Figures(vertices, triangles, normals, tinted)
 
 
 @torch.no_grad()
@@ -80,25 +95,29 @@ def write_overlay(path: Path, views: Sequence[View], result: Result) -> None:
     """Its time 0 is the result's first frame."""
     columns, tile = _layout([camera.size for camera in result.cameras])
     small = [one.resized(min(tile[0] / one.size[0], tile[1] / one.size[1])) for one in result.cameras]
-    painter, timestamps = _Painter(result.part), result.people[0].motion.timestamps
+    timestamps = result.people[0].motion.timestamps
     footage = [_frames_at(view, camera, timestamps) for view, camera in zip(views, small, strict=True)]
-    present = np.stack([person.motion.present for person in result.people], 1)
 
-    def draw(canvas: Image, anyone: bool, place: int) -> None:
+    def draw(canvas: Image, figures: _Figures | None, place: int) -> None:
         if shot := next(footage[place]):
             image, camera = shot
-            if anyone:
-                painter.paint(image, camera)
+            if figures:
+                figures.paint(image, camera)
             top, left = tile[1] * (place // columns), tile[0] * (place % columns)
             canvas[top : top + camera.size[1], left : left + camera.size[0]] = image
 
-    def canvases() -> Iterator[tuple[float, Image]]:
-        for frame, seconds in enumerate(tqdm(timestamps, "Drawing the overlay", unit="frame", disable=None)):
+    def canvases() -> Iterator[Image]:
+        """Each is handed on while the next is being drawn."""
+        last, drawing = None, iter(list[None]())
+        for figures in tqdm(_figures(result), "Drawing the overlay", len(timestamps), unit="frame", disable=None):
             canvas = np.zeros((tile[1] * math.ceil(len(views) / columns), tile[0] * columns, 3), np.uint8)
-            if numbers := np.flatnonzero(present[frame]).tolist():
-                painter.pose({number: result.people[number].motion.parameters.frame(frame) for number in numbers})
-            list(pool.map(partial(draw, canvas, bool(numbers)), range(len(views))))
-            yield seconds - timestamps[0], canvas
+            list(drawing)
+            drawing = pool.map(partial(draw, canvas, figures), range(len(views)))
+            if last is not None:
+                yield last
+            last = canvas
+        list(drawing)
+        yield canvas
 
     with thread_pool(len(views)) as pool:
-        write_video(path, canvases(), 1 / frame_period(timestamps))
+        write_video(path, zip(timestamps - timestamps[0], canvases(), strict=True), 1 / frame_period(timestamps))

@@ -28,7 +28,8 @@ INDEPENDENT_POINTS = {"body": 400.0, "hand": 30.0, "face": 150.0}
 DETECTED_POINTS = {"body": 100.0, "hand": 30.0, "face": 70.0}  # The same for a detector's keypoints.
 OUTLIER_SIGMAS, DETECTED_OUTLIER_SIGMAS = 2.0, 3.5
 INDEPENDENT_SECONDS = 2.0  # How long a network keeps making the same error.
-_HAND_LANDMARKS = 60
+_FEW_LANDMARKS = {"hand": 60, "face": 120}
+_SMALL_FACE_PX = 40.0  # The spread below which more landmarks than those few only repeat them.
 _SHIFT_SIGMA = 0.05  # Of a hand's or a face's spread, unless its landmarks' own sigma is larger.
 
 
@@ -72,11 +73,13 @@ class Evidence:
         return (DETECTED_POINTS if self.detected else INDEPENDENT_POINTS)[target_of(self.part)]
 
 
-def _chosen(part: str, body_landmarks: int) -> PointSet:
+def _chosen(observations: Observations, part: str, body_landmarks: int) -> PointSet:
     points = point_set(part)
     if part == "body":
         return PointSet(points.landmarks[:body_landmarks], BODY_KEYPOINT_NAMES)
-    return points if part == "face" else PointSet(points.landmarks[:_HAND_LANDMARKS], points.keypoint_names)
+    if part == "face" and observations.parts[part].spread_px.max() > _SMALL_FACE_PX:
+        return points
+    return PointSet(points.landmarks[: _FEW_LANDMARKS[target_of(part)]], points.keypoint_names)
 
 
 def _keypoints(part: str) -> PointSet:
@@ -93,7 +96,7 @@ def _sources(
 ) -> Iterator[tuple[str, PointSet, PartObservations, bool]]:
     """Each part with its chosen points, what was seen of those, and whether that is by another detector."""
     for name in [] if observations.sparse else list(observations.parts)[: None if details else 1]:
-        chosen = _chosen(name, body_landmarks)
+        chosen = _chosen(observations, name, body_landmarks)
         used = [*range(len(chosen.landmarks)), *point_set(name).places(chosen.keypoint_names)]
         yield name, chosen, _columns(observations.parts[name], used), False
     if observations.detected:
@@ -138,7 +141,7 @@ class Problem:
         leniency: float = 1.0,
     ) -> "Problem":
         sources = list(_sources(observations, body_landmarks, details))
-        sets = [_chosen(observations.subject, body_landmarks), *(chosen for _, chosen, _, _ in sources)]
+        sets = [_chosen(observations, observations.subject, body_landmarks), *(chosen for _, chosen, _, _ in sources)]
         others = [one.vertices for one in (beliefs.flows, beliefs.scans) if one]
         landmarks = np.unique(np.concatenate([*(one.landmarks for one in sets), *others]))
         points = PointSet(landmarks, tuple(dict.fromkeys(name for one in sets for name in one.keypoint_names)))
@@ -194,3 +197,8 @@ class Candidate(State):
         if "face" not in problem.parts:  # The expression hardly moves the other points, and takes time.
             person = Parameters(person.identity, person.rotations, person.translation)
         return cls(state.person, state.rig, problem.model(person).vertices.mT)
+
+    @classmethod
+    def bare(cls, state: State) -> "Candidate":
+        """With no points."""
+        return cls(state.person, state.rig, state.person.translation.new_zeros(len(state.person.translation), 3, 0))

@@ -15,6 +15,7 @@ from soma.points import PointModel
 
 _CUE_SIZE = 16
 _CHANNEL_DROPOUT = 0.1
+_LEAST_EXTENT = 0.15  # Metres. The points of an eye are far from their bone for their size.
 
 
 def cell_centres(grid: int) -> Float[Tensor, "2 cells"]:
@@ -31,7 +32,7 @@ def _describe_points(target: Target) -> Float[Tensor, "points descriptor"]:
     """Where each point lies on the mean body. Queries are a function of this, so neighbours learn from each other."""
     model = PointModel(target.points)
     position, weights = model.gather(model.soma.template), model.gather(model.soma.skin_weights)
-    extent = (position.amax(0) - position.amin(0)).max()
+    extent = (position.amax(0) - position.amin(0)).max().clamp(min=_LEAST_EXTENT)
     from_bone = 16 * (position - weights @ model.soma.joint_template) / extent
     named = torch.eye(len(position))[:, list(target.anchors)]
     waves = _waves(position / extent, math.pi * 2.0 ** torch.arange(6))

@@ -9,6 +9,7 @@ from torch import Tensor
 from soma.model import EXPRESSION_SIZE
 from soma.names import ARKIT_NAMES, EXPRESSION_MIRROR, EXPRESSION_NAMES, TONGUE_NAMES
 from synth.assets.library import Library
+from synth.config import TONGUE_SHARE
 from synth.sample.draws import pick
 
 # A name without its side means both sides.
@@ -41,7 +42,9 @@ def _shapes(name: str) -> list[int]:
     return [index for index, one in enumerate(EXPRESSION_NAMES) if one in (name, f"{name}Left", f"{name}Right")]
 
 
-def sample_expression(rng: np.random.Generator, library: Library) -> Float[Tensor, " expressions"]:
+def sample_expression(
+    rng: np.random.Generator, library: Library, tongue_share: float = TONGUE_SHARE
+) -> Float[Tensor, " expressions"]:
     values = np.zeros(EXPRESSION_SIZE)
     if library.expressions and rng.random() < 0.35:
         frames = pick(rng, library.expressions)
@@ -62,7 +65,7 @@ def sample_expression(rng: np.random.Generator, library: Library) -> Float[Tenso
     values[_shapes("eyeBlink")] = [blink, rng.random() if rng.random() < 0.05 else blink]
     values[_shapes("eyeWide")] *= 1 - blink
     values[_shapes("tongueOut")] = 0
-    if rng.random() < 0.12:
+    if rng.random() < tongue_share:
         values[_shapes("jawOpen")] = rng.uniform(0.3, 0.8)
         values[_shapes("tongueOut")] = rng.uniform(0.3, 1)
         values[len(ARKIT_NAMES) + rng.integers(len(TONGUE_NAMES), size=2)] = rng.uniform(0, 0.8, 2)

@@ -120,3 +120,11 @@ def test_a_lens_does_not_fold_what_is_far_outside_the_frame_back_into_it():
     far = corners + np.array([3.1, 0, 0])
     assert (np.abs(camera.project(far) - 32) < 32).all()
     assert visible_triangles(camera, far, both_sides).max() == -1 < visible_triangles(camera, corners, both_sides).max()
+
+
+@given(vectors(6, 2, limit=0.7), vectors(8, limit=0.1), st.sampled_from([4, 5, 8]))
+def test_a_lens_bends_rays_as_opencvs_does(rays, distortions, count):
+    matrix, points = np.array([[500.0, 0, 310], [0, 520, 250], [0, 0, 1]]), np.column_stack([rays, np.ones(6)])
+    camera = Camera((640, 480), matrix, np.eye(3), np.zeros(3), distortions=tuple(distortions[:count]))
+    theirs = cv2.projectPoints(points, np.zeros(3), np.zeros(3), matrix, distortions[:count].copy())[0][:, 0]
+    assert np.allclose(camera.project(points), theirs)

@@ -34,6 +34,23 @@ def test_an_augmented_examples_pose_explains_its_points(datasets, name):
     assert min(likeness) > 0.93
 
 
+@pytest.mark.parametrize(("name", "first"), [("eye", 6), ("mouth", 0)])
+def test_a_windows_rotation_and_expression_explain_its_points(datasets, name, first):
+    """From the `first` anchor on, which leaves of the eye only the iris. A flipped eye is the other one."""
+    wanted = target(name)
+    augmenter, model = Augmenter(Dataset(datasets("face")), wanted, 64, AugmentConfig()), PointModel(wanted.points)
+    examples = [augmenter.augmented(np.random.default_rng(seed), seed % 20, range(20)) for seed in range(40)]
+    likeness, anchors = [], list(wanted.anchors[first:])
+    for example in (example for example in examples if example.present):
+        rotations = torch.eye(3).repeat(54, 1, 1)
+        rotations[list(wanted.joints)] = example.rotations
+        posed = model(Parameters(example.shape, rotations, torch.zeros(3), example.expression)).vertices[anchors, :2]
+        ours, theirs = ((points - points.mean(0)).flatten() for points in (posed, example.points[anchors]))
+        likeness.append(torch.cosine_similarity(ours, theirs, 0))
+        assert example.points[anchors].mean(0).abs().max() < 0.8
+    assert len(likeness) > 20 and min(likeness) > 0.9 and np.median(likeness) > 0.98
+
+
 def test_a_faceless_crop_differs_at_the_head_and_nowhere_else():
     image, head = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8), np.array([[16.0, 10], [24, 14]])
     for seed in range(12):
@@ -42,7 +59,7 @@ def test_a_faceless_crop_differs_at_the_head_and_nowhere_else():
 
 
 def test_the_detectors_landmarks_are_their_own_mirror_image():
-    assert sorted(target("detector").mirror) == list(range(36))
+    assert sorted(target("detector").places(flipped=True)) == list(range(36))
 
 
 @given(st.integers(1, 30), st.integers(0, 70), st.integers(1, 70))

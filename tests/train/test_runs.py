@@ -9,6 +9,7 @@ from lightning import Callback
 from safetensors.torch import load_file
 
 import conf
+from fit.observe.estimator import Estimator
 from fit.weights import Weights
 from soma.configs import compose_config
 from soma.crops import Crop
@@ -47,8 +48,11 @@ def test_every_experiment_trains_weights_that_load_and_export(experiment, datase
         return
     assert read_image(weights.with_suffix(".jpg")).any()
     estimator = (Weights.scout if name == "detector" else Weights.estimator)(Weights(tmp_path), target(name).part)
+    if target(name).window:
+        estimator = Estimator(LandmarkNetwork.load(weights), "face")
     [found] = estimator.look(np.zeros((50, 50, 3), np.uint8), [Crop(np.array([25.0, 25.0]), 50.0, flipped=True)])
     sizes = {"body": (1561, 22, 40, 0), "hand": (162, 16, 0, 0), "face": (812, 3, 0, 64), "detector": (36, 0, 0, 0)}
+    sizes |= {"eye": (60, 1, 0, 64), "mouth": (148, 1, 0, 64)}
     assert tuple(map(len, (found.points_px, found.rotations, found.shape, found.expression))) == sizes[name]
     assert np.isfinite(found.points_px).all()
 
@@ -142,7 +146,8 @@ def test_a_stopped_run_resumes_to_the_same_weights(rendered, tmp_path):
         ("data.root=/nowhere", "/nowhere: not a rendered dataset"),
         ("data.count=500", "has 20 samples, and training needs 500"),
         ("network.backbone=horse", "horse: timm has no such backbone"),
-        ("network.target=face", "shows the body, and this network learns from the face"),
+        ("network.target=face augment.faceless=0", "shows the body, and this network learns from the face"),
+        ("network.target=face", "augment.faceless is for the body's network"),
         ("precision=8", "precision is 8, and must be one of"),
         ("start=/nowhere", "/nowhere: no such file"),
         ("network.frozen=false", "needs network.frozen=true"),
@@ -150,7 +155,7 @@ def test_a_stopped_run_resumes_to_the_same_weights(rendered, tmp_path):
 )
 def test_a_bad_setting_is_explained(rendered, tmp_path, extra, message):
     with pytest.raises(SystemExit, match=f"^error: .*{message}"):
-        main([*arguments("body", rendered, tmp_path), extra])
+        main([*arguments("body", rendered, tmp_path), *extra.split()])
 
 
 def test_exporting_something_else_is_explained(tmp_path):

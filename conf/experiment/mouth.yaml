@@ -1,0 +1,9 @@
+# @package _global_
+# The shipped network for a close look at the mouth: lips, jaw and tongue.
+task: landmarks
+out: runs/weights
+data: {copies: 4, int8: true}
+augment: {cut_off: 0.02, bystanders: 0.0, occluded: 0.08, low_resolution: 0.3, lowest_resolution: 0.3}
+network: {target: mouth, backbone: vit_small_patch14_dinov2, layers: [2, 5, 8], image_size: 112, frozen: true, head: heatmap, width: 128, depth: 3, kept_share: 1.0}
+loss: {landmarks: 0.1, pose: 0.0, joint_positions: 0.0, joint_rotations: 1.0, expression: 2.0, votes: 2.0, points_per_step: 16}
+schedule: {rounds: 10, steps_per_round: 400, batch_size: 32, learning_rate: 0.003, weight_decay: 0.1, warmup_steps: 50, muon: true}

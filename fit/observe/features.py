@@ -1,0 +1,64 @@
+"""Looks again at the eyes and the mouth of a large face. In the face's own crop, an iris is smaller than a cell."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import roma
+import torch
+from jaxtyping import Float
+
+from fit.observe.estimator import Estimator
+from fit.observe.sighting import Sighting
+from soma.crops import Crop
+from soma.images import Image
+from soma.names import EXPRESSION_MIRROR
+from soma.network.landmark_network import LandmarkNetwork
+from soma.network.targets import Target, target
+
+_SMALLEST_PX = 130  # The extent of a face whose iris is about 8 pixels wide.
+_SHARPNESS = 4  # Trust falls with this power of sigma, since the less sure of two looks is also drawn to the average.
+
+
+def _merged(face: Sighting, close: Sighting, kind: Target, flipped: bool) -> Sighting:
+    places, shapes = kind.places(flipped), np.array(EXPRESSION_MIRROR)[kind.shapes] if flipped else kind.shapes
+    points, sigmas, expression = face.points_px.copy(), face.sigmas_px.copy(), face.expression.copy()
+    shares = 1 / (1 + (close.sigmas_px / sigmas[places]) ** _SHARPNESS)
+    points[places] += shares[:, None] * (close.points_px - points[places])
+    sigmas[places] = np.minimum(sigmas[places], close.sigmas_px)
+    expression[shapes] = close.expression[shapes]
+    return replace(face, points_px=points, sigmas_px=sigmas, expression=expression)
+
+
+def _looking(face: Sighting, eyes: list[Sighting]) -> Float[np.ndarray, "3 3 3"]:
+    """The face's rotations, with both eyes turned the way that the plainer of them looks."""
+    anchors = list(target("eye").anchors)
+    gaze = sum(one.rotations[0, :, 2] / one.sigmas_px[anchors].mean() ** _SHARPNESS for one in eyes)
+    x, y, z = face.rotations[0].T @ gaze
+    turn = roma.rotvec_to_rotmat(torch.tensor([-y, x, 0]) * np.arctan2(np.hypot(x, y), z) / max(np.hypot(x, y), 1e-30))
+    return np.stack([face.rotations[0], turn, turn], dtype=np.float32)
+
+
+class FaceEstimator(Estimator):
+    """`networks` gives one by name. Those of the eye and the mouth are not asked for until a face is large enough."""
+
+    def __init__(self, networks: Callable[[str], LandmarkNetwork]) -> None:
+        super().__init__(networks("face"), "face")
+        self._networks = networks
+
+    def _sharpened(self, image: Image, face: Sighting, flipped: bool) -> Sighting:
+        if face.presence < 0.5 or face.extent_px < _SMALLEST_PX:
+            return face
+        looks, whole = [], face
+        for name, flip in (("eye", False), ("eye", True), ("mouth", flipped)):
+            estimator = Estimator(self._networks(name), "face")
+            assert estimator.target.window
+            looks += estimator.look(image, [estimator.target.window.crop(whole.points_px, flip)])
+            face = _merged(face, looks[-1], estimator.target, flip)
+        return replace(face, rotations=_looking(face, looks[:2]))
+
+    def settle(self, image: Image, crop: Crop, most_looks: int = 3) -> Sighting:
+        return self._sharpened(image, super().settle(image, crop, most_looks), crop.flipped)
+
+    def study(self, image: Image, region: Crop) -> Sighting:
+        return self._sharpened(image, super().study(image, region), flipped=False)

@@ -1,0 +1,50 @@
+"""The closer look at a face's eyes and mouth, with the shipped weights, on renders that they never saw."""
+
+import cv2
+import numpy as np
+import pytest
+from generated import succeed
+
+from fit.weights import Weights
+from soma.crops import Crop
+from soma.dataset import Dataset
+from soma.gaze import EYES
+from soma.names import EXPRESSION_NAMES
+from soma.points import framing_points
+from soma.skeleton import global_rotations
+
+WEIGHTS = Weights()
+pytestmark = pytest.mark.xdist_group("faces")
+
+
+@pytest.fixture(scope="module")
+def faces(tmp_path_factory):
+    root = tmp_path_factory.mktemp("faces")
+    succeed("synth.render", "dataset=face_close", "count=20", "seed=77", "dataset.tongue_share=0.5", f"out={root}")
+    return [Dataset(root).read(index) for index in range(20)]
+
+
+def crop_of(sample, scale=1.0):
+    return Crop.around(scale * sample.subject.points_px[framing_points("face")])
+
+
+def errors(sample, sighting):
+    """Of the gaze in degrees, and of the tongue."""
+    person, tongue = sample.subject.parameters, EXPRESSION_NAMES.index("tongueOut")
+    true = sample.camera.rotation @ global_rotations(person.rotations)[EYES.start, :, 2].numpy()
+    gaze = np.degrees(np.arccos(np.clip(sighting.rotations[0] @ sighting.rotations[1, :, 2] @ true, -1, 1)))
+    return gaze, abs(sighting.expression[tongue] - float(person.expression[tongue]))
+
+
+def test_the_closer_look_improves_the_gaze_and_the_tongue(faces):
+    plain, closer = (
+        np.mean([errors(one, estimator.settle(one.image, crop_of(one))) for one in faces], 0)
+        for estimator in (WEIGHTS.scout("face"), WEIGHTS.estimator("face"))
+    )
+    assert (closer < 0.85 * plain).all()
+
+
+def test_a_small_face_gets_no_closer_look(faces):
+    image, crop = cv2.resize(faces[0].image, None, None, 0.4, 0.4, cv2.INTER_AREA), crop_of(faces[0], 0.4)
+    plain, closer = (one.settle(image, crop) for one in (WEIGHTS.scout("face"), WEIGHTS.estimator("face")))
+    assert plain.presence > 0.5 and np.array_equal(plain.points_px, closer.points_px)
