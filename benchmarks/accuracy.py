@@ -34,7 +34,7 @@ from fit.weights import Weights
 from soma.camera_file import CAMERAS_FILE, read_cameras
 from soma.cameras import Camera
 from soma.crops import Crop
-from soma.dataset import Dataset
+from soma.dataset import Dataset, Segment
 from soma.errors import reported
 from soma.images import Image, read_image
 from soma.motion import MOTION_FILE, Motion
@@ -48,6 +48,7 @@ _TAKE = ("dataset=take", "count=36", "dataset.cameras=8", "dataset.width=540", "
 _FACES = ("dataset=face_quick", "dataset.width=320", "dataset.height=320", "dataset.poses_per_person=1")
 _EMPTY = ("dataset=body_quick", "dataset.width=480", "dataset.height=360", "dataset.empty_share=1")
 _FIRST_SEED = 9000  # Far from those of the training sets, so that the people are new.
+_LEAST_EYE_PIXELS = 25  # A seventh of the usual. Dark glasses, hair or a squint leave fewer.
 _EVENTS = ("eyeBlinkLeft", "eyeBlinkRight", "jawOpen", "tongueOut")
 
 
@@ -109,7 +110,7 @@ def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, cam
 
 def faces(options: argparse.Namespace, weights: Weights) -> None:
     dataset = Dataset(_render(options, "faces", *_FACES, f"count={options.count}", f"seed={_FIRST_SEED}"))
-    gazes, found, true = [], [], []
+    gazes, shown, found, true = [], [], [], []
     for index in tqdm(dataset.indices()[: options.count], unit="face", disable=None):
         sample = dataset.read(index)
         if (subject := sample.subject) is None:
@@ -124,7 +125,11 @@ def faces(options: argparse.Namespace, weights: Weights) -> None:
             and true[-1][[EXPRESSION_NAMES.index(one) for one in _EVENTS[:2]]].max() < 0.5
         ):
             gazes.append(gaze_degrees(person, subject.parameters))
-    print(f"Gaze over {len(gazes)} open pairs of eyes: mean {np.mean(gazes):.1f}, median {np.median(gazes):.1f}\n")
+            shown.append((sample.segments == Segment.EYES).sum() >= _LEAST_EYE_PIXELS)
+    for name, some in (("do not blink", gazes), ("also show", np.array(gazes)[shown])):
+        print(
+            f"Gaze over {len(some)} pairs of eyes that {name}: mean {np.mean(some):.1f}, median {np.median(some):.1f}\n"
+        )
     rows = {}
     for name in _EVENTS:
         ours, theirs = (torch.stack(values)[:, EXPRESSION_NAMES.index(name)] for values in (found, true))

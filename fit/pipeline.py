@@ -69,11 +69,7 @@ def fit_take(options: Options) -> Result:
     _claim(folder, views, options)
 
     part = clearest_hand(weights, views) if options.part == "hand" else options.part
-    # Keypoints with no videos have no texture to follow.
-    method = (
-        options.method if options.videos else replace(options.method, additions=options.method.additions - {"texture"})
-    )
-    settings = options.height, options.people, options.preview, options.every_frame or bool(scans), method
+    settings = options.height, options.people, options.preview, options.every_frame or bool(scans), options.method
     brief = Brief(weights, part, sources.calibration, *settings, scans)
     witnesses = observe(sources, brief, folder)
     if (result := capture(witnesses, brief)) is None:

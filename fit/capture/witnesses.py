@@ -30,8 +30,8 @@ def _witness(view: View, recording: Recording) -> Witness:
     number = min(_SETTLED_LOOK, len(recording) - 1)
     people = np.concatenate([np.zeros((0, 2)), *(seen.main.outline_px for seen in recording[number].values())])
     edges = straight_edges(next(islice(view.frames(), recording.looked[number], None)).image, people)
-    heard = onsets(view)
-    return Witness(view.name, view.size, recording.timestamps, recording.looked, recording, heard, edges, view.frames)
+    heard, filmed = onsets(view), tuple if view.draw else view.frames  # A drawing has no texture to follow.
+    return Witness(view.name, view.size, recording.timestamps, recording.looked, recording, heard, edges, filmed)
 
 
 def _recordings(

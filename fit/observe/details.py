@@ -63,15 +63,6 @@ def _belongs(sighting: Sighting, expected: Crop) -> bool:
     return bool(distance < 0.55 and 0.35 < sighting.extent_px / expected.side_px < 1.8)
 
 
-def _carried(part: str, last: Mapping[str, Sighting], body: Sighting) -> Sighting | None:
-    """Its last sighting, moved as the body's own landmarks on it have moved since."""
-    if part not in last:
-        return None
-    places = point_set("body").places(point_set(part).keypoint_names)
-    move = (body.points_px - last["body"].sided_like(body))[places].mean(0)
-    return replace(last[part], points_px=last[part].points_px + move)
-
-
 def _look_for(
     estimator: Estimator, image: Image, expected: Crop, last: Sighting | None, flipped: bool
 ) -> Sighting | None:
@@ -95,9 +86,7 @@ def find_details(
     found = {}
     for estimator in estimators:
         expected = expected_crop(body, estimator.part, image)
-        if expected and (
-            sighting := _look_for(estimator, image, expected, _carried(estimator.part, last, body), flipped)
-        ):
+        if expected and (sighting := _look_for(estimator, image, expected, last.get(estimator.part), flipped)):
             found[estimator.part] = sighting
     hands = [found[part] for part in DETAILS[1:] if part in found]
     if len(hands) == 2 and _same_hand(*hands):

@@ -17,6 +17,7 @@ from soma.network.landmark_network import LandmarkNetwork
 from soma.network.targets import Target, target
 
 _SMALLEST_PX = 130  # The extent of a face whose iris is about 8 pixels wide.
+_MOST_DOUBT = 0.05  # Beyond it, a window may miss its eye.
 _SHARPNESS = 4  # Trust falls with this power of sigma, since the less sure of two looks is also drawn to the average.
 
 
@@ -47,7 +48,7 @@ class FaceEstimator(Estimator):
         self._networks = networks
 
     def _sharpened(self, image: Image, face: Sighting, flipped: bool) -> Sighting:
-        if face.presence < 0.5 or face.extent_px < _SMALLEST_PX:
+        if face.presence < 0.5 or face.doubt > _MOST_DOUBT or face.extent_px < _SMALLEST_PX:
             return face
         looks, whole = [], face
         for name, flip in (("eye", False), ("eye", True), ("mouth", flipped)):

@@ -22,6 +22,7 @@ _MEMORY_SECONDS = 1.0
 _RETRY_SECONDS = {"hand": 0.1, "face": 0.25}  # How often a lost one is sought. A face seldom comes back at once.
 _PROBED_FRAMES, _PROBED_VIEWS = 600, 3
 _MOST_DOUBT = 0.08  # More than a search allows, since the person was there a moment ago.
+_PLAIN_DOUBT = 0.02  # Someone who is found this surely is the right way up.
 _SMALLEST_SHARES = {"alone": 0.6, "together": 0.4}  # Of the usual size. Anyone smaller is a bystander.
 _RIVAL_SHARE = 0.8  # Someone beyond the wanted number is followed if this large, since another view may prefer them.
 _SOMEONE_ELSE = 1.3  # The unlikeness to the frame before at which the crop has slipped to another person.
@@ -108,7 +109,8 @@ class Tracker:
             del self._recent[number]
         for one in wanted:
             if not any(one is other for other in found.values()):
-                studied = self._estimator.study(image, replace(one.crop(image), angle=0.0))
+                region = replace(one.crop(image), angle=0.0)
+                studied = one if one.doubt < _PLAIN_DOUBT else self._estimator.study(image, region)
                 if not any(_same_body(studied, other) for other in kept.values()):  # A closer look may slip to them.
                     kept[self._number_of(image, one, kept)] = studied
         return kept
