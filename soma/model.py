@@ -1,8 +1,10 @@
 """SOMA: a linear, skinned model of the whole human (the paper's appendix A)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
+from typing import Any
 
 import numpy as np
 import roma
@@ -66,7 +68,7 @@ class Parameters:
         return {name: value.detach().cpu().numpy() for name, value in (tensors | {"expression": expression}).items()}
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Parameters":
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> "Parameters":
         def tensor(name: str) -> Tensor:
             return torch.as_tensor(arrays[name], dtype=torch.float32)
 
