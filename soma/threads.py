@@ -32,7 +32,9 @@ def thread_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
         torch.set_num_threads(max(1, threads // jobs))
         torch.set_flush_denormal(True)
 
-    pool = ThreadPoolExecutor(min(jobs, threads + _held_back.get()), initializer=prepare)
+    cores = threads + _held_back.get()
+    # A few jobs all run at once, so that no core idles while the last one ends.
+    pool = ThreadPoolExecutor(jobs if cores > 1 and jobs <= 2 * cores else cores, initializer=prepare)
     try:
         with one_thread():
             yield pool

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import av
 import cv2
+import numpy as np
 
 from soma.images import Image
 from soma.storage import atomic
@@ -23,7 +24,8 @@ def write_video(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: f
             even = cv2.copyMakeBorder(image, 0, image.shape[0] % 2, 0, image.shape[1] % 2, cv2.BORDER_REPLICATE)
             if number == 0:
                 stream.height, stream.width = even.shape[:2]
-            frame = av.VideoFrame.from_ndarray(even, format="rgb24")
+            planes = cv2.cvtColor(even, cv2.COLOR_RGB2YUV_I420)  # Five times as fast as FFmpeg's conversion.
+            frame = av.VideoFrame.from_ndarray(np.asarray(planes, np.uint8), format="yuv420p")
             frame.pts, frame.time_base = round(seconds / _TICK), _TICK
             container.mux(stream.encode(frame))
         container.mux(stream.encode())

@@ -113,15 +113,16 @@ class Surveyor:
             for row, cause in sorted(faults.items()):
                 self._leave_out(views[row], cause)
             return None
-        if brief.scans:  # Their virtual cameras are in metres, and in step.
-            self._scale, guess = "calibration", first_guess(observations, brief.weights, brief.method, self._given)
-            return replace(guess, fixed=guess.fixed | Free.DELAYS)
-        if calibration:
+        if brief.scans:  # Their virtual cameras are in metres.
+            self._scale, height = "calibration", None
+        elif calibration:
             self._given, unit_known, self._warnings = adapt(calibration, observations, names, brief.weights, height)
             observations = self._gathered()  # A moving camera's path has been turned and scaled too.
             if unit_known and observations.seen.sum(0).max() > 1:  # Then a wrong height could only distort the body.
                 self._scale, height = "calibration", None
-        return first_guess(observations, brief.weights, brief.method, self._given, height)
+        guess = first_guess(observations, brief.weights, brief.method, self._given, height)
+        exact = all(clock.exact for clock in self._clocks.values())
+        return replace(guess, fixed=guess.fixed | Free.DELAYS) if exact else guess
 
     def _retime(self, solution: Solution) -> None:
         for (view, clock), delay in zip(self._clocks.items(), solution.state.rig.delays.tolist(), strict=True):

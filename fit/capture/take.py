@@ -11,7 +11,7 @@ from fit.capture.inputs import Brief, Witness
 from fit.capture.survey import WINDOW_FRAMES, Survey, Surveyor
 from fit.capture.verdict import about_a_person, about_the_rig
 from fit.capture.windows import follow
-from fit.match.clocks import Clock, synchronise
+from fit.match.clocks import Clock, in_step, synchronise
 from fit.match.people import Person, match_people
 from fit.match.trails import Trail, trails_of
 from fit.options import MOST_PEOPLE
@@ -74,6 +74,7 @@ def capture(witnesses: Sequence[Witness], brief: Brief) -> Result | None:
     with tqdm(desc="Placing the cameras", bar_format="{desc}", disable=None):
         sounds = [one.sound for one in witnesses]
         clocks = [Clock()] * len(sounds) if brief.scans else synchronise(trails, sounds, brief.part == "body")
+        clocks = in_step(clocks, [one.timestamps for one in witnesses])
         first = match_people(trails, {view: clock.offset for view, clock in enumerate(clocks)}, 1)[0]
         survey = Surveyor(witnesses, trails, clocks, first, brief).survey()
     cameras, people = list(survey.cameras.values()), _everyone(trails, survey, brief.people)

@@ -61,8 +61,7 @@ def _recordings(
 
 def observe(sources: Sources, brief: Brief, folder: OutputFolder) -> list[Witness]:
     """Goes on from the landmarks that the folder holds, and drops those of other footage."""
-    for part in () if sources.only_detections else (brief.part, *(DETAILS if brief.part == "body" else ())):
-        brief.weights.estimator(part)  # Loaded here, so that they get every core, and a download comes before the bar.
+    parts = () if sources.only_detections else (brief.part, *(DETAILS if brief.part == "body" else ()))
     stopped, names, total = Event(), list[str](), sum(view.frame_count for view in sources.views)
 
     def advance(frames: int) -> None:
@@ -75,13 +74,15 @@ def observe(sources: Sources, brief: Brief, folder: OutputFolder) -> list[Witnes
         names.extend(recordings)
         return _witness(view, recordings.popitem()[1])
 
-    with (
-        tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar,
-        thread_pool(len(sources.views)) as pool,
-    ):
-        try:
-            witnesses = list(pool.map(witness, sources.views))
-        finally:
-            stopped.set()
+    with thread_pool(len(sources.views)) as pool:
+        for (
+            part
+        ) in parts:  # In the pool, so that each gets a view's share of the cores. A download comes before the bar.
+            pool.submit(brief.weights.estimator, part).result()
+        with tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar:
+            try:
+                witnesses = list(pool.map(witness, sources.views))
+            finally:
+                stopped.set()
     folder.drop_landmarks(keep=names)
     return witnesses

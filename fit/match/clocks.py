@@ -15,14 +15,19 @@ _MOST_TRAILS = 3  # of each view
 _LEAST_OVERLAP, _AMPLE_SECONDS = 0.4, 8.0  # A lag must overlap this share of the shorter, or this long.
 _MOST_MISMATCH = 0.7  # 0 for the same movements, and 1 for unrelated ones.
 _SURE_SOUND = 1e3
+_SHORTEST_LAG = 0.03  # Seconds. The errors of real landmarks can feign a shorter one.
 
 
 @dataclass(frozen=True)
 class Clock:
-    """`offset` is added to a video's own time. `source` is sound, motion, or else none: taken to start together."""
+    """`offset` is added to a video's own time. `source` is sound, motion, or else none: taken to start together.
+
+    The solver does not refine a clock that is `exact`.
+    """
 
     offset: float = 0.0
     source: str = "none"
+    exact: bool = False
 
 
 @dataclass(frozen=True)
@@ -124,3 +129,11 @@ def synchronise(trails: Sequence[Trail], sounds: Sequence[np.ndarray | None], bo
             if clocks[known].source == "none":
                 clocks[known] = Clock(clocks[known].offset, clocks[new].source)
     return [clocks[view] for view in views]
+
+
+def in_step(clocks: Sequence[Clock], timestamps: Sequence[np.ndarray]) -> list[Clock]:
+    """Videos with the same frames come from a synchronised rig, unless sound or movement says otherwise."""
+    alike = all(len(one) == len(timestamps[0]) and abs(one[-1] - timestamps[0][-1]) < 1e-3 for one in timestamps)
+    if alike and all(clock.source != "sound" and abs(clock.offset) < _SHORTEST_LAG for clock in clocks):
+        return [Clock(0.0, clock.source, exact=True) for clock in clocks]
+    return list(clocks)

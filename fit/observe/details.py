@@ -67,8 +67,10 @@ def _look_for(
     estimator: Estimator, image: Image, expected: Crop, last: Sighting | None, flipped: bool
 ) -> Sighting | None:
     starts = [last.crop(image), expected] if last and _belongs(last, expected) else [expected]
+    # Reframing a crop that is already enlarged shows nothing new, and the next frame does it for free.
+    most_looks = 1 if len(starts) > 1 and expected.side_px < estimator.input_px else 2
     for start in starts:
-        sighting = estimator.settle(image, replace(start, flipped=flipped), most_looks=2)
+        sighting = estimator.settle(image, replace(start, flipped=flipped), most_looks)
         if is_credible(sighting, _MOST_DOUBT) and _belongs(sighting, expected):
             return sighting
     return None

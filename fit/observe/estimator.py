@@ -27,6 +27,7 @@ class Estimator:
 
     def __init__(self, network: LandmarkNetwork, part: str) -> None:
         self._network, self.target, self.part = network, network.target, part
+        self.input_px = network.spec.image_size
 
     @torch.no_grad()
     def look(self, image: Image, crops: Sequence[Crop]) -> list[Sighting]:
@@ -35,7 +36,7 @@ class Estimator:
         sightings = []
         for start in range(0, len(crops), _BATCH):
             batch = crops[start : start + _BATCH]
-            cuts = np.stack([crop.cut(image, self._network.spec.image_size) for crop in batch])
+            cuts = np.stack([crop.cut(image, self.input_px) for crop in batch])
             prediction = self._network(torch.from_numpy(cuts).to(next(self._network.head.parameters()).device)).cpu()
             sightings += [self._in_image(prediction, row, crop) for row, crop in enumerate(batch)]
         return sightings

@@ -22,6 +22,7 @@ from soma.gaze import EYES
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Posed
 from soma.network.targets import joints_of, target_of
 from soma.skeleton import JOINT, JOINT_COUNT, ancestry
+from soma.threads import thread_pool
 
 # These stand in for the curvature of the flows, a squared radian, and of the expression's L1 and barrier.
 _JOINT_STIFFNESS, _EXPRESSION_STIFFNESS = 25.0, 100.0
@@ -147,14 +148,19 @@ def _frame_hessians(problem: Problem, posed: Posed, pulls: list[_Pull]) -> Float
     joints = _JOINT_STIFFNESS + terms.POSE_SIGMAS.repeat_interleave(3) ** -2
     expressions = torch.full((EXPRESSION_SIZE,), _EXPRESSION_STIFFNESS + terms.EXPRESSION_SIGMA**-2)
     hessians = torch.cat([torch.ones(3), joints, expressions]).diag().repeat(len(posed.joints), 1, 1).double()
-    for pull in pulls:
-        shares, own_shapes = moved_by[pull.places, :, None], shapes[pull.places]
-        for frame, turned in enumerate(posed.joint_rotations):
+    own = [(pull, moved_by[pull.places, :, None], shapes[pull.places]) for pull in pulls]
+
+    @torch.no_grad()
+    def add(frame: int, turned: Tensor) -> None:
+        for pull, shares, own_shapes in own:
             levers = shares * (posed.vertices[frame, pull.places, None] - posed.joints[frame])
             swings = torch.linalg.cross(turned.mT[None], levers[:, :, None]).flatten(1, 2).mT
             moves = torch.cat([torch.eye(3).expand(len(swings), 3, 3), swings, turned[JOINT["head"]] @ own_shapes], 2)
             moves = pull.relative(moves, pull.share) if pull.share < 1 else moves
             hessians[frame] += moves.flatten(0, 1).T @ (pull.certainty[frame] @ moves).flatten(0, 1)
+
+    with thread_pool(len(hessians)) as pool:
+        list(pool.map(add, range(len(hessians)), posed.joint_rotations))
     return hessians.float()
 
 

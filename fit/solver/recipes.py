@@ -73,7 +73,7 @@ SPARSE = Recipe(
 _PERSON = _BODY | Free.FACE
 _LAST = _FINISHING | _each(further.collision, further.texture)
 UNTANGLING = Stage(_PERSON & ~Free.IDENTITY, _LAST, ((1428, 15),) * 5, details=True, pairing=further.with_contacts)
-TEXTURING = Stage(_PERSON, _LAST, ((300, 20), (300, 30)), details=True)
+TEXTURING = Stage(_PERSON, _LAST, ((300, 35),), details=True)
 # The networks saw only pictures of the scan, so their word fades as the surface takes hold.
 REGISTERING = tuple(
     Stage(

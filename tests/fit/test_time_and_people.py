@@ -16,7 +16,7 @@ from fit.capture.inputs import Brief
 from fit.capture.take import capture
 from fit.footage.sound import onsets
 from fit.footage.views import open_views
-from fit.match.clocks import synchronise
+from fit.match.clocks import Clock, in_step, synchronise
 from fit.match.gather import Track, gather
 from fit.observe.pace import pause
 from soma.points import mirror_permutation
@@ -32,6 +32,20 @@ def test_movement_synchronises_views_of_other_starts_ends_and_rates():
     timestamps = result.people[0].motion.timestamps
     assert result.clocks == ["motion"] * 4 and timestamps[0] < -0.15 and np.abs(timestamps).min() == 0
     assert errors(result, person_at(timestamps + 0.3))[0] < 12
+
+
+@pytest.mark.parametrize(
+    ("other", "frames", "together"),
+    [
+        (Clock(0.02, "motion"), 50, True),
+        (Clock(0.02, "motion"), 51, False),
+        (Clock(0.02, "sound"), 50, False),
+        (Clock(-1 / 30, "motion"), 50, False),
+    ],
+)
+def test_videos_of_one_length_share_a_clock_unless_something_says_otherwise(other, frames, together):
+    clocks = in_step([Clock(0.0, other.source), other], [np.arange(50) / 30, np.arange(frames) / 30])
+    assert clocks[1] == (Clock(0.0, other.source, exact=True) if together else other)
 
 
 def film_with_sound(path, samples, codec):
