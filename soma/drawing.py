@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import cv2
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, UInt8
 
 from soma.images import Image
 
@@ -14,7 +14,7 @@ def draw_points(image: Image, points_px: Float[np.ndarray, "points 2"], colour: 
         cv2.circle(image, (x, y), round(16 * radius), colour, -1, cv2.LINE_AA, shift=4)
 
 
-def sheet_of(tiles: Sequence[Image], columns: int) -> Image:
+def sheet_of(tiles: Sequence[Image], columns: int) -> UInt8[np.ndarray, "_ _ 3"]:
     """The tiles are all of one size."""
     columns = min(columns, len(tiles))
     padded = [*tiles, *[np.zeros_like(tiles[0])] * (-len(tiles) % columns)]

@@ -53,7 +53,7 @@ class Parameters:
     translation: Float[Tensor, "*batch 3"]
     expression: Float[Tensor, "*batch expressions"] | None = None
 
-    def frame(self, index: int | slice | Tensor) -> "Parameters":
+    def frame(self, index: int | slice | list[int] | Tensor) -> "Parameters":
         """Of a take, which has one identity."""
         expression = None if self.expression is None else self.expression[index]
         return Parameters(self.identity, self.rotations[index], self.translation[index], expression)

@@ -60,9 +60,10 @@ def retextured(solution: Solution, replays: Sequence[Replay]) -> Solution:
         in_step = np.abs(np.diff(replay.times[frames]) / np.diff(times) - 1) < 0.1
         seen = observations.seen[view].numpy()
         for step in np.flatnonzero(in_step & seen[1:] & seen[:-1]).tolist():
-            (first, second), pair = map(replay.image, frames[step : step + 2].tolist()), meshes[step : step + 2]
+            before, after = frames[step : step + 2].tolist()
+            first, second, pair = replay.image(before), replay.image(after), meshes[step : step + 2]
             if first is not None and second is not None:
-                cameras = replay.camera.at(frames[step]), replay.camera.at(frames[step + 1])
+                cameras = replay.camera.at(before), replay.camera.at(after)
                 missed, sigmas = missed_moves((first, second), cameras, pair.numpy(), triangles, chosen)
                 moves[view, step] += torch.tensor(missed.T / replay.scale)
                 precisions[view, step] = torch.tensor(sigmas / replay.scale) ** -2

@@ -18,6 +18,7 @@ from soma.network.targets import Target, target
 
 _SMALLEST_PX = 130  # The extent of a face whose iris is about 8 pixels wide.
 _MOST_DOUBT = 0.05  # Beyond it, a window may miss its eye.
+_FURTHEST_GAZE = 1.0  # Radians from straight ahead. No eye turns so far.
 _SHARPNESS = 4  # Trust falls with this power of sigma, since the less sure of two looks is also drawn to the average.
 
 
@@ -32,11 +33,13 @@ def _merged(face: Sighting, close: Sighting, kind: Target, flipped: bool) -> Sig
 
 
 def _looking(face: Sighting, eyes: list[Sighting]) -> Float[np.ndarray, "3 3 3"]:
-    """The face's rotations, with both eyes turned the way that the plainer of them looks."""
+    """The face's rotations, with both eyes turned the way that the plainer of them looks, if an eye can."""
     anchors = list(target("eye").anchors)
     gaze = sum(one.rotations[0, :, 2] / one.sigmas_px[anchors].mean() ** _SHARPNESS for one in eyes)
     x, y, z = face.rotations[0].T @ gaze
-    turn = roma.rotvec_to_rotmat(torch.tensor([-y, x, 0]) * np.arctan2(np.hypot(x, y), z) / max(np.hypot(x, y), 1e-30))
+    if (angle := np.arctan2(np.hypot(x, y), z)) > _FURTHEST_GAZE:
+        return face.rotations
+    turn = roma.rotvec_to_rotmat(torch.tensor([-y, x, 0]) * angle / max(np.hypot(x, y), 1e-30))
     return np.stack([face.rotations[0], turn, turn], dtype=np.float32)
 
 

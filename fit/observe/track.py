@@ -64,7 +64,7 @@ def _same_body(one: Sighting, other: Sighting) -> bool:
 
 def _is_due(part: str, last: Seen | None, seconds: float) -> bool:
     period = _RETRY_SECONDS[target_of(part)]
-    return last is None or part in last.parts or seconds // period > last.seconds // period
+    return last is None or part in last.parts or bool(seconds // period > last.seconds // period)
 
 
 class Tracker:

@@ -29,7 +29,7 @@ DETECTED_POINTS = {"body": 100.0, "hand": 30.0, "face": 70.0}  # The same for a 
 OUTLIER_SIGMAS, DETECTED_OUTLIER_SIGMAS = 2.0, 3.5
 INDEPENDENT_SECONDS = 2.0  # How long a network keeps making the same error.
 _FEW_LANDMARKS = {"hand": 60, "face": 120}
-_SMALL_FACE_PX = 40.0  # The spread below which more landmarks than those few only repeat them.
+_VAGUE_FACE_SIGMAS = 10.0  # The spread below which more landmarks than those few only repeat them.
 _SHIFT_SIGMA = 0.05  # Of a hand's or a face's spread, unless its landmarks' own sigma is larger.
 
 
@@ -77,7 +77,7 @@ def _chosen(observations: Observations, part: str, body_landmarks: int) -> Point
     points = point_set(part)
     if part == "body":
         return PointSet(points.landmarks[:body_landmarks], BODY_KEYPOINT_NAMES)
-    if part == "face" and observations.parts[part].spread_px.max() > _SMALL_FACE_PX:
+    if part == "face" and observations.parts[part].trust.max() > _VAGUE_FACE_SIGMAS**2:
         return points
     return PointSet(points.landmarks[: _FEW_LANDMARKS[target_of(part)]], points.keypoint_names)
 

@@ -146,7 +146,7 @@ def test_a_stopped_run_resumes_to_the_same_weights(rendered, tmp_path):
         ("data.root=/nowhere", "/nowhere: not a rendered dataset"),
         ("data.count=500", "has 20 samples, and training needs 500"),
         ("network.backbone=horse", "horse: timm has no such backbone"),
-        ("network.target=face augment.faceless=0", "shows the body, and this network learns from the face"),
+        ("network.target=face augment.faceless=0 network.orientations=false", "this network learns from the face"),
         ("network.target=face", "augment.faceless is for the body's network"),
         ("precision=8", "precision is 8, and must be one of"),
         ("start=/nowhere", "/nowhere: no such file"),
