@@ -11,6 +11,8 @@ from soma.images import Image
 from synth.assets.pictures import LUMINANCE
 from synth.scene import Layers
 
+_REACH_PX = 6  # of the denoiser
+
 
 @dataclass(frozen=True)
 class Film:
@@ -56,7 +58,13 @@ def develop(layers: Layers, sky: Float[np.ndarray, "height width 3"], film: Film
     def exposed(linear: np.ndarray) -> np.ndarray:
         return film.shoulder * np.tanh(linear) + (1 - film.shoulder) * np.minimum(linear, 1)
 
+    left, top, width, height = cv2.boundingRect((layers.alpha > 0).astype(np.uint8))
+    drawn = np.s_[
+        max(top - _REACH_PX, 0) : top + height + _REACH_PX, max(left - _REACH_PX, 0) : left + width + _REACH_PX
+    ]
+    layers = Layers(*(layer[drawn] for layer in vars(layers).values()))  # The rest is sky.
     alpha = layers.alpha[..., None].clip(0, 1)
     front = exposed(film.exposure * (_denoised(layers, samples) + film.fill * layers.albedo) / np.maximum(alpha, 1e-3))
-    mixed = alpha * front + (1 - alpha) * exposed(film.sky_exposure * sky.astype(np.float32))
+    mixed = exposed(film.sky_exposure * sky.astype(np.float32))
+    mixed[drawn] += alpha * (front - mixed[drawn])
     return (255 * mixed.clip(0, 1) ** (1 / film.gamma) + 0.5).astype(np.uint8)

@@ -29,12 +29,12 @@ class Sky:
 
     def seen_by(self, camera: Camera, zoom: float) -> Float[np.ndarray, "rows columns 3"]:
         """A `zoom` below 1 shows more of the map than the lens would, which keeps a small map sharp."""
-        u, v = np.meshgrid(*(np.arange(side, dtype=np.float32) for side in camera.size))
-        rays = np.dstack([u, v, np.ones_like(u)]) @ (np.linalg.inv(camera.matrix).T * [1, 1, zoom]).astype(np.float32)
-        x, y, z = np.moveaxis(rays @ camera.rotation.astype(np.float32), -1, 0)
+        u, v = (np.arange(side, dtype=np.float32) for side in camera.size)
+        to_world = ((np.linalg.inv(camera.matrix).T * [1, 1, zoom]) @ camera.rotation).astype(np.float32)
+        x, y, z = (across * u + (down * v + ahead)[:, None] for across, down, ahead in to_world.T)
         height, width = self.image.shape[:2]
-        columns = (0.5 - (np.arctan2(y, x) - np.float32(self.azimuth)) / (2 * np.pi)) % 1 * width - 0.5
-        rows = (np.arctan2(np.hypot(x, y), z) / np.pi * height - 0.5).clip(0, height - 1)
+        columns = (0.5 - (np.arctan2(y, x) - np.float32(self.azimuth)) / (2 * np.pi)) * width - 0.5  # The border wraps.
+        rows = (np.arctan2(np.sqrt(x * x + y * y), z) / np.pi * height - 0.5).clip(0, height - 1)
         return self.gain * cv2.remap(self.image, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
 
 
