@@ -1,7 +1,7 @@
 """The accuracy of `fit`, as Markdown tables. metrics.py defines the columns.
 
   python benchmarks/accuracy.py takes --assets DIR --out DIR    rendered takes from 1, 2, 4 and 8 cameras
-  python benchmarks/accuracy.py faces --assets DIR --out DIR    rendered close-ups
+  python benchmarks/accuracy.py faces --assets DIR --out DIR    rendered close-ups, of --size pixels a side
   python benchmarks/accuracy.py empty --assets DIR --out DIR    rendered places, in which nobody should be found
   python benchmarks/accuracy.py hands DIR                       photographs with a labels.json of 3D joints
 
@@ -45,10 +45,10 @@ from soma.storage import read_json
 
 RIGS = {1: [0], 2: [0, 2], 4: [0, 2, 4, 6], 8: list(range(8))}
 _TAKE = ("dataset=take", "count=36", "dataset.cameras=8", "dataset.width=540", "dataset.height=720")
-_FACES = ("dataset=face_quick", "dataset.width=320", "dataset.height=320", "dataset.poses_per_person=1")
+_FACES = ("dataset=face_quick", "dataset.poses_per_person=1")
 _EMPTY = ("dataset=body_quick", "dataset.width=480", "dataset.height=360", "dataset.empty_share=1")
 _FIRST_SEED = 9000  # Far from those of the training sets, so that the people are new.
-_LEAST_EYE_PIXELS = 25  # A seventh of the usual. Dark glasses, hair or a squint leave fewer.
+_LEAST_EYE_SHARE = 25 / 320**2  # Of the pixels: a seventh of the usual. Dark glasses, hair or a squint leave fewer.
 _EVENTS = ("eyeBlinkLeft", "eyeBlinkRight", "jawOpen", "tongueOut")
 
 
@@ -109,7 +109,8 @@ def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, cam
 
 
 def faces(options: argparse.Namespace, weights: Weights) -> None:
-    dataset = Dataset(_render(options, "faces", *_FACES, f"count={options.count}", f"seed={_FIRST_SEED}"))
+    settings = (*_FACES, f"dataset.width={options.size}", f"dataset.height={options.size}", f"count={options.count}")
+    dataset = Dataset(_render(options, f"faces_{options.size}", *settings, f"seed={_FIRST_SEED}"))
     gazes, shown, found, true = [], [], [], []
     for index in tqdm(dataset.indices()[: options.count], unit="face", disable=None):
         sample = dataset.read(index)
@@ -125,7 +126,7 @@ def faces(options: argparse.Namespace, weights: Weights) -> None:
             and true[-1][[EXPRESSION_NAMES.index(one) for one in _EVENTS[:2]]].max() < 0.5
         ):
             gazes.append(gaze_degrees(person, subject.parameters))
-            shown.append((sample.segments == Segment.EYES).sum() >= _LEAST_EYE_PIXELS)
+            shown.append((sample.segments == Segment.EYES).mean() >= _LEAST_EYE_SHARE)
     for name, some in (("do not blink", gazes), ("also show", np.array(gazes)[shown])):
         print(
             f"Gaze over {len(some)} pairs of eyes that {name}: mean {np.mean(some):.1f}, median {np.median(some):.1f}\n"
@@ -174,6 +175,7 @@ def main() -> None:
         command.add_argument("--out", type=Path, metavar="DIR", required=True)
         command.add_argument("--count", type=int, default=count)
         command.set_defaults(run=run)
+    commands.choices["faces"].add_argument("--size", type=int, default=320, metavar="PX")
     command = commands.add_parser("hands")
     command.add_argument("folder", type=Path, metavar="DIR")
     command.set_defaults(run=hands)

@@ -50,7 +50,7 @@ def _camera_effects(config: AugmentConfig) -> tuple[Any, Any]:
         A.CoarseDropout((1, 2), (0.08, 0.4), (0.08, 0.4), fill="random_uniform", p=config.occluded / 3),
         A.ColorJitter((0.65, 1.3), (0.7, 1.35), (0.6, 1.35), (-0.04, 0.04), p=0.8),
         A.ToGray(p=0.06),
-        A.OneOf(sharpness, p=config.blurred),
+        A.OneOf(sharpness, p=0.5),
     ]
     sensor = [A.GaussNoise((0.004, 0.03), noise_scale_factor=0.6, p=0.25), A.ImageCompression("jpeg", (35, 95), p=0.5)]
     return A.Compose(light), A.Compose(sensor)

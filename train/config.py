@@ -38,7 +38,6 @@ class AugmentConfig:
     occluded: float = 0.15
     faceless: float = 0.0  # a body whose head is blurred, pixelated or covered
     other_hand: float = 0.0  # mirrored, and labelled as absent
-    blurred: float = 0.5  # or sharpened
     low_resolution: float = 0.2
     lowest_resolution: float = 0.3  # of the crop's own
 
