@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fit.observe.crowd import without_other_hand
 from fit.observe.detect import is_credible
 from fit.observe.estimator import Estimator
 from fit.observe.sighting import Sighting
@@ -26,6 +27,7 @@ _BONE_METRES = {
 }
 _SMALLEST_PX = 26  # A smaller hand or face shows no more than the body's own landmarks do.
 _MOST_DOUBT = 0.07
+_TOUCHING = 0.2  # The gap between two hands, as a share of one's length.
 _FACING_AWAY = 0.45  # The sine of the angle past profile, beyond which a face is hidden.
 
 
@@ -76,6 +78,16 @@ def _look_for(
     return None
 
 
+def _pictures(image: Image, body: Sighting, part: str, crop: Crop) -> list[Image]:
+    """Of a hand that touches the other, also one without that. Which is clearer depends on which is in front."""
+    if part == "face":
+        return [image]
+    left, right = (body.at(*point_set(hand).keypoint_names) for hand in DETAILS[1:])
+    own, other = (left, right) if part == "left_hand" else (right, left)
+    touching = np.linalg.norm(own[:, None] - other, axis=2).min() < _TOUCHING * expected_px(body, part)
+    return [image, without_other_hand(image, own, other, crop.side_px)] if touching else [image]
+
+
 def _same_hand(left: Sighting, right: Sighting) -> bool:
     ours, theirs = (one.at(*point_set(one.part).keypoint_names) for one in (left, right))
     return bool(np.linalg.norm(ours - theirs, axis=1).mean() < 0.08 * left.extent_px)
@@ -87,9 +99,10 @@ def find_details(
     """Those parts that carry information. `last` holds the sightings of the frame before."""
     found = {}
     for estimator in estimators:
-        expected = expected_crop(body, estimator.part, image)
-        if expected and (sighting := _look_for(estimator, image, expected, last.get(estimator.part), flipped)):
-            found[estimator.part] = sighting
+        if expected := expected_crop(body, part := estimator.part, image):
+            pictures = _pictures(image, body, part, expected)
+            if seen := [it for one in pictures if (it := _look_for(estimator, one, expected, last.get(part), flipped))]:
+                found[part] = min(seen, key=lambda one: one.doubt * one.extent_px / one.presence)
     hands = [found[part] for part in DETAILS[1:] if part in found]
     if len(hands) == 2 and _same_hand(*hands):
         del found[max(hands, key=lambda hand: hand.doubt / hand.presence).part]
