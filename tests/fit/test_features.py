@@ -20,7 +20,8 @@ pytestmark = pytest.mark.xdist_group("faces")
 @pytest.fixture(scope="module")
 def faces(tmp_path_factory):
     root = tmp_path_factory.mktemp("faces")
-    succeed("synth.render", "dataset=face_close", "count=20", "seed=77", "dataset.tongue_share=0.5", f"out={root}")
+    settings = ["count=20", "seed=77", "dataset.tongue_share=0.5", "workers=1"]
+    succeed("synth.render", "dataset=face_close", *settings, f"out={root}")
     return [Dataset(root).read(index) for index in range(20)]
 
 
