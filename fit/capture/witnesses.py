@@ -75,9 +75,8 @@ def observe(sources: Sources, brief: Brief, folder: OutputFolder) -> list[Witnes
         return _witness(view, recordings.popitem()[1])
 
     with thread_pool(len(sources.views)) as pool:
-        for (
-            part
-        ) in parts:  # In the pool, so that each gets a view's share of the cores. A download comes before the bar.
+        # In the pool, so that each gets a view's share of the cores. A download comes before the bar.
+        for part in parts:
             pool.submit(brief.weights.estimator, part).result()
         with tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar:
             try:
