@@ -34,6 +34,8 @@ class DatasetConfig:
     empty_share: float = 0.0
     feat_share: float = 0.0  # a tuck, an arch, the splits or sitting
     waist_up_share: float = 0.0  # of upright bodies: the legs are out of frame
+    meeting_share: float = 0.0  # the two hands meet before the chest
+    signing_share: float = 0.0  # of hands: flat, or with one or two fingers raised
     tongue_share: float = TONGUE_SHARE
 
     # Takes. Without a clip's name, the seed chooses one.

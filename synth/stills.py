@@ -23,6 +23,7 @@ from synth.sample.draws import direction, happens, log_uniform, pick
 from synth.sample.faces import sample_expression, sample_gaze
 from synth.sample.framing import hidden, near_view, sample_camera, upper_body, veiled
 from synth.sample.hands import sample_hand
+from synth.sample.meeting import with_hands_meeting
 from synth.sample.person import Person, sample_person
 from synth.sample.places import sample_clutter, sample_floor, sample_room
 from synth.sample.poses import PoseSampler
@@ -31,6 +32,7 @@ from synth.sample.sky import Sky, sample_sky
 from synth.scene import Lighting, Mesh, Scene, Strands
 
 LEAST_VISIBLE = 0.75  # of the body's joints, or of the face's or the hand's keypoints
+_LEAST_VISIBLE_MEETING = 0.4  # of a hand that meets the other
 
 
 @dataclass(frozen=True)
@@ -74,24 +76,26 @@ class StillSampler:
             np.random.default_rng([self._seed, index, 0]),
             self._person(index // self._config.poses_per_person),
         )
-        attempts = 0
+        attempts, meeting = 0, happens(rng, self._config.meeting_share)
         # A fringe may veil a face in every pose, so hair stops counting in the end.
-        while (still := self._attempt(rng, person, minds_hair=self._config.part == "face" and attempts < 5)) is None:
+        while (still := self._attempt(rng, person, meeting, self._config.part == "face" and attempts < 5)) is None:
             attempts += 1
         return still, rng
 
-    def _figure(self, rng: np.random.Generator, person: Person, at: np.ndarray) -> Figure:
+    def _figure(self, rng: np.random.Generator, person: Person, at: np.ndarray, meeting: bool = False) -> Figure:
         config = self._config
         pose = self._poses.sample(
             rng, torch.tensor(person.rest.joints), config.part == "left_hand" and rng.random() < 0.7
         )
         pose[0] = roma.rotvec_to_rotmat(torch.tensor([0, 0, rng.uniform(0, 2 * np.pi)]).float()) @ pose[0]
-        hands = {side: sample_hand(rng, self._library) for side in SIDES}
-        traits, holds = person.traits, rng.random() < config.held_object_share
+        hands = {side: sample_hand(rng, self._library, happens(rng, config.signing_share)) for side in SIDES}
+        traits, holds = person.traits, rng.random() < config.held_object_share and not meeting
         if holds:
             prop = sample_prop(rng, person.rest, "left" if config.part == "left_hand" else pick(rng, SIDES))
             person, hands[prop.side] = replace(person, worn=(*person.worn, prop.thing)), prop.hand
         rotations = whole_pose(pose, *hands.values())
+        if meeting:
+            rotations, traits = with_hands_meeting(rng, person.rest, rotations), traits | {"hands_meet": True}
         rotations[EYES] = sample_gaze(rng)
         expression = with_lids_following(sample_expression(rng, self._library, config.tongue_share), rotations)
         parameters = Parameters(person.rest.identity, rotations, torch.zeros(3), expression)
@@ -122,10 +126,12 @@ class StillSampler:
         others = body().share("neck" if self._config.part == "face" else "left_wrist")[quads[:, 0]] < 0.2
         return [*meshes, replace(skin, faces=quads[others], uvs=body().uvs[body().skin_faces][others])]
 
-    def _attempt(self, rng: np.random.Generator, person: Person, minds_hair: bool) -> Still | None:
+    def _attempt(self, rng: np.random.Generator, person: Person, meeting: bool, minds_hair: bool) -> Still | None:
         """None if no camera has a clear view, as of a hand that is buried in a lap."""
         config, library, size = self._config, self._library, (self._config.width, self._config.height)
-        figure, sky = self._figure(rng, person, np.zeros(3)), sample_sky(rng, library)
+        figure, sky = self._figure(rng, person, np.zeros(3), meeting), sample_sky(rng, library)
+        both_hands = meeting and config.part == "left_hand"
+        most_hidden = 1 - (_LEAST_VISIBLE_MEETING if both_hands else LEAST_VISIBLE)
         place = rng.random()
         place_name = (
             "room"
@@ -153,11 +159,10 @@ class StillSampler:
             )
 
         for _ in range(3 if config.part == "left_hand" else 12):  # Or the side that faces the body would be rare.
-            camera = sample_camera(
-                rng, config.part, figure.posed, points, size, -np.inf if place_name == "sky" else 0.1
-            )
+            lowest = -np.inf if place_name == "sky" else 0.1
+            camera = sample_camera(rng, "hands" if both_hands else config.part, figure.posed, points, size, lowest)
             covered = hidden(camera, wanted, own) | veiled(camera, wanted, hair if minds_hair else [])
-            if covered.mean() > 1 - LEAST_VISIBLE and not empty:
+            if covered.mean() > most_hidden and not empty:
                 continue
             around, lighting = self._surroundings(rng, place_name, sky, camera, reach)
             if cluttered:
@@ -167,7 +172,7 @@ class StillSampler:
             if (
                 empty
                 or hidden(camera, wanted, [*own, *(one for one in around if isinstance(one, Mesh))]).mean()
-                <= 1 - LEAST_VISIBLE
+                <= most_hidden
             ):
                 break
         else:

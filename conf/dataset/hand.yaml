@@ -15,4 +15,6 @@ dataset:
   floor_share: 0.2
   clutter_share: 0.2
   held_object_share: 0.2
+  meeting_share: 0.25
+  signing_share: 0.2
   empty_share: 0.04

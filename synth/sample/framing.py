@@ -15,8 +15,9 @@ from synth.sample.solids import unit
 from synth.scene import Mesh, Strands
 
 # For each part: the camera's distance in the part's radii, and how much of the frame the part spans.
-_DISTANCES = {"body": (2, 10), "face": (4.5, 35), "left_hand": (3, 25)}
-_SPANS = {"body": (0.78, 0.9), "face": (0.52, 0.64), "left_hand": (0.62, 0.76)}
+# "hands" frames a left hand that meets the right.
+_DISTANCES = {"body": (2, 10), "face": (4.5, 35), "left_hand": (3, 25), "hands": (5, 25)}
+_SPANS = {"body": (0.78, 0.9), "face": (0.52, 0.64), "left_hand": (0.62, 0.76), "hands": (0.45, 0.6)}
 
 
 def _viewpoint(rng: np.random.Generator, part: str, posed: PosedBody) -> np.ndarray:
@@ -25,6 +26,9 @@ def _viewpoint(rng: np.random.Generator, part: str, posed: PosedBody) -> np.ndar
         return posed.rotations[JOINT["left_wrist"]] @ unit(
             rng.normal([0.2, pick(rng, (-1.3, -1.3, 0, 1.3)), 0], [0.6, 0.6, 0.85])
         )
+    if part == "hands":
+        ahead, left, up = direction(rng.normal(0, 0.65), rng.normal(0.15, 0.35))
+        return posed.rotations[JOINT["spine3"]] @ [left, up, ahead]
     if part == "face":
         turn = rng.normal(0, 0.55) if rng.random() < 0.82 else rng.uniform(-1.8, 1.8)
         ahead, left, up = direction(turn, rng.normal(0, 0.22 if rng.random() < 0.85 else 0.5))

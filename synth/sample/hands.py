@@ -43,6 +43,24 @@ def _free(rng: np.random.Generator) -> np.ndarray:
     return _values(rng, curls, pick(rng, (1.0, rng.random(), rng.random(), 0.0)))
 
 
+def _sign(rng: np.random.Generator) -> Tensor:
+    """Flat, perhaps folded at the knuckles, or with any one or two fingers raised.
+
+    A closed thumb mostly passes through something, so it alone is drawn again until it is clear.
+    """
+    curls = np.full((5, 3), rng.uniform(-0.05, 0.1))
+    if rng.random() < 0.5:
+        curls[:4, 0] += pick(rng, (0.0, rng.uniform(0, 0.9)))
+    else:
+        curls[rng.permutation(5)[rng.integers(1, 3) :]] = rng.uniform(0.65, 1)
+    curls, closed = curls + rng.normal(0, 0.06, (5, 3)), pick(rng, (1.0, rng.uniform(0.5, 1), rng.random()))
+    for _ in range(12):
+        if not fingers_cross(hand := _thumb_outside(_posed(_values(rng, curls, closed)))):
+            break
+        curls[4] = rng.uniform([0, 0.3, 0.1], [1.2, 0.9, 0.8])
+    return hand
+
+
 def _posed(values: np.ndarray) -> Tensor:
     return left_hand_pose(torch.tensor(body().joints), torch.tensor(values.clip(LEAST, MOST), dtype=torch.float32))
 
@@ -68,9 +86,9 @@ def _thumb_outside(hand: Tensor) -> Tensor:
     return hand
 
 
-def sample_hand(rng: np.random.Generator, library: Library) -> Float[Tensor, "15 3 3"]:
+def sample_hand(rng: np.random.Generator, library: Library, signing: bool = False) -> Float[Tensor, "15 3 3"]:
     for _ in range(10):
-        if not fingers_cross(hand := _thumb_outside(_any_hand(rng, library))):
+        if not fingers_cross(hand := _sign(rng) if signing else _thumb_outside(_any_hand(rng, library))):
             break
     return hand
 

@@ -2,7 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import roma
 import torch
+from scipy.spatial import KDTree
 
 from soma.cameras import Camera, intrinsics
 from soma.configs import compose_config
@@ -10,7 +12,7 @@ from soma.dataset import Segment
 from soma.hand_poses import left_hand_pose, whole_pose
 from soma.model import IDENTITY_SIZE, Parameters
 from soma.names import ARKIT_NAMES
-from soma.skeleton import JOINT
+from soma.skeleton import FINGERS, JOINT
 from synth.assets.library import load_library
 from synth.body import body
 from synth.config import RenderConfig
@@ -18,6 +20,7 @@ from synth.sample.collisions import fingers_cross, passes_through_itself
 from synth.sample.faces import sample_expression
 from synth.sample.framing import hidden, veiled
 from synth.sample.hands import sample_hand
+from synth.sample.meeting import with_hands_meeting
 from synth.sample.person import sample_person
 from synth.sample.poses import PoseSampler, poses_from_prior, rarity_weights
 from synth.scene import Strands
@@ -141,3 +144,29 @@ def test_a_waist_up_view_keeps_the_head_and_loses_the_feet(assets):
         inside.append(((pixels > 0) & (pixels < still.camera.size)).all(1))
     heads, feet = np.mean(inside, 0)
     assert heads == 1 and feet < 0.6
+
+
+def test_hands_that_meet_are_close_but_seldom_inside_each_other():
+    rng, library, skin = np.random.default_rng(0), load_library(None), body().is_skin
+    left, right = (skin & (body().share(f"{side}_wrist") > 0.9) for side in ("left", "right"))
+    gaps, depths = [], []
+    for _ in range(40):
+        pose = whole_pose(torch.eye(3).repeat(22, 1, 1), *(sample_hand(rng, library) for _ in range(2)))
+        posed = body().pose(
+            Parameters(body().mean.identity, with_hands_meeting(rng, body().mean, pose), torch.zeros(3))
+        )
+        distances, nearest = KDTree(posed.vertices[right]).query(posed.vertices[left])
+        outward = ((posed.vertices[left] - posed.vertices[right][nearest]) * posed.normals[right][nearest]).sum(1)
+        gaps.append(distances.min())
+        depths.append(-outward[distances < 0.015].min(initial=0))
+        assert posed.joints[JOINT["left_wrist"], 2] > posed.joints[JOINT["spine3"], 2] + 0.05
+    assert np.median(gaps) < 0.008 and max(gaps) < 0.07
+    assert np.quantile(depths, 0.8) < 0.008
+
+
+def test_a_signing_hand_often_raises_the_little_finger_alone():
+    rng, library = np.random.default_rng(0), load_library(None)
+    hands = torch.stack([sample_hand(rng, library, signing=True) for _ in range(100)])
+    straight = roma.rotmat_to_rotvec(hands[:, 1:12:3]).norm(dim=-1) < 0.6
+    assert (straight == torch.tensor([finger == "pinky" for finger in FINGERS[:4]])).all(1).sum() >= 4
+    assert straight.all(1).sum() >= 35
