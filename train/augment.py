@@ -1,8 +1,10 @@
 """Makes a training crop of a render: framing, bystanders, occluders, and what a camera does to a picture."""
 
 import os
+import random
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import cv2
@@ -16,10 +18,10 @@ from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE
 from soma.names import EXPRESSION_MIRROR
 from soma.network.targets import Target
 from soma.points import framing_points, point_set
-from soma.skeleton import JOINT_MIRROR, global_rotations
+from soma.skeleton import JOINT_MIRROR, PARENTS
 from train.config import AugmentConfig
 
-VERSION = 4  # Names the feature cache: raise it with any change to what an augmented crop looks like.
+VERSION = 5  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
 _HEAD = ("nose", "left_ear", "right_ear", "left_eye", "right_eye", "face_8")
 _FURTHEST = 5.0  # From a crop's centre, in half sides. Legs that pass beside a camera project ever further.
@@ -95,10 +97,21 @@ def _in_frame(sample: Sample, part: str) -> np.ndarray:
     return points[((points >= 0) & (points < sample.image.shape[1::-1])).all(1)]
 
 
+def _chain(joint: int) -> list[int]:
+    """From the pelvis to the joint."""
+    return [*_chain(PARENTS[joint]), joint] if joint >= 0 else []
+
+
+def _loosened(rng: np.random.Generator, crop: Crop) -> Crop:
+    """The body's landmarks frame hands that meet badly. Never flipped, since a left hand would still be in view."""
+    return Crop(crop.to_image(rng.normal(0, 0.14, 2)), crop.side_px * float(np.exp(rng.normal(0.1, 0.12))), crop.angle)
+
+
 class Augmenter:
     def __init__(self, dataset: Dataset, target: Target, size: int, config: AugmentConfig) -> None:
         self._dataset, self._target, self._size, self._config = dataset, target, size, config
         self._light, self._sensor = _camera_effects(config)
+        self._emptiness: dict[int, bool] = {}
 
     def plain(self, index: int) -> Example:
         sample = self._dataset.read(index)
@@ -112,6 +125,8 @@ class Augmenter:
         sample = self._dataset.read(index)
         if sample.subject:
             crop = self._random_crop(rng, sample.subject.points_px, _in_frame(sample, self._target.part))
+            if self._target.part == "left_hand" and sample.subject.traits.get("hands_meet"):
+                crop = _loosened(rng, crop)
             image = self._staged(rng, sample, crop, others)
             if self._config.faceless and rng.random() < self._config.faceless:
                 head = sample.subject.points_px[point_set("body").places(_HEAD)]
@@ -133,8 +148,9 @@ class Augmenter:
         size = self._size
         if rng.random() < self._config.low_resolution:
             size = max(8, round(size * np.exp(rng.uniform(np.log(self._config.lowest_resolution), np.log(0.7)))))
-        for effects in (self._light, self._sensor):
-            effects.set_random_seed(int(rng.integers(2**31)))
+        chooser = random.Random(int(rng.integers(2**31)))
+        for effects in (self._light, self._sensor):  # A seed would make a generator for each effect, which is slow.
+            effects.set_random_state(rng, chooser)
         taken = cv2.resize(self._light(image=image)["image"], (size, size), interpolation=cv2.INTER_AREA)
         return cv2.resize(self._sensor(image=taken)["image"], (self._size, self._size))
 
@@ -166,7 +182,7 @@ class Augmenter:
         subject = crop.cut(_subject_mask(sample.segments), self._size)
         if crop.side_px > 1.25 * max(sample.image.shape):  # The render would be a picture in a frame.
             candidates = rng.choice(others, 80).tolist()
-            empty = next((one for one in candidates if not on_subject(dataset.segments(one)).any()), None)
+            empty = next((one for one in candidates if self._is_empty(one)), None)
             if empty is not None:
                 image = _over(image, cv2.resize(dataset.image(empty), image.shape[:2]), subject)
         for _ in range(rng.integers(1, 3) if rng.random() < self._config.bystanders else 0):
@@ -178,6 +194,11 @@ class Augmenter:
             mask = cv2.subtract(placed.cut(_subject_mask(dataset.segments(other)), self._size), subject)
             image = _over(placed.cut(picture, self._size), image, mask)
         return image
+
+    def _is_empty(self, index: int) -> bool:
+        if index not in self._emptiness:
+            self._emptiness[index] = not on_subject(self._dataset.segments(index)).any()
+        return self._emptiness[index]
 
     def _occluded(self, rng: np.random.Generator, image: np.ndarray, source: np.ndarray) -> np.ndarray:
         """A polygon filled with a corner of another render, which is seldom a part of its subject."""
@@ -198,8 +219,9 @@ class Augmenter:
             R_crop_camera[:2, :2] = replace(crop, flipped=False).axes.T
             R_crop_world = torch.tensor(R_crop_camera @ sample.camera.rotation).float()
             rotations = subject.parameters.rotations[joints]
-            root = [JOINT_MIRROR[joint] if crop.flipped else joint for joint in joints[:1]]
-            rotations[:1] = R_crop_world @ global_rotations(subject.parameters.rotations)[root]
+            for joint in joints[:1]:
+                chain = subject.parameters.rotations[_chain(JOINT_MIRROR[joint] if crop.flipped else joint)]
+                rotations[0] = reduce(torch.matmul, chain, R_crop_world)
             if subject.parameters.expression is not None:
                 expression = subject.parameters.expression
             if crop.flipped:
