@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from accuracy import RIGS, captured, print_table, rendered_takes
+from accuracy import captured, print_table, rendered_takes
 from metrics import take_errors
 
 from fit.capture.inputs import Witness
@@ -124,14 +124,15 @@ def main() -> None:
     options, rows = parser.parse_args(), dict[str, list[dict[str, float]]]()
     tune_process()
     weights = Weights(options.weights)
-    for folder, witnesses, cameras, truth in rendered_takes(options, weights, RIGS[4]):
+    for folder, rigs, cameras, truth in rendered_takes(options, weights):
         trials: dict[str, tuple[Method, Change]] = {name: (one, replace) for name, one in _methods().items()}
         trials |= {name: (_PLAIN, change) for name, change in _changes(folder, cameras, truth, weights).items()}
         for name, (method, change) in trials.items():
             if any(part in name for part in options.only):
-                changed, row = [change(one) for one in witnesses], {}
+                row = {}
                 for count, columns in _COLUMNS.items():
-                    errors = take_errors(captured(changed[:count], weights, "body", None, method), truth)
+                    changed = [change(one) for one in rigs[count]]
+                    errors = take_errors(captured(changed, weights, "body", None, method), truth)
                     row |= {f"{column}, {count}": errors[column] for column in columns}
                 rows.setdefault(name, []).append(row)
                 print(folder.name, name, *(f"{value:.3g}" for value in row.values()), file=sys.stderr)

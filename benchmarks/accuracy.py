@@ -81,23 +81,27 @@ def captured(
 
 
 def rendered_takes(
-    options: argparse.Namespace, weights: Weights, used: Sequence[int]
-) -> Iterator[tuple[Path, list[Witness], list[Camera], Motion]]:
+    options: argparse.Namespace, weights: Weights
+) -> Iterator[tuple[Path, dict[int, list[Witness]], list[Camera], Motion]]:
+    """With the witnesses of each rig, by its number of cameras."""
     for seed in range(_FIRST_SEED, _FIRST_SEED + options.count):
         folder = _render(options, f"take_{seed}", *_TAKE, f"seed={seed}")
         views, cameras = open_views(folder / "videos"), read_cameras(folder / "truth" / CAMERAS_FILE)
-        sources = Sources([views[view] for view in used], None, [])
-        witnesses = observe(sources, Brief(weights), OutputFolder(folder / f"of_{len(used)}"))
-        yield folder, witnesses, [cameras[view] for view in used], Motion.load(folder / "truth" / MOTION_FILE)
+        alone, together = (  # `fit` looks harder at a single view.
+            observe(Sources(some, None, []), Brief(weights), OutputFolder(folder / f"of_{len(some)}"))
+            for some in (views[:1], views)
+        )
+        rigs = {count: [together[view] for view in used] for count, used in RIGS.items()} | {1: alone}
+        yield folder, rigs, cameras, Motion.load(folder / "truth" / MOTION_FILE)
 
 
 def takes(options: argparse.Namespace, weights: Weights) -> None:
     rows: dict[str, list[dict[str, float]]] = {}
-    for _, witnesses, cameras, truth in rendered_takes(options, weights, RIGS[8]):
+    for _, rigs, cameras, truth in rendered_takes(options, weights):
         for count, views in RIGS.items():
             some = [cameras[view] for view in views]
             for label, given in ((f"{count}", None), (f"{count}, calibrated", some)):
-                motion = captured([witnesses[view] for view in views], weights, "body", given)
+                motion = captured(rigs[count], weights, "body", given)
                 rows.setdefault(label, []).append(take_errors(motion, truth))
     print_table("Cameras", rows)
 

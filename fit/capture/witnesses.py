@@ -15,7 +15,7 @@ from fit.keypoints.lift import Lifter
 from fit.keypoints.looks import looks_alone, looks_beside
 from fit.observe.details import DETAILS
 from fit.observe.lines import straight_edges
-from fit.observe.pace import EVERY_FRAME, HASTY, USUAL
+from fit.observe.pace import EVERY_FRAME, HASTY, SINGLE_VIEW, USUAL
 from fit.observe.recording import Recording, folder_name, record, store
 from fit.options import MOST_PEOPLE
 from fit.output.folder import OutputFolder
@@ -39,7 +39,8 @@ def _recordings(
 ) -> dict[str, Recording]:
     """By their folders' names. The last has everything."""
     people, detections, found = brief.people or MOST_PEOPLE, sources.detections.get(view.name), {}
-    for pace in (EVERY_FRAME,) if brief.every_frame else (USUAL, HASTY) if brief.preview else (USUAL,):
+    usual = SINGLE_VIEW if len(sources.views) == 1 else USUAL
+    for pace in (EVERY_FRAME,) if brief.every_frame else (usual, HASTY) if brief.preview else (usual,):
         name = folder_name(view, brief.part, people, pace, brief.weights.fingerprint)
         if folder.landmarks(name).exists():  # A preview does not throw away the landmarks of a full run.
             break

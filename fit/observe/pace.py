@@ -15,13 +15,17 @@ _LONGEST_MOVE = 0.05  # Of the subject's size, by its fastest points.
 
 @dataclass(frozen=True)
 class Pace:
-    """`patience` scales every pause. A body's hands and face are skipped below `least_detail` of the longer side."""
+    """`patience` scales every pause. A body's hands and face are skipped below `least_detail` of the longer side.
+
+    A `thorough` one studies each newcomer and seeks a lost hand or face at every look: no other view may fill the gap.
+    """
 
     patience: float
     least_detail: float
+    thorough: bool = False
 
 
-EVERY_FRAME, USUAL, HASTY = Pace(0, 0), Pace(1, 0), Pace(2, _LARGE_DETAIL)
+EVERY_FRAME, SINGLE_VIEW, USUAL, HASTY = Pace(0, 0, True), Pace(1, 0, True), Pace(1, 0), Pace(2, _LARGE_DETAIL)
 
 
 def _pause_for(last: Seen | None, now: Seen, longer_px: int) -> float:

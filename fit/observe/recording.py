@@ -136,7 +136,7 @@ def record(
     recent: Look = {}
     for look in recording:
         recent |= look
-    tracker = Tracker(weights, view, part, people, recent, pace.least_detail * max(view.size))
+    tracker = Tracker(weights, view, part, people, recent, pace.least_detail * max(view.size), pace.thorough)
     timestamps: list[float] = []
     looks: dict[int, Look] = {}
     frames: Iterable[Frame | None] = chain(islice(view.frames(), done, None), [None])

@@ -71,7 +71,14 @@ class Tracker:
     """Numbers each unbroken spell of following. `recent` holds each one's last sight, and is all of its memory."""
 
     def __init__(
-        self, weights: Weights, view: View, part: str, people: int, recent: dict[int, Seen], least_detail_px: float
+        self,
+        weights: Weights,
+        view: View,
+        part: str,
+        people: int,
+        recent: dict[int, Seen],
+        least_detail_px: float,
+        thorough: bool,
     ) -> None:
         self._weights, self._part, self._people = weights, part, people
         self._estimator = weights.estimator(part)
@@ -80,7 +87,7 @@ class Tracker:
         usual = _largest_at(weights, part, view, 0.5) if view.frame_count > 2 and part == "body" else None
         self._smallest = _SMALLEST_SHARES["alone" if people == 1 else "together"] * usual.extent_px if usual else 0.0
         self._recent, self._count, self._searched_at = recent, max(recent, default=-1) + 1, -np.inf
-        self._least_detail_px = least_detail_px
+        self._least_detail_px, self._thorough = least_detail_px, thorough
 
     def _follow(self, image: Image, flipped: bool) -> dict[int, Sighting]:
         found: dict[int, Sighting] = {}
@@ -110,7 +117,8 @@ class Tracker:
         for one in wanted:
             if not any(one is other for other in found.values()):
                 region = replace(one.crop(image), angle=0.0)
-                studied = one if one.doubt < _PLAIN_DOUBT else self._estimator.study(image, region)
+                plain = one.doubt < _PLAIN_DOUBT and not self._thorough
+                studied = one if plain else self._estimator.study(image, region)
                 if not any(_same_body(studied, other) for other in kept.values()):  # A closer look may slip to them.
                     kept[self._number_of(image, one, kept)] = studied
         return kept
@@ -134,7 +142,7 @@ class Tracker:
         for number, sighting in found.items():
             last = self._recent.get(number)
             large = (one for one in self._details if expected_px(sighting, one.part) >= self._least_detail_px)
-            sought = [one for one in large if _is_due(one.part, last, seconds)]
+            sought = [one for one in large if self._thorough or _is_due(one.part, last, seconds)]
             parts = {self._part: sighting} | find_details(sought, image, sighting, last.parts if last else {}, flipped)
             seen[number] = Seen(seconds, parts, colours_of(image, sighting))
         self._recent |= seen
