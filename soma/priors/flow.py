@@ -1,9 +1,11 @@
 """The RealNVP priors over the poses of the body and of the left hand (equations 7 and 8)."""
 
+import math
+
 import numpy as np
 import torch
 from jaxtyping import Float
-from nflows import distributions, flows, transforms
+from nflows import transforms
 from nflows.nn.nets import ResidualNet
 from torch import Tensor, nn
 from torch.nn.functional import silu
@@ -15,6 +17,10 @@ from soma.rotations import from_6d, to_6d
 _REDUNDANCY = 3  # The features show each joint three times over.
 # Metres: about a limb's or a finger bone's length, so that positions move as much as rotations do.
 _POSITION_UNITS = {"body": 0.4, "hand": 0.04}
+
+
+def _log_normal(values: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
+    return -(values.square().sum(1) + values.shape[1] * math.log(2 * math.pi)) / 2
 
 
 class PoseFlow(PosePrior):
@@ -45,7 +51,12 @@ class PoseFlow(PosePrior):
             place = torch.arange(self.size)
             changed = (place >= 96) | ((place >> index // 2 % 3) % 2 == index % 2)
             layers += [transforms.AffineCouplingTransform(changed.int(), conditioner), transforms.ActNorm(self.size)]
-        self.flow = flows.Flow(transforms.CompositeTransform(layers), distributions.StandardNormal([self.size]))
+        # Named as in nflows' `Flow`, whose import would load matplotlib's pyplot into every fit.
+        self.flow = nn.ModuleDict({"_transform": transforms.CompositeTransform(layers)})
+
+    def _log_density(self, white: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
+        noise, log_determinant = self.flow["_transform"](white)
+        return _log_normal(noise) + log_determinant
 
     def _features(self, rotations: Poses) -> Float[Tensor, "batch features"]:
         """The paper's q: local rotations, joint positions and global rotations, on the mean body facing forward."""
@@ -63,16 +74,16 @@ class PoseFlow(PosePrior):
     def losses(self, rotations: Poses, noise: Noise, blur: float) -> dict[str, Tensor]:
         features = self._features(rotations)
         white = (features + blur * noise(features) - self.mean) @ self.whitening
-        densities = {"nll": self.flow.log_prob(white), "gaussian_nll": self.flow._distribution.log_prob(white)}
+        densities = {"nll": self._log_density(white), "gaussian_nll": _log_normal(white)}
         return {name: -(density + self.log_determinant).mean() for name, density in densities.items()}
 
     def energy(self, rotations: Poses) -> Float[Tensor, " batch"]:
         white = (self._features(rotations) - self.mean) @ self.whitening
-        return -(self.flow.log_prob(white) + self.log_determinant) / _REDUNDANCY
+        return -(self._log_density(white) + self.log_determinant) / _REDUNDANCY
 
     def decode(self, noise: Float[Tensor, "batch features"]) -> Poses:
         """The poses for draws from a standard normal, with the root unturned."""
-        white = self.flow._transform.inverse(noise)[0]
+        white = self.flow["_transform"].inverse(noise)[0]
         # The whitening's columns are orthogonal.
         features = self.mean + white @ (self.whitening / self.whitening.square().sum(0)).T
         rotations = from_6d(features.unflatten(1, (len(self.target.joints) - 1, -1))[..., :6])
