@@ -22,6 +22,7 @@ from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_COUNT, mirror_pose
 
 SHIFT_POINTS = 30.0  # What the place of a hand or a face is worth.
 FOCAL_SIGMA = 0.3  # of the logarithm
+LONE_FOCAL_SIGMA = 0.15  # The networks flatten perspective, so one view's landmarks ask for too long a lens.
 RADIAL_SIGMA = 0.02
 DELAY_SIGMA = 0.1  # seconds
 ROOM_WORTH = 4.0  # Against landmarks, whose errors are partly the same in every frame.
@@ -155,7 +156,8 @@ def usual_lens(problem: Problem, now: Candidate) -> Tensor:
     """The paper's camera term, which holds cameras near their first guess, would pin a poor one."""
     zoom = (now.rig.focals_px / (USUAL_FOCAL * now.rig.sizes.amax(1))).log()
     bends = robust((now.rig.radials / RADIAL_SIGMA).square())  # Most lenses have next to none, and a few have much.
-    return zoom.square().sum() / (2 * FOCAL_SIGMA**2) / problem.independent_frames + ROOM_WORTH * bends.mean()
+    sigma = FOCAL_SIGMA if len(zoom) > 1 else LONE_FOCAL_SIGMA
+    return zoom.square().sum() / (2 * sigma**2) / problem.independent_frames + ROOM_WORTH * bends.mean()
 
 
 def clocks(problem: Problem, now: Candidate) -> Tensor:
