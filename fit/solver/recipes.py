@@ -43,8 +43,8 @@ DENSE = Recipe(
         Stage(_ALL_BUT_LENSES, _POSING, ((300, 25), (300, 35)), vetted=False, leniency=2),
     ),
     Stage(_ALL_BUT_LENSES | Free.LENSES, _CALIBRATING, ((300, 120),)),
-    (Stage(_EVERYTHING, _DETAILING, ((300, 20), (300, 30)), details=True, turns_wrists=True),),
-    Stage(_EVERYTHING, _FINISHING, ((300, 20), (1428, 40)), details=True),
+    (Stage(_EVERYTHING, _DETAILING, ((300, 20), (300, 20)), details=True, turns_wrists=True),),
+    Stage(_EVERYTHING, _FINISHING, ((300, 20), (1428, 25)), details=True),
 )
 
 
@@ -53,7 +53,9 @@ def _annealed(stage: Stage, priors: float = 1, hands: float = 1, face: float = 1
     weights: dict[Term, float] = dict.fromkeys((terms.body_pose, terms.hand_pose, terms.shape, further.bends), priors)
     weights |= {further.hand_keypoints: hands, further.face_keypoints: face}
     own = {term: weights.get(term, 1.0) for term in stage.terms if term not in (terms.reprojection, terms.predictions)}
-    return replace(stage, terms=own, rounds=tuple((0, steps) for _, steps in stage.rounds), leniency=leniency)
+    # With no predicted pose to start from, hands and faces take longer to settle.
+    rounds = tuple((0, steps + 8 * stage.details) for _, steps in stage.rounds)
+    return replace(stage, terms=own, rounds=rounds, leniency=leniency)
 
 
 SPARSE = Recipe(
@@ -73,7 +75,7 @@ SPARSE = Recipe(
 _PERSON = _BODY | Free.FACE
 _LAST = _FINISHING | _each(further.collision, further.texture)
 UNTANGLING = Stage(_PERSON & ~Free.IDENTITY, _LAST, ((1428, 15),) * 5, details=True, pairing=further.with_contacts)
-TEXTURING = Stage(_PERSON, _LAST, ((300, 35),), details=True)
+TEXTURING = Stage(_PERSON, _LAST, ((300, 25),), details=True)
 # The networks saw only pictures of the scan, so their word fades as the surface takes hold.
 REGISTERING = tuple(
     Stage(
