@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fit.match.trails import LIMBS, Trail
+from fit.match.trails import Trail
 from fit.observe.looks import unlikeness
 from soma.cameras import Camera
 
@@ -41,9 +41,10 @@ def _cost(
         return looks, 0.2
     seconds, both = min(np.ptp(both) + 0.3, 3.0), both[:: 1 + len(both) // _MOST_SAMPLES]
     pair = [cameras[trail.view] for trail in (one, other)] if cameras else []
-    if pair and all(camera.path is None for camera in pair) and shown[: len(LIMBS)].any():
+    located = shown[: one.limbs_px.shape[1]]  # A close-up has one such point.
+    if pair and all(camera.path is None for camera in pair) and located.any():
         ours, theirs = _rays(pair[0], one.at(one.limbs_px, both)), _rays(pair[1], other.at(other.limbs_px, both + lag))
-        across = np.cross(ours, theirs)[:, shown[: len(LIMBS)]]
+        across = np.cross(ours, theirs)[:, located]
         gaps = np.abs(across @ (pair[0].position - pair[1].position)) / np.linalg.norm(across, axis=-1).clip(1e-6)
         if np.isfinite(gaps).any():
             return 0.75 * float(np.nanmean(gaps)) / _RAY_GAP_METRES + 0.25 * looks, seconds

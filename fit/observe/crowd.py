@@ -4,7 +4,6 @@ from collections.abc import Collection
 
 import cv2
 import numpy as np
-from scipy.spatial import KDTree
 
 from fit.observe.sighting import Sighting
 from soma.images import Image
@@ -13,7 +12,6 @@ _CELLS = 48  # across the subject
 _REACH_CELLS = 1.0
 _MOST_SIGMA = 0.03  # of a person's size
 _OWN_ADVANTAGE = 2.0
-_OWN_LEAD = 0.03  # of a hand's crop
 
 
 def _claim(person: Sighting, cell_px: float, shape: tuple[int, int]) -> np.ndarray:
@@ -27,13 +25,6 @@ def _claim(person: Sighting, cell_px: float, shape: tuple[int, int]) -> np.ndarr
     return cv2.GaussianBlur(cv2.dilate(claim, np.ones((3, 3), np.uint8)), (0, 0), _REACH_CELLS)
 
 
-def _painted(image: Image, taken: np.ndarray, cell_px: float) -> Image:
-    mask = cv2.resize(taken.astype(np.uint8), None, None, cell_px, cell_px, cv2.INTER_NEAREST)
-    painted = image.copy()
-    painted[mask[: image.shape[0], : image.shape[1]] > 0] = image[::16, ::16].mean((0, 1))
-    return painted
-
-
 def without(image: Image, others: Collection[Sighting], subject: Sighting) -> Image:
     """All sightings are of a moment ago. A cell goes to whoever is surer of it."""
     crop = subject.crop(image)
@@ -44,16 +35,7 @@ def without(image: Image, others: Collection[Sighting], subject: Sighting) -> Im
     shape = int(image.shape[0] / cell_px) + 1, int(image.shape[1] / cell_px) + 1
     theirs = np.max([_claim(one, cell_px, shape) for one in near], 0)
     taken = theirs > np.maximum(_OWN_ADVANTAGE * _claim(subject, cell_px, shape), 0.5)
-    return _painted(image, taken, cell_px)
-
-
-def without_other_hand(image: Image, own_px: np.ndarray, other_px: np.ndarray, side_px: float) -> Image:
-    """Two hands that touch look like one. A cell goes to the hand whose points are nearer."""
-    cell_px = max(side_px / _CELLS, 1.0)
-    taken = np.zeros((int(image.shape[0] / cell_px) + 1, int(image.shape[1] / cell_px) + 1), bool)
-    column, row = (own_px.mean(0) / cell_px).astype(int)
-    around = np.mgrid[column - _CELLS : column + _CELLS, row - _CELLS : row + _CELLS].reshape(2, -1).T
-    cells = around[((around >= 0) & (around < taken.shape[::-1])).all(1)]
-    ours, theirs = (KDTree(points).query((cells + 0.5) * cell_px)[0] for points in (own_px, other_px))
-    taken[cells[:, 1], cells[:, 0]] = theirs < ours - _OWN_LEAD * side_px
-    return _painted(image, taken, cell_px)
+    mask = cv2.resize(taken.astype(np.uint8), None, None, cell_px, cell_px, cv2.INTER_NEAREST)
+    painted = image.copy()
+    painted[mask[: image.shape[0], : image.shape[1]] > 0] = image[::16, ::16].mean((0, 1))
+    return painted

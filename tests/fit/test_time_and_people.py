@@ -18,6 +18,9 @@ from fit.footage.sound import onsets
 from fit.footage.views import open_views
 from fit.match.clocks import Clock, in_step, synchronise
 from fit.match.gather import Track, gather
+from fit.match.people import match_people
+from fit.match.trails import Trail
+from fit.observe.looks import NO_COLOURS
 from fit.observe.pace import pause
 from soma.points import mirror_permutation
 
@@ -103,6 +106,18 @@ def test_a_performer_who_leaves_is_known_again_and_a_stand_in_is_not_taken_for_t
     result = capture(witnesses(*spells, shades=(50, 5, 52)), Brief(WEIGHTS))
     assert np.flatnonzero(~result.people[0].motion.present).tolist() == [6, 7, 8, 9]
     assert errors(result, truth)[0] < 10 and [camera.name for camera in result.cameras] == NAMES
+
+
+def test_a_close_up_that_one_view_loses_for_a_moment_is_matched_by_its_place():
+    def trail(view, number, frames, place):
+        pixels = np.tile(CAMERAS[view].project(np.array([place])), (len(frames), 1, 1))
+        return Trail(view, number, frames / 10, pixels, np.zeros((len(frames), 16, 3)), np.ones(16), NO_COLOURS, 0.5)
+
+    spells = [(0, np.arange(20)), (1, np.arange(8)), (1, np.arange(12, 20))]
+    own = [trail(view, number, frames, [0, 0, 1.0]) for number, (view, frames) in enumerate(spells)]
+    other = trail(2, 0, np.arange(20), [0, 0, 1.8])
+    cameras = dict(enumerate(CAMERAS))
+    assert match_people([*own, other], dict.fromkeys(cameras, 0.0), 1, cameras) == [frozenset(own)]
 
 
 def test_slow_motion_is_looked_at_less_often_than_fast():
