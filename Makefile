@@ -17,7 +17,7 @@ test: .venv/.everything .venv/.readers
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
 
 # The shipped weights, from a folder of assets. Rendering and training resume where they stopped.
-WEIGHTS := body hand face eye mouth detector body_prior hand_prior body_vae body_gmm
+WEIGHTS := body hand hands face eye mouth detector body_prior hand_prior body_vae body_gmm
 RENDERS_body := dataset=body_quick count=10752
 RENDERS_hand := dataset=hand_quick count=12000
 RENDERS_face := dataset=face_quick count=6000
@@ -25,6 +25,7 @@ RENDERS_close := dataset=face_close count=4096 seed=1
 RENDERS_more_body := dataset=body_quick count=8448 seed=1
 RENDERS_last_body := dataset=body_quick count=5376 seed=2
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
+RENDERS_hands := dataset=hands_quick count=8192 seed=2
 
 # From the renders $1, with the settings $2.
 define learn
@@ -46,6 +47,9 @@ runs/weights/body.safetensors: runs/second/body.safetensors
 
 runs/weights/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
+
+runs/weights/hands.safetensors: runs/weights/hand.safetensors
+	$(call learn,hands,start=$<)
 
 runs/weights/eye.safetensors runs/weights/mouth.safetensors: .venv/.everything always
 	$(call learn,close)

@@ -68,7 +68,7 @@ def _search(weights: Weights, part: str, image: Image) -> list[Crop]:
     """A close-up's own network finds it. A small hand or face is found by its body."""
     found = find_all(weights, part, image)
     for body in find_all(weights, "body", image) if part != "body" else ():
-        found += find_details([weights.estimator(part)], image, body, {}).values()
+        found += find_details(weights, [part], image, body, {}, flipped=False).values()
     return [Crop.around(one.visible_points(image)) for one in distinct(found)]
 
 

@@ -57,6 +57,10 @@ class Weights:
     def estimator(self, part: str) -> Estimator:
         return FaceEstimator(self._network) if part == "face" else Estimator(self._network(target_of(part)), part)
 
+    def meeting(self, part: str) -> Estimator:
+        """For a hand that is near the other, which the usual network takes for a part of it."""
+        return Estimator(self._network("hands"), part)
+
     def scout(self, part: str) -> Estimator:
         """For the windows of a search."""
         return Estimator(self._network("detector" if part == "body" else target_of(part)), part)

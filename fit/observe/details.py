@@ -1,14 +1,14 @@
 """Looks closely at the hands and the face of a body that has been found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from fit.observe.crowd import without_other_hand
 from fit.observe.detect import is_credible
 from fit.observe.estimator import Estimator
 from fit.observe.sighting import Sighting
+from fit.weights import Weights
 from soma.crops import MARGIN, Crop
 from soma.images import Image
 from soma.points import point_set
@@ -27,7 +27,7 @@ _BONE_METRES = {
 }
 _SMALLEST_PX = 26  # A smaller hand or face shows no more than the body's own landmarks do.
 _MOST_DOUBT = 0.07
-_TOUCHING = 0.2  # The gap between two hands, as a share of one's length.
+_MEETING = 0.4  # The gap between two hands, as a share of one's length.
 _FACING_AWAY = 0.45  # The sine of the angle past profile, beyond which a face is hidden.
 
 
@@ -78,14 +78,9 @@ def _look_for(
     return None
 
 
-def _pictures(image: Image, body: Sighting, part: str, crop: Crop) -> list[Image]:
-    """Of a hand that touches the other, also one without that. Which is clearer depends on which is in front."""
-    if part == "face":
-        return [image]
+def _hands_meet(body: Sighting) -> bool:
     left, right = (body.at(*point_set(hand).keypoint_names) for hand in DETAILS[1:])
-    own, other = (left, right) if part == "left_hand" else (right, left)
-    touching = np.linalg.norm(own[:, None] - other, axis=2).min() < _TOUCHING * expected_px(body, part)
-    return [image, without_other_hand(image, own, other, crop.side_px)] if touching else [image]
+    return bool(np.linalg.norm(left[:, None] - right, axis=2).min() < _MEETING * expected_px(body, DETAILS[1]))
 
 
 def _same_hand(left: Sighting, right: Sighting) -> bool:
@@ -94,15 +89,15 @@ def _same_hand(left: Sighting, right: Sighting) -> bool:
 
 
 def find_details(
-    estimators: Sequence[Estimator], image: Image, body: Sighting, last: Mapping[str, Sighting], flipped: bool = False
+    weights: Weights, parts: Iterable[str], image: Image, body: Sighting, last: Mapping[str, Sighting], flipped: bool
 ) -> dict[str, Sighting]:
     """Those parts that carry information. `last` holds the sightings of the frame before."""
     found = {}
-    for estimator in estimators:
-        if expected := expected_crop(body, part := estimator.part, image):
-            pictures = _pictures(image, body, part, expected)
-            if seen := [it for one in pictures if (it := _look_for(estimator, one, expected, last.get(part), flipped))]:
-                found[part] = min(seen, key=lambda one: one.doubt * one.extent_px / one.presence)
+    for part in parts:
+        if expected := expected_crop(body, part, image):
+            estimator = weights.meeting(part) if part != "face" and _hands_meet(body) else weights.estimator(part)
+            if sighting := _look_for(estimator, image, expected, last.get(part), flipped):
+                found[part] = sighting
     hands = [found[part] for part in DETAILS[1:] if part in found]
     if len(hands) == 2 and _same_hand(*hands):
         del found[max(hands, key=lambda hand: hand.doubt / hand.presence).part]

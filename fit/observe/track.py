@@ -82,7 +82,7 @@ class Tracker:
     ) -> None:
         self._weights, self._part, self._people = weights, part, people
         self._estimator = weights.estimator(part)
-        self._details = [weights.estimator(one) for one in DETAILS if part == "body"]
+        self._details = DETAILS if part == "body" else ()
         # Some way in, since a bystander may be alone at the start.
         usual = _largest_at(weights, part, view, 0.5) if view.frame_count > 2 and part == "body" else None
         self._smallest = _SMALLEST_SHARES["alone" if people == 1 else "together"] * usual.extent_px if usual else 0.0
@@ -141,9 +141,9 @@ class Tracker:
         seen = {}
         for number, sighting in found.items():
             last = self._recent.get(number)
-            large = (one for one in self._details if expected_px(sighting, one.part) >= self._least_detail_px)
-            sought = [one for one in large if self._thorough or _is_due(one.part, last, seconds)]
-            parts = {self._part: sighting} | find_details(sought, image, sighting, last.parts if last else {}, flipped)
-            seen[number] = Seen(seconds, parts, colours_of(image, sighting))
+            large = (one for one in self._details if expected_px(sighting, one) >= self._least_detail_px)
+            sought = [one for one in large if self._thorough or _is_due(one, last, seconds)]
+            details = find_details(self._weights, sought, image, sighting, last.parts if last else {}, flipped)
+            seen[number] = Seen(seconds, {self._part: sighting} | details, colours_of(image, sighting))
         self._recent |= seen
         return seen

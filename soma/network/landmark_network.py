@@ -23,7 +23,7 @@ NETWORK_VERSION = 1
 
 @dataclass
 class NetworkSpec:
-    target: str = "body"  # or hand, face, detector, eye or mouth
+    target: str = "body"  # or hand, hands, face, detector, eye or mouth
     backbone: str = DINOV2  # any timm model
     layers: list[int] = field(default_factory=lambda: [7, 11])  # its `out_indices`
     image_size: int = 224

@@ -14,7 +14,7 @@ from soma.names import BODY_KEYPOINT_NAMES, EXPRESSION_NAMES
 from soma.points import PointModel, PointSet, framing_points, mirror_permutation, point_set
 from soma.skeleton import BODY_JOINT_COUNT, HAND_JOINTS, JOINT, JOINT_MIRROR, forward_kinematics
 
-TARGETS = ("body", "hand", "face", "detector", "eye", "mouth")
+TARGETS = ("body", "hand", "face", "detector", "eye", "mouth", "hands")
 _DETECTOR_LANDMARKS = 36
 
 
@@ -117,6 +117,8 @@ def _piece_of_face(keypoints: range, share: float, reach: float, inner: Region, 
 
 @cache
 def target(name: str) -> Target:
+    if name == "hands":  # The left one, where it meets the right.
+        return target("hand")
     if name == "eye":  # The left one.
         lids = ("eyeBlinkLeft", "eyeSquintLeft", "eyeWideLeft")
         return _piece_of_face(range(42, 48), 0.3, 0.019, Region.EYE, "left_eye", *lids)

@@ -10,7 +10,7 @@ from generated import DEMO, run, succeed
 
 from fit import cli, landmarks
 from fit.footage.views import open_views
-from fit.observe.crowd import without, without_other_hand
+from fit.observe.crowd import without
 from fit.observe.estimator import Estimator
 from fit.observe.pace import USUAL
 from fit.observe.recording import record
@@ -119,14 +119,6 @@ def test_a_neighbour_is_painted_out_and_the_subject_is_not(frames):
     changed = (without(image, [neighbour], subject) != image).any(2)
     ours, theirs = (changed[tuple(one.points_px.astype(int).T[::-1])].mean() for one in (subject, neighbour))
     assert ours < 0.1 and theirs > 0.8
-
-
-@pytest.mark.parametrize("left", [0, 100])
-def test_the_other_hand_is_painted_out_even_at_the_edge_of_the_frame(left):
-    image = np.random.default_rng(0).integers(0, 100, (120, 200, 3), np.uint8) * 2 + np.uint8([0, 0, 50])
-    own = np.column_stack([np.full(9, left + 10.0), np.linspace(0, 60, 9)])
-    changed = (without_other_hand(image, own, own + np.array([20, 0]), 80.0) != image).any(2)
-    assert not changed[:, : left + 20].any() and changed[:60, left + 24 : left + 50].all()
 
 
 @pytest.mark.parametrize(
