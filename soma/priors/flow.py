@@ -1,6 +1,7 @@
 """The RealNVP priors over the poses of the body and of the left hand (equations 7 and 8)."""
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -52,7 +53,7 @@ class PoseFlow(PosePrior):
             changed = (place >= 96) | ((place >> index // 2 % 3) % 2 == index % 2)
             layers += [transforms.AffineCouplingTransform(changed.int(), conditioner), transforms.ActNorm(self.size)]
         # Named as in nflows' `Flow`, whose import would load matplotlib's pyplot into every fit.
-        self.flow = nn.ModuleDict({"_transform": transforms.CompositeTransform(layers)})
+        self.flow: Any = nn.ModuleDict({"_transform": transforms.CompositeTransform(layers)})
 
     def _log_density(self, white: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
         noise, log_determinant = self.flow["_transform"](white)
