@@ -24,9 +24,9 @@ from fit.capture.inputs import Brief, Witness
 from fit.capture.take import capture
 from fit.capture.witnesses import observe
 from fit.footage.views import open_views
+from fit.observe.colours import colours_of
 from fit.observe.detect import find_all
-from fit.observe.looks import colours_of
-from fit.observe.track import Seen
+from fit.observe.looks import Seen
 from fit.options import Method
 from fit.output.folder import OutputFolder
 from fit.sources import Sources

@@ -17,9 +17,9 @@ from metrics import millimetres
 from scipy.spatial import KDTree
 
 from fit.capture.inputs import Witness
-from fit.observe.looks import NO_COLOURS
+from fit.observe.colours import NO_COLOURS
+from fit.observe.looks import Seen
 from fit.observe.sighting import Sighting
-from fit.observe.track import Seen
 from fit.options import Method
 from fit.weights import Weights
 from soma.cameras import Camera, intrinsics, look_at

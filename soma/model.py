@@ -140,7 +140,7 @@ class Soma(nn.Module):
         joints = joints + parameters.translation[..., None, :]
         shifts = joints - (turned * rest_joints[..., None, :]).sum(-1)
         # Vertices lie along the last axis here, so that the elementwise work is vectorised.
-        columns = torch.cat([turned.mT, shifts[..., None, :]], -2).flatten(-2).mT @ self.skin_weights.T
+        columns = torch.cat([turned.mT, shifts[..., None, :]], -2).flatten(-2).mT.contiguous() @ self.skin_weights.T
         x, y, z, shift = columns.unflatten(-2, (4, 3)).unbind(-3)
         rest_x, rest_y, rest_z = rest.mT.contiguous().split(1, -2)
         return Posed((shift + x * rest_x + y * rest_y + z * rest_z).mT, joints, turned)

@@ -50,6 +50,7 @@ PARENTS = tuple(JOINT.get(parent, -1) for parent in _PARENT_OF.values())
 JOINT_COUNT = len(JOINT_NAMES)
 BODY_JOINT_COUNT = 22
 HAND_JOINTS = {"left": slice(22, 37), "right": slice(37, 52)}
+LEFT_ARM = [JOINT[f"left_{name}"] for name in ("collar", "shoulder", "elbow", "wrist")]
 
 
 def other_side(name: str) -> str:

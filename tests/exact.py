@@ -10,8 +10,8 @@ from generated import DEMO
 from fit.calibration.pairing import Calibration
 from fit.capture.inputs import Brief, Witness
 from fit.capture.take import capture
+from fit.observe.looks import Seen
 from fit.observe.sighting import Sighting
-from fit.observe.track import Seen
 from fit.solver.observations import Observations, PartObservations
 from fit.weights import Weights
 from soma.camera_file import read_cameras

@@ -11,7 +11,8 @@ from fit.footage.video import Frame
 from fit.match.gather import Track
 from fit.match.people import Person
 from fit.observe.lines import Segments
-from fit.observe.recording import Look, Recording
+from fit.observe.looks import Look
+from fit.observe.recording import Recording
 from fit.observe.sighting import Sighting
 from fit.options import Method
 from fit.scans.files import Scan

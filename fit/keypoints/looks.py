@@ -9,11 +9,11 @@ from scipy.optimize import linear_sum_assignment
 
 from fit.keypoints.folders import Detections
 from fit.keypoints.lift import Lifter
+from fit.observe.colours import NO_COLOURS
 from fit.observe.details import pixels_a_metre
-from fit.observe.looks import NO_COLOURS
-from fit.observe.recording import Look, Recording
+from fit.observe.looks import Look, Seen
+from fit.observe.recording import Recording
 from fit.observe.sighting import DETECTED, UNSEEN_SIGMA_PX, Sighting
-from fit.observe.track import Seen
 from soma.names import BODY_KEYPOINT_NAMES, KEYPOINT_NAMES
 
 _BODY = slice(len(BODY_KEYPOINT_NAMES))

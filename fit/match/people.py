@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from fit.match.trails import Trail
-from fit.observe.looks import unlikeness
+from fit.observe.colours import unlikeness
 from soma.cameras import Camera
 
 Person = frozenset[Trail]

@@ -12,10 +12,9 @@ from jaxtyping import Float
 from scipy import ndimage
 from torch import Tensor
 
-from fit.observe.looks import Colours
-from fit.observe.recording import Look
+from fit.observe.colours import Colours
+from fit.observe.looks import Look, Seen
 from fit.observe.sighting import GUESS_SIGMA
-from fit.observe.track import Seen
 from soma.model import Soma
 from soma.network.targets import target, target_of
 from soma.points import point_set

@@ -65,6 +65,16 @@ def _belongs(sighting: Sighting, expected: Crop) -> bool:
     return bool(distance < 0.55 and 0.35 < sighting.extent_px / expected.side_px < 1.8)
 
 
+def _carried(last: Mapping[str, Sighting], part: str, body: Sighting) -> Sighting | None:
+    """A part as it was last seen, moved as far as the body's own landmarks on it have plainly moved since."""
+    if part not in last:
+        return None
+    places = point_set("body").places(point_set(part).keypoint_names)
+    move = (body.points_px - last["body"].points_px)[places].mean(0)
+    noise = np.square(body.sigmas_px[places]).mean()
+    return replace(last[part], points_px=last[part].points_px + move * (1 - noise / max(move @ move, noise)))
+
+
 def _look_for(
     estimator: Estimator, image: Image, expected: Crop, last: Sighting | None, flipped: bool
 ) -> Sighting | None:
@@ -96,7 +106,7 @@ def find_details(
     for part in parts:
         if expected := expected_crop(body, part, image):
             estimator = weights.meeting(part) if part != "face" and _hands_meet(body) else weights.estimator(part)
-            if sighting := _look_for(estimator, image, expected, last.get(part), flipped):
+            if sighting := _look_for(estimator, image, expected, _carried(last, part, body), flipped):
                 found[part] = sighting
     hands = [found[part] for part in DETAILS[1:] if part in found]
     if len(hands) == 2 and _same_hand(*hands):

@@ -1,16 +1,17 @@
 """How long the networks may look away. Frames in between are interpolated."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from fit.observe.track import Seen
+from fit.observe.looks import Look, Seen
+from soma.network.targets import target_of
 
 _BODY_SECONDS = 1 / 14
 _DETAIL_SECONDS = 1 / 28  # A blink, or a finger's tap, is over in three of these.
 _LARGE_DETAIL = 0.08  # of the image's longer side
 _LONGEST_MOVE = 0.05  # Of the subject's size, by its fastest points.
+_RETRY_SECONDS = {"hand": 0.1, "face": 0.25}  # How often a lost one is sought. A face seldom comes back at once.
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,13 @@ class Pace:
     least_detail: float
     thorough: bool = False
 
+    def seeks(self, part: str, last: Seen | None, seconds: float) -> bool:
+        """Whether a look at that time is for this hand or face too."""
+        period = _RETRY_SECONDS[target_of(part)]
+        return self.thorough or last is None or part in last.parts or bool(seconds // period > last.seconds // period)
 
-EVERY_FRAME, SINGLE_VIEW, USUAL, HASTY = Pace(0, 0, True), Pace(1, 0, True), Pace(1, 0), Pace(2, _LARGE_DETAIL)
+
+EVERY_FRAME, SINGLE_VIEW, USUAL, HASTY = Pace(0, 0, True), Pace(1, 0, True), Pace(1, 0), Pace(1.5, _LARGE_DETAIL)
 
 
 def _pause_for(last: Seen | None, now: Seen, longer_px: int) -> float:
@@ -38,6 +44,6 @@ def _pause_for(last: Seen | None, now: Seen, longer_px: int) -> float:
     return min(_DETAIL_SECONDS if detailed else _BODY_SECONDS, _LONGEST_MOVE / speed)
 
 
-def pause(before: Mapping[int, Seen], now: Mapping[int, Seen], size: tuple[int, int]) -> float:
+def pause(before: Look, now: Look, size: tuple[int, int]) -> float:
     """In seconds, after two looks at a view."""
     return min((_pause_for(before.get(number), seen, max(size)) for number, seen in now.items()), default=_BODY_SECONDS)

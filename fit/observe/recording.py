@@ -13,9 +13,10 @@ from jaxtyping import Float, Int
 
 from fit.footage.video import Frame
 from fit.footage.views import View
+from fit.observe.looks import Look, Seen
 from fit.observe.pace import Pace, pause
 from fit.observe.sighting import DETECTED, UNSEEN_SIGMA_PX, Sighting
-from fit.observe.track import Seen, Tracker
+from fit.observe.track import Tracker
 from fit.weights import Weights
 from soma.errors import InputError
 from soma.points import PARTS
@@ -26,7 +27,6 @@ _CHUNK_LOOKS = 32
 _FINGERPRINT_BYTES = 2**20
 BYTES_AN_IMAGE = 20_000
 _PARTS, _OTHER_FIELDS = (*PARTS, DETECTED), ("rotations", "shape", "expression", "presence", "limbs")
-Look = dict[int, Seen]
 
 
 def folder_name(view: View, *settings: object, files: Sequence[Path] = ()) -> str:
@@ -136,7 +136,7 @@ def record(
     recent: Look = {}
     for look in recording:
         recent |= look
-    tracker = Tracker(weights, view, part, people, recent, pace.least_detail * max(view.size), pace.thorough)
+    tracker = Tracker(weights, view, part, people, recent, pace)
     timestamps: list[float] = []
     looks: dict[int, Look] = {}
     frames: Iterable[Frame | None] = chain(islice(view.frames(), done, None), [None])

@@ -1,44 +1,31 @@
 """Follows people, or a close-up's face or hand, through one view."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from fit.footage.views import View
+from fit.observe.colours import colours_of, unlikeness
 from fit.observe.crowd import without
 from fit.observe.details import DETAILS, expected_px, find_details
 from fit.observe.detect import find_all, find_largest, is_credible, prominence
-from fit.observe.looks import Colours, colours_of, unlikeness
+from fit.observe.looks import Look, Seen
+from fit.observe.pace import Pace
 from fit.observe.sighting import Sighting, overlap
 from fit.options import MOST_PEOPLE
 from fit.weights import Weights
 from soma.images import Image
-from soma.network.targets import target_of
 
 _SEARCH_SECONDS = {"missing": 0.3, "complete": 2.0}  # How often to search, by whether someone is still missing.
 _MEMORY_SECONDS = 1.0
-_RETRY_SECONDS = {"hand": 0.1, "face": 0.25}  # How often a lost one is sought. A face seldom comes back at once.
 _PROBED_FRAMES, _PROBED_VIEWS = 600, 3
 _MOST_DOUBT = 0.08  # More than a search allows, since the person was there a moment ago.
 _PLAIN_DOUBT = 0.02  # Someone who is found this surely is the right way up.
 _SMALLEST_SHARES = {"alone": 0.6, "together": 0.4}  # Of the usual size. Anyone smaller is a bystander.
 _RIVAL_SHARE = 0.8  # Someone beyond the wanted number is followed if this large, since another view may prefer them.
 _SOMEONE_ELSE = 1.3  # The unlikeness to the frame before at which the crop has slipped to another person.
-
-
-@dataclass(frozen=True)
-class Seen:
-    """One person in one frame. The first of `parts` is the one that is followed."""
-
-    seconds: float
-    parts: dict[str, Sighting]
-    colours: Colours
-
-    @property
-    def main(self) -> Sighting:
-        return next(iter(self.parts.values()))
 
 
 def _largest_at(weights: Weights, part: str, view: View, share: float) -> Sighting | None:
@@ -62,32 +49,17 @@ def _same_body(one: Sighting, other: Sighting) -> bool:
     return bool(np.median(np.linalg.norm(one.points_px - other.points_px, axis=1)) < 0.1 * one.extent_px)
 
 
-def _is_due(part: str, last: Seen | None, seconds: float) -> bool:
-    period = _RETRY_SECONDS[target_of(part)]
-    return last is None or part in last.parts or bool(seconds // period > last.seconds // period)
-
-
 class Tracker:
     """Numbers each unbroken spell of following. `recent` holds each one's last sight, and is all of its memory."""
 
-    def __init__(
-        self,
-        weights: Weights,
-        view: View,
-        part: str,
-        people: int,
-        recent: dict[int, Seen],
-        least_detail_px: float,
-        thorough: bool,
-    ) -> None:
-        self._weights, self._part, self._people = weights, part, people
+    def __init__(self, weights: Weights, view: View, part: str, people: int, recent: Look, pace: Pace) -> None:
+        self._weights, self._part, self._people, self._pace = weights, part, people, pace
         self._estimator = weights.estimator(part)
         self._details = DETAILS if part == "body" else ()
         # Some way in, since a bystander may be alone at the start.
         usual = _largest_at(weights, part, view, 0.5) if view.frame_count > 2 and part == "body" else None
         self._smallest = _SMALLEST_SHARES["alone" if people == 1 else "together"] * usual.extent_px if usual else 0.0
         self._recent, self._count, self._searched_at = recent, max(recent, default=-1) + 1, -np.inf
-        self._least_detail_px, self._thorough = least_detail_px, thorough
 
     def _follow(self, image: Image, flipped: bool) -> dict[int, Sighting]:
         found: dict[int, Sighting] = {}
@@ -117,7 +89,7 @@ class Tracker:
         for one in wanted:
             if not any(one is other for other in found.values()):
                 region = replace(one.crop(image), angle=0.0)
-                plain = one.doubt < _PLAIN_DOUBT and not self._thorough
+                plain = one.doubt < _PLAIN_DOUBT and not self._pace.thorough
                 studied = one if plain else self._estimator.study(image, region)
                 if not any(_same_body(studied, other) for other in kept.values()):  # A closer look may slip to them.
                     kept[self._number_of(image, one, kept)] = studied
@@ -131,18 +103,18 @@ class Tracker:
         self._count += 1
         return self._count - 1
 
-    def look(self, seconds: float, image: Image, flipped: bool) -> dict[int, Seen]:
+    def look(self, seconds: float, image: Image, flipped: bool) -> Look:
         """Flipping every other look lets smoothing average out a network's bias to one side."""
         self._recent = {number: one for number, one in self._recent.items() if seconds - one.seconds < _MEMORY_SECONDS}
         found = self._follow(image, flipped)
         expected = self._people if self._people < MOST_PEOPLE else max(1, len(self._recent))
         if seconds - self._searched_at >= _SEARCH_SECONDS["missing" if len(found) < expected else "complete"]:
             found, self._searched_at = self._search(image, found), seconds
-        seen = {}
+        seen, least_px = {}, self._pace.least_detail * max(image.shape[:2])
         for number, sighting in found.items():
             last = self._recent.get(number)
-            large = (one for one in self._details if expected_px(sighting, one) >= self._least_detail_px)
-            sought = [one for one in large if self._thorough or _is_due(one, last, seconds)]
+            large = (one for one in self._details if expected_px(sighting, one) >= least_px)
+            sought = [one for one in large if self._pace.seeks(one, last, seconds)]
             details = find_details(self._weights, sought, image, sighting, last.parts if last else {}, flipped)
             seen[number] = Seen(seconds, {self._part: sighting} | details, colours_of(image, sighting))
         self._recent |= seen

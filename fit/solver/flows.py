@@ -48,7 +48,8 @@ def missed_moves(
         return np.zeros((len(chosen), 2)), np.full(len(chosen), np.inf)
     faces = visible_triangles(cameras[1], meshes[1], triangles)[top:bottom, left:right]
     # Clothes and hair beside the mesh move with it.
-    on_mesh, back = (faces >= 0).astype(np.float32), (before - after)[triangles].mean(1)[faces].astype(np.float32)
+    on_mesh = (faces >= 0).astype(np.float32)
+    back = (before - after).astype(np.float32).take(triangles.T, 0).mean(0).take(faces, 0)
     spread = cv2.blur(back * on_mesh[..., None], (9, 9)) / cv2.blur(on_mesh, (9, 9)).clip(1e-3)[..., None]
     grid = np.dstack(np.meshgrid(np.arange(left, right), np.arange(top, bottom))).astype(np.float32)
     sources = grid + np.where(on_mesh[..., None] > 0, back, spread)
@@ -56,6 +57,7 @@ def missed_moves(
 
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     search.setFinestScale(0)
+    search.setVariationalRefinementIterations(0)  # The mesh smooths the flow anyway.
     flow = search.calc(drawn, real, np.zeros_like(grid))
     landed = _sampled(images[1], grid + flow)
     unlike = cv2.blur(cv2.absdiff(drawn, landed), (5, 5)) / _GREY_LEVELS

@@ -76,9 +76,9 @@ class Preconditioner:
         frames, identity, cameras = variables.split(self.sizes)
         smooth = _waves(len(self.frames))[1] @ (self.damping * frames.view_as(self.damping))
         cameras = cameras.view(len(self.cameras), self.cameras.shape[2], 1)
-        return Step(
-            (self.frames @ smooth[..., None])[..., 0], self.identity @ identity, (self.cameras @ cameras)[..., 0]
-        )
+        # As rows, since torch's batched product with columns is ten times as slow.
+        moves = (smooth[:, None] @ self.frames.mT)[:, 0]
+        return Step(moves, self.identity @ identity, (self.cameras @ cameras)[..., 0])
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,11 @@
-"""Quick tests for poses in which a body or a hand passes through itself."""
+"""A quick test for poses in which a body passes through itself."""
 
 from functools import cache
 
 import numpy as np
-import torch
 from jaxtyping import Float
-from torch import Tensor
 
-from soma.skeleton import HAND_JOINTS, JOINT, SIDES
-from synth.body import body
-
-_FINGER_CORE = 0.0095  # Metres across.
-_PALM_CLEARANCES = (0.022, 0.029, 0.029, 0.027)  # Metres from the thumb's bones to those under each finger.
+from soma.skeleton import JOINT, SIDES
 
 # Limb, the two joints, the stretch between them that is tested, and the radius of its core in thigh lengths.
 # Cores are thinner than limbs, because flesh gives way.
@@ -48,25 +42,3 @@ def passes_through_itself(joints: Float[np.ndarray, "22 3"]) -> bool:
     mixes, closest = _spheres()
     centres = mixes @ joints / np.linalg.norm(joints[JOINT["left_hip"]] - joints[JOINT["left_knee"]])
     return bool((np.linalg.norm(centres - centres[:, None], axis=-1) < closest).any())
-
-
-@cache
-def _finger_bones() -> tuple[Tensor, Tensor]:
-    """Each finger's base in the left wrist's frame, and its three bones."""
-    tips = body().keypoints(body().template, (f"left_hand_{index}" for index in (8, 12, 20, 16, 4)))
-    joints = np.concatenate([body().joints[HAND_JOINTS["left"]].reshape(5, 3, 3), tips[:, None]], 1)
-    return torch.tensor(joints[:, 0] - body().joints[JOINT["left_wrist"]]), torch.tensor(np.diff(joints, axis=1))
-
-
-def fingers_cross(rotations: Float[Tensor, "15 3 3"]) -> bool:
-    """Whether two fingers of a left hand pass through each other, or its thumb through its palm."""
-    bases, bones = _finger_bones()
-    first, second, third = rotations.reshape(5, 3, 3, 3).unbind(1)
-    bones = (torch.stack([first, first @ second, first @ second @ third], 1) @ bones[..., None])[..., 0]
-    ends = bases[:, None] + bones.cumsum(1)
-    centres = torch.cat([ends - 0.2 * bones, ends - 0.6 * bones], 1).flatten(0, 1)
-    finger = torch.arange(5).repeat_interleave(6)
-    palm = torch.cat([share * bases[:4] for share in (0.6, 0.8, 1)])
-    if (torch.cdist(ends[4, 1:], palm) < torch.tensor(_PALM_CLEARANCES * 3)).any():
-        return True
-    return bool(((torch.cdist(centres, centres) < _FINGER_CORE) & (finger[:, None] != finger)).any())

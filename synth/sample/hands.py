@@ -10,8 +10,8 @@ from soma.hand_poses import CURLS, LEAST, MOST, OPPOSITION, SIDEWAYS, left_hand_
 from soma.skeleton import HAND_JOINTS, JOINT
 from synth.assets.library import Library
 from synth.body import body
-from synth.sample.collisions import fingers_cross
 from synth.sample.draws import pick
+from synth.sample.fingers import fingers_cross
 
 _THUMB_BASE = JOINT["left_thumb1"] - HAND_JOINTS["left"].start
 

@@ -7,11 +7,11 @@ from jaxtyping import Float
 from torch import Tensor
 
 from soma.rotations import frame
-from soma.skeleton import HAND_JOINTS, JOINT, forward_kinematics, mirror_pose
+from soma.skeleton import HAND_JOINTS, JOINT, LEFT_ARM, mirror_pose
 from synth.body import RestingBody
 from synth.sample.draws import pick
+from synth.sample.fingers import finger_chains
 
-_ARM = [JOINT[f"left_{name}"] for name in ("collar", "shoulder", "elbow", "wrist")]
 _FLEXIONS = roma.rotvec_to_rotmat(torch.linspace(0.3, 2.6, 200)[:, None] * torch.tensor([0.0, -1, 0]))
 _GAPS = torch.linspace(0, 0.3, 75)[:, None]  # Metres, by which the hands are drawn apart until they are clear.
 _MIRROR = torch.tensor([-1.0, 1, 1])
@@ -25,19 +25,17 @@ def _floats(values: object) -> Tensor:
 
 def _hand_spheres(joints: Tensor, pose: Tensor) -> tuple[Tensor, Tensor]:
     """Centres in the left wrist's frame, and radii."""
-    places, turns = forward_kinematics(joints, pose)
-    hand, wrist = HAND_JOINTS["left"], JOINT["left_wrist"]
-    knuckles, last_bones = places[hand].reshape(5, 3, 3), joints[hand].reshape(5, 3, 3).diff(dim=1)[:, 1, :, None]
-    chain = torch.cat([knuckles, knuckles[:, 2:] + 0.8 * (turns[hand][2::3] @ last_bones).mT], 1) - places[wrist]
+    chain = finger_chains(joints, pose[HAND_JOINTS["left"]])
+    chain[:, 3] = torch.lerp(chain[:, 2], chain[:, 3], 0.7)  # A tip is on the skin, and its sphere lies inside.
     fingers = torch.cat([chain, (chain[:, 1:] + chain[:, :-1]) / 2], 1).flatten(0, 1)
     palm = torch.cat([share * chain[:, 0] for share in (0.4, 0.6, 0.8)])
     radii = _floats([_FINGER_RADIUS] * len(fingers) + [_PALM_RADIUS] * len(palm))
-    return torch.cat([fingers, palm]) @ turns[wrist], radii
+    return torch.cat([fingers, palm]), radii
 
 
 def _reach(rng: np.random.Generator, joints: Tensor, pose: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Left arms that put one spot of the hand on each target, the spheres that fill each, and their radii."""
-    shoulder, elbow, wrist = joints[_ARM[1:]]
+    shoulder, elbow, wrist = joints[LEFT_ARM[1:]]
     upper, fore = elbow - shoulder, wrist - elbow
     twist, bend = _floats([[rng.uniform(-1.5, 1.4), 0, 0], [0, rng.normal(0, 0.2), rng.normal(0.1, 0.4)]])
     turn = roma.rotvec_to_rotmat(twist) @ roma.rotvec_to_rotmat(bend)
@@ -69,7 +67,7 @@ def with_hands_meeting(
     overlapping = (torch.cdist(ours, theirs * _MIRROR) < rest.size * (radii + radii[:, None])).flatten(1).any(1)
     step = int((overlapping * torch.arange(1, len(_GAPS) + 1)).max()) + pick(rng, (0, 0, 0, int(rng.integers(12))))
     step = min(step, len(_GAPS) - 1)
-    other[_ARM] = other_arms[step]
+    other[LEFT_ARM] = other_arms[step]
     pose = mirror_pose(other)
-    pose[_ARM] = arms[step]
+    pose[LEFT_ARM] = arms[step]
     return pose

@@ -18,13 +18,12 @@ from soma.priors.flow import PoseFlow
 from soma.priors.kinds import load_prior
 from soma.priors.pose import PriorSpec
 from soma.rotations import shortest_turn
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, SIDES, forward_kinematics, mirror_pose
+from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, LEFT_ARM, SIDES, forward_kinematics, mirror_pose
 from soma.storage import SHIPPED
 from synth.sample.collisions import passes_through_itself
 from synth.sample.draws import happens, pick
 from synth.sample.feats import with_feat
 
-_ARM = [JOINT[f"left_{name}"] for name in ("collar", "shoulder", "elbow", "wrist")]
 _LEG = [JOINT[f"left_{name}"] for name in ("hip", "knee", "ankle", "foot")]
 _SPINE = [JOINT[f"spine{n}"] for n in (1, 2, 3)]
 _PRIOR_POSES = 10000
@@ -110,8 +109,8 @@ class PoseSampler:
     def _varied(self, rng: np.random.Generator, feat: bool) -> Tensor:
         pose = self._recorded(rng)
         athletic = feat or rng.random() < 0.35
-        for joints, free in ((_ARM, _free_arm), (_LEG, _free_leg)):
-            if rng.random() < (0.7 if athletic else 0.2 * (joints is _ARM)):
+        for joints, free in ((LEFT_ARM, _free_arm), (_LEG, _free_leg)):
+            if rng.random() < (0.7 if athletic else 0.2 * (joints is LEFT_ARM)):
                 both, limb = rng.random() < 0.4, free(rng)
                 for _ in SIDES:
                     if both or rng.random() < 0.8:
@@ -136,7 +135,7 @@ class PoseSampler:
         for _ in range(20):
             pose = self._varied(rng, feat)
             if gesturing:
-                pose[_ARM] = _free_arm(rng)
+                pose[LEFT_ARM] = _free_arm(rng)
             if not passes_through_itself(forward_kinematics(rest_joints[:BODY_JOINT_COUNT], pose)[0].numpy()):
                 break
         return pose

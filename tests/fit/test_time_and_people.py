@@ -20,7 +20,7 @@ from fit.match.clocks import Clock, in_step, synchronise
 from fit.match.gather import Track, gather
 from fit.match.people import match_people
 from fit.match.trails import Trail
-from fit.observe.looks import NO_COLOURS
+from fit.observe.colours import NO_COLOURS
 from fit.observe.pace import pause
 from soma.points import mirror_permutation
 

@@ -12,12 +12,14 @@ from soma.dataset import Segment
 from soma.hand_poses import left_hand_pose, whole_pose
 from soma.model import IDENTITY_SIZE, Parameters
 from soma.names import ARKIT_NAMES
-from soma.skeleton import FINGERS, JOINT
+from soma.points import PointModel, point_set
+from soma.skeleton import FINGERS, HAND_JOINTS, JOINT
 from synth.assets.library import load_library
 from synth.body import body
 from synth.config import RenderConfig
-from synth.sample.collisions import fingers_cross, passes_through_itself
+from synth.sample.collisions import passes_through_itself
 from synth.sample.faces import sample_expression
+from synth.sample.fingers import finger_chains, fingers_cross
 from synth.sample.framing import hidden, veiled
 from synth.sample.hands import sample_hand
 from synth.sample.meeting import with_hands_meeting
@@ -92,6 +94,19 @@ def test_poses_from_the_prior_vary_and_stand_upright():
     joints = body().points(Parameters(torch.zeros(IDENTITY_SIZE), whole(poses), torch.zeros(200, 3))).joints
     assert (joints[:, JOINT["head"], 2] > joints[:, JOINT["left_ankle"], 2] + 0.5).float().mean() > 0.9
     assert joints[:, JOINT["left_wrist"]].std(0).min() > 0.05
+
+
+def test_finger_chains_follow_the_model_on_any_body():
+    rng, library = np.random.default_rng(0), load_library(None)
+    hand, identity = sample_hand(rng, library), torch.tensor(rng.normal(0, 0.7, IDENTITY_SIZE), dtype=torch.float32)
+    rest, posed = (
+        PointModel(point_set("left_hand"))(Parameters(identity, pose, torch.zeros(3)))
+        for pose in (torch.eye(3).repeat(54, 1, 1), whole_pose(torch.eye(3).repeat(22, 1, 1), hand, hand))
+    )
+    chains = finger_chains(rest.joints, hand) + rest.joints[JOINT["left_wrist"]]
+    tips = posed.vertices[point_set("left_hand").places([f"left_hand_{tip}" for tip in (8, 12, 20, 16, 4)])]
+    assert torch.allclose(chains[:, :3].flatten(0, 1), posed.joints[HAND_JOINTS["left"]], atol=1e-5)
+    assert (chains[:, 3] - tips).norm(dim=1).max() < 0.004
 
 
 def test_fingers_that_cross_are_caught_and_never_sampled():
