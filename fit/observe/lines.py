@@ -21,6 +21,7 @@ _TOLERANCE = 0.012  # Radians by which an edge may miss its vanishing point.
 _SEARCH_RADIANS, _SEARCH_ZOOM = 0.3, 0.9
 _LEAST_LENGTH = 0.6  # Of agreeing edges, in the image's longer sides, for a direction to be believed.
 _LEAST_UP_SIGMA, _LEAST_ZOOM_SIGMA = 0.015, 0.03  # The lens's centre is not quite the image's, nor a room quite true.
+_VAGUE_ZOOM = 0.035
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,8 @@ def read_room(segments: Segments, up: Float[np.ndarray, " 3"], focal_px: float, 
         loss="cauchy",
     )
     covariance = 4 * np.linalg.inv(fitted.jac.T @ fitted.jac)  # The two sides of one bar are not two witnesses.
+    if walls:  # Edges that hardly fix the focal length are often not square at all.
+        covariance *= (1 + covariance[3, 3] / _VAGUE_ZOOM**2) ** 2
     axes, focal = Rotation.from_rotvec(fitted.x[:3]).apply(start), focal * np.exp(fitted.x[3])
     up, wall = axes[0], axes[1 + support[row, column].argmax() if walls else 0]
     across = np.eye(3) - np.outer(up, up)

@@ -5,20 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from fit.observe.looks import Look, Seen
-from soma.network.targets import target_of
 
 _BODY_SECONDS = 1 / 14
 _DETAIL_SECONDS = 1 / 28  # A blink, or a finger's tap, is over in three of these.
 _LARGE_DETAIL = 0.08  # of the image's longer side
 _LONGEST_MOVE = 0.05  # Of the subject's size, by its fastest points.
-_RETRY_SECONDS = {"hand": 0.1, "face": 0.25}  # How often a lost one is sought. A face seldom comes back at once.
+_FACE_RETRY_SECONDS = 0.25  # A lost face seldom comes back at once.
 
 
 @dataclass(frozen=True)
 class Pace:
     """`patience` scales every pause. A body's hands and face are skipped below `least_detail` of the longer side.
 
-    A `thorough` one studies each newcomer and seeks a lost hand or face at every look: no other view may fill the gap.
+    A `thorough` one studies each newcomer and seeks a lost face at every look: no other view may fill the gap.
     """
 
     patience: float
@@ -27,8 +26,9 @@ class Pace:
 
     def seeks(self, part: str, last: Seen | None, seconds: float) -> bool:
         """Whether a look at that time is for this hand or face too."""
-        period = _RETRY_SECONDS[target_of(part)]
-        return self.thorough or last is None or part in last.parts or bool(seconds // period > last.seconds // period)
+        if self.thorough or part != "face" or last is None or part in last.parts:
+            return True
+        return bool(seconds // _FACE_RETRY_SECONDS > last.seconds // _FACE_RETRY_SECONDS)
 
 
 EVERY_FRAME, SINGLE_VIEW, USUAL, HASTY = Pace(0, 0, True), Pace(1, 0, True), Pace(1, 0), Pace(1.5, _LARGE_DETAIL)

@@ -25,7 +25,7 @@ FOCAL_SIGMA = 0.3  # of the logarithm
 LONE_FOCAL_SIGMA = 0.15  # The networks flatten perspective, so one view's landmarks ask for too long a lens.
 RADIAL_SIGMA = 0.02
 DELAY_SIGMA = 0.1  # seconds
-ROOM_WORTH = 4.0  # Against landmarks, whose errors are partly the same in every frame.
+RADIAL_WORTH, ROOM_WORTH = 4.0, 32.0  # Against landmarks, whose errors are partly the same in every frame.
 HEIGHT_SIGMA = 0.003  # metres, as are the next three
 SLIDE_SIGMA = 0.0007
 SINK_SIGMA = 0.003
@@ -157,7 +157,7 @@ def usual_lens(problem: Problem, now: Candidate) -> Tensor:
     zoom = (now.rig.focals_px / (USUAL_FOCAL * now.rig.sizes.amax(1))).log()
     bends = robust((now.rig.radials / RADIAL_SIGMA).square())  # Most lenses have next to none, and a few have much.
     sigma = FOCAL_SIGMA if len(zoom) > 1 else LONE_FOCAL_SIGMA
-    return zoom.square().sum() / (2 * sigma**2) / problem.independent_frames + ROOM_WORTH * bends.mean()
+    return zoom.square().sum() / (2 * sigma**2) / problem.independent_frames + RADIAL_WORTH * bends.mean()
 
 
 def clocks(problem: Problem, now: Candidate) -> Tensor:

@@ -47,7 +47,7 @@ def test_a_hand_is_sought_where_the_body_has_plainly_taken_it(seen, move_px, fol
     assert first_crop.centre_px - last["left_hand"].crop(image).centre_px == pytest.approx([followed_px] * 2, abs=0.01)
 
 
-def test_a_lost_hand_is_sought_less_often_unless_there_is_no_other_view(seen):
-    with_hand = replace(seen, parts=seen.parts | {"left_hand": seen.main})
-    assert USUAL.seeks("left_hand", with_hand, 0.03) and SINGLE_VIEW.seeks("left_hand", seen, 0.03)
-    assert not USUAL.seeks("left_hand", seen, 0.03) and USUAL.seeks("left_hand", seen, 0.13)
+def test_a_lost_face_is_sought_less_often_unless_there_is_no_other_view(seen):
+    assert not USUAL.seeks("face", seen, 0.1) and USUAL.seeks("face", seen, 0.3)
+    assert USUAL.seeks("face", replace(seen, parts=seen.parts | {"face": seen.main}), 0.1)
+    assert USUAL.seeks("left_hand", seen, 0.1) and SINGLE_VIEW.seeks("face", seen, 0.1)
