@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
@@ -157,6 +158,10 @@ class Dataset:
         for name, content in files.items():
             with atomic(self.root / name) as scratch:
                 scratch.write_bytes(content)
+
+    def subjects(self, indices: Iterable[int]) -> Iterator[Subject]:
+        """Of those samples that show someone."""
+        return (subject for index in indices if (subject := self.labels(index)[1]))
 
     def labels(self, index: int) -> tuple[Camera, Subject | None]:
         path = self.root / _file_name("metadata.json", index)

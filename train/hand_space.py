@@ -15,7 +15,7 @@ from soma.skeleton import HAND_JOINTS, mirror_pose
 
 def fit_hand_space(dataset: Dataset) -> HandSpace:
     """From both hands, the right one mirrored."""
-    poses = [subject.parameters.rotations for index in dataset.indices() if (subject := dataset.labels(index)[1])]
+    poses = [subject.parameters.rotations for subject in dataset.subjects(dataset.indices())]
     if not poses:
         raise InputError(f"{dataset.root}: shows nobody")
     rotations = torch.stack(poses)

@@ -38,7 +38,7 @@ class _Poses(TorchDataset):
 
 def _rendered(dataset: Dataset, indices: list[int], target: Target) -> Tensor:
     """Rotation vectors of the target's joints, in each pose and in its mirror image."""
-    poses = [subject.parameters.rotations for index in indices if (subject := dataset.labels(index)[1])]
+    poses = [subject.parameters.rotations for subject in dataset.subjects(indices)]
     if not poses:
         raise InputError(f"{dataset.root}: has too few samples with a person in them")
     rotations = torch.stack(poses)

@@ -13,9 +13,8 @@ from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
 
 
 def fit_shape_prior(dataset: Dataset) -> ShapePrior:
-    subjects = (subject for index in dataset.indices() if (subject := dataset.labels(index)[1]))
     # A person appears in several samples, and counts once.
-    people = {tuple(one.parameters.identity.tolist()): one.traits for one in subjects}
+    people = {tuple(one.parameters.identity.tolist()): one.traits for one in dataset.subjects(dataset.indices())}
     try:
         female = np.array([traits["sex"] == "female" for traits in people.values()], bool)
         ages = np.array([traits["age"] for traits in people.values()], float)

@@ -23,7 +23,6 @@ _DETAILING = _CALIBRATING | _each(
     *(terms.hand_pose, terms.expression, terms.intersection, terms.steadiness),
 )
 _FINISHING = _DETAILING | _each(terms.footing)
-ALL_TERMS = _FINISHING | _each(further.collision, further.texture, further.surface)
 _BODY = Free.ROOT | Free.POSE | Free.IDENTITY
 _ALL_BUT_LENSES = _BODY | Free.CAMERA_POSES | Free.DELAYS
 _EVERYTHING = _ALL_BUT_LENSES | Free.LENSES | Free.FACE

@@ -14,10 +14,8 @@ from soma.rotations import shortest_turn
 from soma.skeleton import JOINT_COUNT
 
 FRAME_PARTS = [3, 3 * JOINT_COUNT, EXPRESSION_SIZE]  # The translation, a turn for each joint, and the expression.
-FRAME_SIZE = sum(FRAME_PARTS)
 # A turn, two sideways shifts, the logarithms of the distance and the focal length, the distortion and the delay.
 CAMERA_PARTS = [3, 2, 1, 1, 1, 1]
-CAMERA_SIZE = sum(CAMERA_PARTS)
 USUAL_FOCAL = 0.9  # As a share of the image's longer side: most phones and webcams are near it.
 NEAREST_METRES = 0.05
 

@@ -14,8 +14,7 @@ from torch import Tensor
 
 from soma.names import ARKIT_NAMES
 
-SKIN_VERTICES = 13380  # MakeHuman's order: the skin, the tongue, then helpers.
-TONGUE_VERTICES = slice(13380, 13606)
+TONGUE_VERTICES = slice(13380, 13606)  # MakeHuman's order: the skin, the tongue, then helpers.
 _FACE_GROUPS = ("cheek", "chin", "ears", "eyebrows", "eyes", "forehead", "head", "mouth", "nose")
 # Changes that would make a body lopsided, or that move a part instead of shaping it.
 _UNUSED_CHANGES = re.compile(r"^(mouth|nose)-trans-out|(foot|hand|head|hip|neck|torso)-trans-")

@@ -13,10 +13,10 @@ from fit.solver.ground import Ground
 from fit.solver.intersections import face_solids
 from fit.solver.observations import Observations
 from fit.solver.problem import Candidate, Problem
-from fit.solver.recipes import ALL_TERMS
+from fit.solver.recipes import REGISTERING, UNTANGLING
 from fit.solver.reconstruct import first_guess
 from fit.solver.room import Room
-from fit.solver.state import CAMERA_SIZE, FRAME_SIZE, Rig, Step
+from fit.solver.state import CAMERA_PARTS, FRAME_PARTS, Rig, Step
 from soma.limbs import LIMB_COUNT
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Soma
 from soma.names import EXPRESSION_NAMES
@@ -47,7 +47,7 @@ def start():
     return observations, replace(guess.beliefs, room=room), guess.state
 
 
-@pytest.mark.parametrize("term", ALL_TERMS, ids=lambda term: term.__name__)
+@pytest.mark.parametrize("term", {**UNTANGLING.terms, **REGISTERING[0].terms}, ids=lambda term: term.__name__)
 def test_each_terms_gradient_matches_finite_differences(term, start):
     observations, beliefs, state = start
     ground = Ground(torch.tensor([0.0, 0, 1]), 0.0, torch.zeros(6), torch.tensor([[0, 1, -1, -1, -1, 2]] * 4))
@@ -60,7 +60,8 @@ def test_each_terms_gradient_matches_finite_differences(term, start):
     problem = Problem.of(observations, replace(beliefs, ground=ground, flows=flows, scans=scans), state.rig, 1428, True)
     contacts = Contacts(*torch.tensor([[0, 0], [1, 2], [2, 1]]), torch.eye(3)[[0, 0]])
     problem = replace(further_terms.with_matches(problem, state), contacts=contacts)
-    parts = [torch.zeros(shape, requires_grad=True) for shape in ((4, FRAME_SIZE), IDENTITY_SIZE, (4, CAMERA_SIZE))]
+    shapes = (4, sum(FRAME_PARTS)), IDENTITY_SIZE, (4, sum(CAMERA_PARTS))
+    parts = [torch.zeros(shape, requires_grad=True) for shape in shapes]
 
     def energy(*values):
         return term(problem, Candidate.of(problem, state.moved(Step(*values))))

@@ -102,16 +102,28 @@ def test_a_moving_cameras_poses_are_followed(tmp_path):
     assert error < 0.01 and result.cameras[0].path == pytest.approx(path, abs=1e-6)
 
 
-def test_a_rooms_lines_give_the_vertical_and_the_focal_length():
+def room_picture(crookedness):
     camera = Camera((960, 720), intrinsics(800.0, (960, 720)), *look_at(np.array([-4.0, -5, 2.5]), np.eye(3)[2], 0.2))
     image, rng = np.full((720, 960, 3), 200, np.uint8), np.random.default_rng(0)
     for number in range(60):
         start = rng.uniform([-2, -2, 0], [2, 2, 2])
-        ends = (16 * camera.project(np.stack([start, start + np.eye(3)[number % 3]]))).round().astype(int).tolist()
+        end = start + np.eye(3)[number % 3] + crookedness * rng.normal(size=3)
+        ends = (16 * camera.project(np.stack([start, end]))).round().astype(int).tolist()
         cv2.line(image, *ends, (30, 30, 30), 3, cv2.LINE_AA, 4)
+    return camera, image
+
+
+def test_a_crooked_room_gives_a_wrong_focal_length_and_says_so():
+    camera, image = room_picture(0.02)
+    room = read_room(straight_edges(image, np.zeros((0, 2))), camera.rotation[:, 2], 1000.0, 960)
+    assert 0.1 < abs(np.log(room.focal_px / 800)) < room.zoom_sigma
+
+
+def test_a_rooms_lines_give_the_vertical_and_the_focal_length():
+    camera, image = room_picture(0)
     guess = cv2.Rodrigues(np.array([0.1, 0, -0.12]))[0] @ camera.rotation[:, 2]
     room = read_room(straight_edges(image, np.zeros((0, 2))), guess, 1000.0, 960)
     up = room.zenith / [800, 800, 1]
-    assert room.focal_px == pytest.approx(800, rel=0.03)
+    assert room.focal_px == pytest.approx(800, rel=0.03) and room.zoom_sigma < 0.06
     assert up @ camera.rotation[:, 2] / np.linalg.norm(up) > np.cos(np.radians(1))
     assert read_room(straight_edges(0 * image, np.zeros((0, 2))), guess, 1000.0, 960) is None
