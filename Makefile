@@ -58,7 +58,7 @@ runs/weights/detector.safetensors: .venv/.everything always
 	$(call learn,more_body)
 
 runs/weights/body_prior.safetensors: .venv/.everything always
-	$(call learn,body,data.count=5136 "data.motion=$(ASSETS)")
+	$(call learn,body,"data.motion=$(ASSETS)")
 
 runs/weights/body_%.safetensors: .venv/.everything always
 	$(call learn,hand,"data.motion=$(ASSETS)")
