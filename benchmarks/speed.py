@@ -24,6 +24,8 @@ def _baseline(options: argparse.Namespace) -> Cost:
     if not (python := options.out / "mediapipe" / "bin" / "python").exists():
         for command in (["venv", python.parents[1]], ["pip", "install", "--python", python, "mediapipe==0.10.14"]):
             subprocess.run([sys.executable, "-m", "uv", *command, "--quiet"], check=True)
+    # Untimed: its first import compiles its modules, and lists the machine's fonts.
+    subprocess.run([python, "-c", "import mediapipe"], check=True)
     return measured([python, _HERE / "baseline.py", options.videos, options.calibration, options.out / "baseline"])
 
 

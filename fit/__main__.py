@@ -1,4 +1,4 @@
-from fit.cli import main
+from fit.cli import command
 
 if __name__ == "__main__":
-    main()
+    command()

@@ -3,9 +3,10 @@
 import argparse
 import atexit
 import gc
+import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -120,3 +121,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print(f"Fitted {len(takes) - len(failed)} of {len(takes)} takes. Results are in {options.out}")
         if failed:
             raise InputError(f"{options.source}: these takes failed: {', '.join(failed)}")
+
+
+def _leave() -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)
+
+
+def command(run: Callable[[], None] = main) -> None:
+    """For a process of its own. After a success, it spares Python the second that taking torch apart would last."""
+    atexit.register(_leave)  # Before the libraries register theirs, so that it runs after them.
+    try:
+        run()
+    except BaseException:
+        atexit.unregister(_leave)
+        raise

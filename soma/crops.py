@@ -3,7 +3,7 @@
 A crop's own coordinates run from -1 to 1 between its edges, whatever its resolution.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -13,6 +13,7 @@ from soma.points import point_set
 from soma.skeleton import SIDES
 
 MARGIN = 1.2  # The side of the crop that a network expects, over the longer side of its points' bounds.
+_HALVED_FROM = 3.3  # Pixels of the image to one of the cut.
 _TOP_AND_BOTTOM = {
     "body": ["left_shoulder", "right_shoulder", "left_hip", "right_hip"],
     "face": ["face_36", "face_45", "face_48", "face_54"],
@@ -53,6 +54,9 @@ class Crop:
     def cut(
         self, image: UInt8[np.ndarray, "height width *channels"], size: int, border: int = cv2.BORDER_CONSTANT
     ) -> UInt8[np.ndarray, "size size *channels"]:
+        if self.side_px > _HALVED_FROM * size and min(image.shape[:2]) > size:  # Far quicker than sampling it all.
+            half = cv2.resize(image, None, None, 0.5, 0.5, cv2.INTER_AREA)
+            return replace(self, centre_px=(self.centre_px - 0.5) / 2, side_px=self.side_px / 2).cut(half, size, border)
         # Sampling finely and then averaging keeps a large region from aliasing.
         fine = size * int(np.clip(np.ceil(self.side_px / size - 0.3), 1, 6))
         first_pixel = self.to_image(np.full(2, 1 / fine - 1))

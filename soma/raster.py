@@ -28,7 +28,7 @@ def visible_triangles(
     inside = np.flatnonzero(
         reduce(np.logical_and, (to_x[at - 1] * to_y[at] <= to_y[at - 1] * to_x[at] for at in range(3)))
     )
-    image = np.full(camera.size[::-1], -1)
+    image = np.full(camera.size[::-1], -1, np.int32)
     image[y[inside], x[inside]] = face[inside]
     return image
 

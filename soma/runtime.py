@@ -1,25 +1,40 @@
 """Process-wide settings that make tensor code faster. Commands call this; importing a module never does."""
 
 import ctypes
+import mmap
 import os
 import platform
 
+import cv2
 import numpy as np
 import torch
+from threadpoolctl import ThreadpoolController
 
-_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX, _MADV_HUGEPAGE = -1, -4, -8, 14
+_HEAP_BYTES = 3 * 2**29
+
+
+def _tune_heap(libc: ctypes.CDLL) -> None:
+    """Left alone, glibc returns each large array to the kernel, and the next one pays for fresh pages."""
+    libc.mallopt(_M_MMAP_MAX, 0)
+    libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
+    libc.mallopt(_M_ARENA_MAX, 1)  # The heaps of other threads heed neither.
+    # Huge pages fault less often. The stretch that asks for them costs no memory until it is used.
+    libc.malloc.restype, size = ctypes.c_void_p, ctypes.c_size_t(_HEAP_BYTES)
+    if start := libc.malloc(size):
+        libc.madvise(ctypes.c_void_p(start - start % mmap.PAGESIZE), size, _MADV_HUGEPAGE)
+        libc.free(ctypes.c_void_p(start))
 
 
 def tune_process() -> None:
     for kind in (np.float32, np.float64):
         np.finfo(kind)  # numpy 1 measures these once, and warns if it finds no denormals.
     torch.set_flush_denormal(True)  # Sharp heatmaps are full of denormal numbers, which processors are slow with.
+    # The idle threads of numpy and OpenCV spin, and take the cores from ours. PyTorch's are of another kind.
+    ThreadpoolController().select(threading_layer="pthreads").limit(limits=1)
+    cv2.setNumThreads(1)
     if platform.libc_ver()[0] == "glibc":
-        # Left alone, glibc returns each large array to the kernel, and the next one pays for fresh pages.
-        libc = ctypes.CDLL(None)
-        libc.mallopt(_M_MMAP_MAX, 0)
-        libc.mallopt(_M_TRIM_THRESHOLD, 2**30)
-        libc.mallopt(_M_ARENA_MAX, 1)  # The heaps of other threads heed neither.
+        _tune_heap(ctypes.CDLL(None))
 
 
 def best_device() -> str:

@@ -39,8 +39,8 @@ class Replay:
         if number > next(reversed(self._kept), -1) and (
             frame := next((one for at, one in self._frames if at == number), None)
         ):
-            grey = cv2.cvtColor(frame.image, cv2.COLOR_RGB2GRAY)
-            self._kept[number] = cv2.resize(grey, self.camera.size, interpolation=cv2.INTER_AREA)
+            grey = cv2.cvtColor(frame.shrunk(self.scale), cv2.COLOR_RGB2GRAY)
+            self._kept[number] = cv2.resize(grey, self.camera.size)
             if len(self._kept) > _KEPT_FRAMES:
                 self._kept.popitem(last=False)
         return self._kept.get(number)

@@ -10,6 +10,7 @@ import av
 import cv2
 import numpy as np
 from av.container import InputContainer
+from av.video.reformatter import VideoReformatter
 
 from soma.errors import InputError
 from soma.images import Image
@@ -64,14 +65,22 @@ def _tone_mapped(frame: av.VideoFrame, width: int, height: int) -> Image:
     return cv2.convertScaleAbs(cv2.pow(light / cv2.sqrt(1 + light * light), 1 / 2.2), alpha=255)
 
 
-def _picture(frame: av.VideoFrame, pixel_aspect: float, scale: float) -> Image:
-    width, height = (max(1, round(scale * side)) for side in (frame.width * pixel_aspect, frame.height))
-    if frame.color_trc in (_PQ, _HLG):
-        image = _tone_mapped(frame, width, height)
-    else:
-        sampling = "FAST_BILINEAR" if scale < 1 else "BILINEAR"
-        image = frame.to_ndarray(format="rgb24", width=width, height=height, interpolation=sampling)
-    return np.ascontiguousarray(np.rot90(image, round(frame.rotation / 90)))
+class _Converter:
+    """Of one video's frames. Setting up takes as long as converting, so it is done once."""
+
+    def __init__(self, pixel_aspect: float) -> None:
+        self._aspect, self._scaler, self._colourer = pixel_aspect, VideoReformatter(), VideoReformatter()
+
+    def picture(self, frame: av.VideoFrame, scale: float) -> Image:
+        step = 2 if scale < 1 else 1  # Even sides convert faster.
+        sides = frame.width * self._aspect, frame.height
+        width, height = (step * max(1, round(scale * side / step)) for side in sides)
+        if frame.color_trc in (_PQ, _HLG):
+            image = _tone_mapped(frame, width, height)
+        else:
+            sized = self._scaler.reformat(frame, width, height, interpolation="AREA") if scale < 1 else frame
+            image = self._colourer.reformat(sized, width, height, "rgb24").to_ndarray()
+        return np.ascontiguousarray(np.rot90(image, round(frame.rotation / 90)))
 
 
 def video_frames(path: Path) -> Iterator[Frame]:
@@ -79,13 +88,13 @@ def video_frames(path: Path) -> Iterator[Frame]:
     with opened(path) as file:
         stream = file.streams.video[0]
         period, aspect = 1 / float(stream.average_rate or ASSUMED_FRAME_RATE), float(stream.sample_aspect_ratio or 1)
-        start, last = None, -period
+        start, last, converter = None, -period, _Converter(aspect)
         try:
             for frame in file.decode(stream):
                 start = (frame.time or 0.0) if start is None else start
                 stamped = frame.time is not None and frame.time - start > last
                 last = frame.time - start if stamped else last + period
-                yield Frame(last, partial(_picture, frame, aspect))
+                yield Frame(last, partial(converter.picture, frame))
         except av.FFmpegError:
             if start is None:
                 raise

@@ -55,7 +55,7 @@ def _misses(segments: Segments, points: Float[np.ndarray, "*batch 3"]) -> Float[
     middles, along = segments.mean(1), segments[:, 1] - segments[:, 0]
     lengths = np.linalg.norm(along, axis=1)
     x, y = (points[..., None, axis] - points[..., None, 2] * middles[:, axis] for axis in (0, 1))
-    sines = (x * along[:, 1] - y * along[:, 0]) / (lengths * np.hypot(x, y) + 1e-12)
+    sines = (x * along[:, 1] - y * along[:, 0]) / (lengths * np.sqrt(x * x + y * y) + 1e-12)
     return sines / (_TOLERANCE * np.sqrt(0.5 + 0.5 * (2 * _SHORTEST / lengths) ** 2))
 
 
@@ -103,7 +103,8 @@ def read_room(segments: Segments, up: Float[np.ndarray, " 3"], focal_px: float, 
     level = segments[np.abs(_misses(segments, zenith)) > 3]
     focals = guess * np.exp(np.linspace(-_SEARCH_ZOOM, _SEARCH_ZOOM, 61))[:, None, None]
     grid = _axes(_direction(zenith, focals), np.linspace(0, np.pi / 2, 120, endpoint=False)[:, None])
-    support = _support(level, _misses(level, _vanishing(grid[:, :, 1:], focals[..., None])))
+    rough, points = level.astype(np.float32), _vanishing(grid[:, :, 1:], focals[..., None]).astype(np.float32)
+    support = np.stack([_support(rough, _misses(rough, row)) for row in points])  # By rows, which fit in the cache.
     row, column = np.unravel_index(support.sum(-1).argmax(), support.shape[:2])
     walls = support[row, column].sum() > max(_LEAST_LENGTH, 2.5 * np.median(support.sum(-1)))
     start, focal = (grid[row, column], float(focals[row, 0, 0])) if walls else (found[None], guess)

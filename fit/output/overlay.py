@@ -58,15 +58,19 @@ class _Figures:
 
     vertices: Float[np.ndarray, "vertices 3"]
     triangles: Int[np.ndarray, "faces 3"]
-    normals: Float[np.ndarray, "faces 3"]
-    colours: Float[np.ndarray, "faces 3"]
+    normals: Float[np.ndarray, "3 faces"]
+    colours: Float[np.ndarray, "3 faces"]
 
     def paint(self, image: Image, camera: Camera) -> None:
         faces = visible_triangles(camera, self.vertices, self.triangles)
-        covered, pixels = np.flatnonzero(faces >= 0), image.reshape(-1, 3)
-        light = 0.25 + 0.75 * (self.normals @ (camera.rotation.T @ [0.2, -0.4, -0.9]).astype(np.float32)).clip(0, 1)
-        colours = (_OPACITY * light[:, None] * self.colours).astype(np.uint8).take(faces.take(covered), 0)
-        pixels[covered] = colours + (pixels.take(covered, 0) * np.float32(1 - _OPACITY)).astype(np.uint8)
+        left, top, width, height = cv2.boundingRect(covered := (faces >= 0).view(np.uint8))
+        if not width:
+            return
+        box = np.s_[top : top + height, left : left + width]
+        light = 0.25 + 0.75 * (([0.2, -0.4, -0.9] @ camera.rotation).astype(np.float32) @ self.normals).clip(0, 1)
+        colours = (light * self.colours).astype(np.uint8).take(faces[box], 1)
+        blended = cv2.addWeighted(cv2.merge(list(colours)), _OPACITY, image[box], 1 - _OPACITY, 0)
+        cv2.copyTo(blended, covered[box], image[box])
 
 
 def _figures(result: Result) -> Iterator[_Figures | None]:
@@ -83,11 +87,11 @@ def _figures(result: Result) -> Iterator[_Figures | None]:
                 continue
             vertices = each[numbers].reshape(-1, 3)
             triangles = np.concatenate([surface.triangles + row * size for row in range(len(numbers))])
-            a, b, c = vertices.take(triangles.T, 0)
-            normals = np.cross(b - a, c - a)
-            normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
+            a, b, c = vertices.T.take(triangles.T, 1).swapaxes(0, 1)
+            normals = np.ascontiguousarray(np.cross(b - a, c - a, axis=0))
+            normals /= np.linalg.norm(normals, axis=0).clip(1e-12)
             tinted = np.concatenate([colours * TINTS[number % len(TINTS)] for number in numbers], dtype=np.float32)
-            yield _Figures(vertices, triangles, normals, tinted)
+            yield _Figures(vertices, np.asfortranarray(triangles), normals, np.ascontiguousarray(tinted.T))
 
 
 @torch.no_grad()

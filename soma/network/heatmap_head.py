@@ -8,12 +8,13 @@ from torch import Tensor, nn
 from torch.nn.functional import dropout, gelu, normalize, scaled_dot_product_attention
 
 from soma.limbs import LIMB_COUNT, on_limbs
+from soma.network.graph import Graph, Runner
 from soma.network.pooled_head import mlp
 from soma.network.prediction import Heatmaps, Prediction, pose_from
 from soma.network.targets import Target
 from soma.points import PointModel
 
-_CUE_SIZE = 16
+_CUE_SIZE, _HEADS = 16, 4
 _CHANNEL_DROPOUT = 0.1
 _LEAST_EXTENT = 0.15  # Metres. The points of an eye are far from their bone for their size.
 
@@ -49,9 +50,15 @@ class _Block(nn.Module):
         self.up, self.down = nn.Linear(width, 2 * width), nn.Linear(2 * width, width)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        query, key, value = self.qkv(self.norms[0](tokens)).unflatten(-1, (3, 4, -1)).permute(2, 0, 3, 1, 4)
+        query, key, value = self.qkv(self.norms[0](tokens)).unflatten(-1, (3, _HEADS, -1)).permute(2, 0, 3, 1, 4)
         tokens = tokens + self.mix(scaled_dot_product_attention(query, key, value).transpose(1, 2).flatten(2))
         return tokens + self.down(gelu(self.up(self.norms[1](tokens))))
+
+    def added_to(self, graph: Graph, tokens: str) -> str:
+        first, second = (graph.norm(norm.weight, norm.bias, norm.eps) for norm in self.norms)
+        mix, up, down = (graph.linear(one.weight, one.bias) for one in (self.mix, self.up, self.down))
+        qkv = [graph.linear(third) for third in self.qkv.weight.chunk(3)]
+        return graph.mlp(graph.attention(tokens, first, qkv, _HEADS, mix), second, up, down)
 
 
 class HeatmapHead(nn.Module):
@@ -89,6 +96,15 @@ class HeatmapHead(nn.Module):
         self.presence = mlp(width, 32, 1)
         self.fields = mlp(width, width, 3 * LIMB_COUNT) if fields else None
         self._asked: tuple[Tensor, Tensor, Tensor] | None = None
+        self._quick: Runner | None = None
+
+    def quicken(self) -> None:
+        """Hands the attention layers, as they are now, to ONNX Runtime, which takes half the time on a CPU."""
+        graph, tokens, (*blocks, norm) = Graph(), Graph.INPUT, self.blocks
+        for block in blocks:
+            tokens = block.added_to(graph, tokens)
+        last = graph.norm(norm.weight, norm.bias, norm.eps)(tokens)
+        self._quick = graph.runner([last], self._kept, self.project.out_features)
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         cells = self.standardise(cells.flatten(0, 1)).unflatten(0, (len(cells), self._grid, self._grid))
@@ -99,7 +115,8 @@ class HeatmapHead(nn.Module):
         tokens = tokens.flatten(1, 2) + self.locate(self.places)
         occupancy = self.occupancy(tokens)[..., 0]
         kept = occupancy.topk(self._kept).indices
-        tokens = self.blocks(tokens.gather(1, kept[..., None].expand(-1, -1, tokens.shape[2])))
+        tokens = tokens.gather(1, kept[..., None].expand(-1, -1, tokens.shape[2]))
+        tokens = self._quick(tokens)[:, :, 0] if self._quick else self.blocks(tokens)
         return tokens, self.centres.T[kept].mT, occupancy.unflatten(1, (self._grid, self._grid))
 
     def forward(self, cells: Float[Tensor, "batch cells channels"], points: Int[Tensor, " points"]) -> Prediction:
@@ -125,16 +142,17 @@ class HeatmapHead(nn.Module):
             asked = slice(None)
         queries, names = self._asking(points)
         logits, offsets = (queries @ tokens.mT).unflatten(1, (-1, 3)).split([1, 2], 2)
-        log_weights, votes = (2 * logits[:, :, 0]).log_softmax(-1), centres[:, None] + cell * offsets
+        log_weights = (2 * logits[:, :, 0]).log_softmax(-1)
+        votes = torch.add(centres.contiguous()[:, None], offsets, alpha=cell)
 
         with torch.no_grad():  # Votes learn from their own loss, which a wrong mode does not disturb.
             weights = log_weights.exp()
             means = votes.gather(3, log_weights.max(-1).indices[..., None, None].expand(-1, -1, 2, 1))
             for _ in range(2):  # Mean shift from the strongest vote: the mean of two rival limbs lies on neither.
-                distances = torch.add(*(votes - means).square_().unbind(2)).div_(cell**2)
+                across, down = (votes - means).unbind(2)
+                distances = (across * across).addcmul_(down, down).div_(cell**2)
                 near = (distances * -0.5).exp_().mul_(weights).add_(1e-12)
-                support = near.sum(-1, keepdim=True)
-                near = near / support
+                near /= (support := near.sum(-1, keepdim=True))
                 means = (near[:, :, None] * votes).sum(-1, keepdim=True)
             means = means[..., 0]
             spreads = [((some * distances).sum(-1, keepdim=True) + 1e-2).log() for some in (weights, near)]

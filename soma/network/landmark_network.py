@@ -104,4 +104,6 @@ class LandmarkNetwork(nn.Module):
             network.load_state_dict(state, strict=False)
         except (TypeError, ValueError, KeyError, RuntimeError) as error:
             raise InputError(f"{path}: does not hold the weights of a landmark network") from error
+        if int8 and isinstance(network.head, HeatmapHead):
+            network.head.quicken()
         return network.eval().requires_grad_(False)
