@@ -1,6 +1,6 @@
 """`fit` as a whole process beside MediaPipe Holistic and triangulation, on the same videos in one run.
 
-  python benchmarks/speed.py VIDEOS CALIBRATION --out DIR [--score COMMAND]
+  python benchmarks/speed.py VIDEOS CALIBRATION --out DIR [--score COMMAND] [--rounds N]
   python benchmarks/speed.py VIDEOS --out DIR --cameras 2 4 8 16
 
 Only the baseline gets the calibration. It is installed into DIR, with uv. COMMAND is run with each result's folder as
@@ -10,6 +10,7 @@ its last argument, to print its accuracy. With --cameras, the videos are repeate
 import argparse
 import shlex
 import shutil
+import statistics
 import subprocess
 import sys
 from itertools import cycle, islice
@@ -35,11 +36,19 @@ def _fit(videos: Path, out: Path, *flags: str) -> Cost:
 
 
 def _beside_the_baseline(options: argparse.Namespace) -> None:
-    costs = {"baseline": _baseline(options)}
-    for name, flags in (("full", ()), ("preview", ["--preview"])):
-        costs[name] = _fit(options.videos, options.out / name, *flags)
-    for name, cost in costs.items():
-        print(f"{name}: {cost.seconds / costs['baseline'].seconds:.2f} times the baseline's time; {cost}", flush=True)
+    """By turns, since a machine's pace drifts."""
+    rounds = []
+    for _ in range(options.rounds):
+        rounds.append(costs := {"baseline": _baseline(options)})
+        for name, flags in (("full", ()), ("preview", ["--preview"])):
+            costs[name] = _fit(options.videos, options.out / name, *flags)
+    for name in rounds[0]:
+        ratios = [costs[name].seconds / costs["baseline"].seconds for costs in rounds]
+        middle, spread = statistics.median_high(ratios), f"{min(ratios):.2f} to {max(ratios):.2f}"
+        print(
+            f"{name}: {middle:.2f} times the baseline's time ({spread}); {rounds[ratios.index(middle)][name]}",
+            flush=True,
+        )
         if options.score:
             subprocess.run([*shlex.split(options.score), options.out / name], check=True)
 
@@ -62,6 +71,7 @@ def main() -> None:
     parser.add_argument("calibration", type=Path, nargs="?", metavar="CALIBRATION")
     parser.add_argument("--out", type=Path, metavar="DIR", required=True)
     parser.add_argument("--score", metavar="COMMAND")
+    parser.add_argument("--rounds", type=int, default=3, metavar="N", help="of which the median is given")
     parser.add_argument("--cameras", type=int, nargs="+", metavar="N")
     options = parser.parse_args()
     if not options.cameras and not options.calibration:

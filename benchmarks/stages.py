@@ -6,13 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from fit import cli
+from fit.process import loading_libraries, run_and_leave
 
 _STAGES = {"observe": "networks", "capture": "solver", "write_overlay": "overlay", "write_exports": "exports"}
 
 
 def main() -> None:
     start, seconds = time.perf_counter(), dict.fromkeys(_STAGES.values(), 0.0)
-    with cli.loading_libraries():  # Late, so that loading is timed too.
+    with loading_libraries():  # Late, so that loading is timed too.
         from fit import pipeline
 
     def timed(function: Callable[..., Any], stage: str) -> Callable[..., Any]:
@@ -32,4 +33,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    cli.command(main)
+    run_and_leave(main)

@@ -1,17 +1,14 @@
 """The `fit` command."""
 
 import argparse
-import atexit
-import gc
-import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from fit.options import ADDITIONS, EXTRA_FORMATS, GENDERS, LAYOUTS, POSE_PRIORS, Method, Options
+from fit.process import loading_libraries, run_and_leave
 from soma.errors import InputError, reported
 
 
@@ -76,20 +73,6 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
     return parser
 
 
-@contextmanager
-def loading_libraries() -> Iterator[None]:
-    """Spares torch's million lasting objects from searches for garbage: while they load, and ever after."""
-    fresh = "torch" not in sys.modules
-    gc.disable()
-    try:
-        yield
-    finally:
-        if fresh:
-            gc.freeze()
-            atexit.register(gc.unfreeze)  # Some libraries report what is not freed at exit as leaks.
-        gc.enable()
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     settings = vars((parser := _parser("--help-all" in arguments)).parse_args(arguments))
@@ -123,17 +106,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise InputError(f"{options.source}: these takes failed: {', '.join(failed)}")
 
 
-def _leave() -> None:
-    sys.stdout.flush()
-    sys.stderr.flush()
-    os._exit(0)
-
-
-def command(run: Callable[[], None] = main) -> None:
-    """For a process of its own. After a success, it spares Python the second that taking torch apart would last."""
-    atexit.register(_leave)  # Before the libraries register theirs, so that it runs after them.
-    try:
-        run()
-    except BaseException:
-        atexit.unregister(_leave)
-        raise
+def command() -> None:
+    run_and_leave(main)

@@ -82,7 +82,8 @@ def fit_take(options: Options) -> Result:
 
     with folder.writing(replace_all=True) as stage:
         save_result(stage, result)
-        write_overlay(stage / OVERLAY_FILE, [view for view in views if view.name not in result.left_out], result)
+        shown = [view for view in views if view.name not in result.left_out]
+        write_overlay(stage / OVERLAY_FILE, shown, result, options.preview)
         write_exports(stage, result, USUAL_FORMATS)
         if scans:
             write_registered(stage / MOTION_FILE.parent / REGISTERED_FOLDER, motion, part, scans)

@@ -109,14 +109,14 @@ class Soma(nn.Module):
         self.register_buffer("corrective_vertices", corrected, persistent=False)
         for name, array in {
             "template": arrays["template"][vertices],
-            "identity_basis": arrays["identity_basis"][:, vertices],
-            "expression_basis": arrays["expression_basis"][:, vertices],
+            "identity_basis": arrays["identity_basis"].take(vertices, 1),
+            "expression_basis": arrays["expression_basis"].take(vertices, 1),
             "skin_weights": arrays["skin_weights"][vertices],
             "joint_template": arrays["joint_template"],
             "joint_regressor": arrays["joint_regressor"],
             "corrective_offsets": arrays["corrective_offsets"][:, kept],
         }.items():
-            self.register_buffer(name, torch.tensor(np.ascontiguousarray(array)).float(), persistent=False)
+            self.register_buffer(name, torch.tensor(np.ascontiguousarray(array), dtype=torch.float32), persistent=False)
 
     @classmethod
     def load(cls, vertices: Int[np.ndarray, " vertices"] | None = None) -> "Soma":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -37,10 +38,16 @@ class Stage:
 _SETTLED = 3e-4  # A round ends early when an iteration gains less than this.
 
 
+class _Lbfgs(torch.optim.LBFGS):
+    def add_param_group(self, param_group: dict[str, Any]) -> None:
+        """The inherited one loads torch's compiler, which takes a second."""
+        self.param_groups.append(self.defaults | param_group)
+
+
 def _minimise(problem: Problem, start: State, stage: Stage, iterations: int) -> State:
     space = precondition(problem, start, stage.free, steadied=terms.steadiness in stage.terms)
     variables = torch.zeros(sum(space.sizes), requires_grad=True)
-    optimiser = torch.optim.LBFGS(
+    optimiser = _Lbfgs(
         [variables], max_iter=iterations, tolerance_change=_SETTLED, history_size=50, line_search_fn="strong_wolfe"
     )
 

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from pathlib import Path
+from threading import Lock
 
 import torch
 from huggingface_hub import hf_hub_download, try_to_load_from_cache
@@ -18,6 +19,7 @@ DINOV2 = "vit_small_patch14_dinov2"
 PATCH, WIDTH, HEADS, BLOCKS = 14, 384, 6, 12
 LOCAL_COPY_VARIABLE = "SOMA_DINOV2"
 _FILE = ("facebook/dinov2-small", "model.safetensors")
+_FINDING = Lock()  # Networks load side by side, and only one may download.
 _TIMM_NAMES = {
     r"embeddings\.patch_embeddings\.projection": "patch_embed.proj",
     r"embeddings\.position_embeddings": "pos_embed",
@@ -45,7 +47,8 @@ def _path() -> Path:
 
 def dinov2_state(grid: int) -> dict[str, Tensor]:
     """Under timm's names, with positions for `grid` patches a side. Meta's release has those of transformers."""
-    path, state = _path(), {}
+    with _FINDING:
+        path, state = _path(), {}
     try:
         for name, tensor in load_file(path).items():
             for pattern, replacement in _TIMM_NAMES.items():

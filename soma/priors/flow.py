@@ -1,6 +1,7 @@
 """The RealNVP priors over the poses of the body and of the left hand (equations 7 and 8)."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from soma.model import Soma
+from soma.priors.couplings import FrozenCouplings
 from soma.priors.pose import Noise, PosePrior, Poses, PriorSpec
 from soma.rotations import from_6d, to_6d
 
@@ -54,9 +56,15 @@ class PoseFlow(PosePrior):
             layers += [transforms.AffineCouplingTransform(changed.int(), conditioner), transforms.ActNorm(self.size)]
         # Named as in nflows' `Flow`, whose import would load matplotlib's pyplot into every fit.
         self.flow: Any = nn.ModuleDict({"_transform": transforms.CompositeTransform(layers)})
+        self._layers = tuple(layers)
+
+    @cached_property
+    def _frozen(self) -> FrozenCouplings:
+        return FrozenCouplings(self._layers)
 
     def _log_density(self, white: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
-        noise, log_determinant = self.flow["_transform"](white)
+        learning = self._layers[-1].shift.requires_grad
+        noise, log_determinant = (self.flow["_transform"] if learning else self._frozen)(white)
         return _log_normal(noise) + log_determinant
 
     def _features(self, rotations: Poses) -> Float[Tensor, "batch features"]:
