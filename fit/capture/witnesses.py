@@ -77,7 +77,8 @@ def observe(sources: Sources, brief: Brief, folder: OutputFolder) -> list[Witnes
 
     with thread_pool(len(sources.views)) as pool:
         # In the pool, so that each gets a view's share of the cores. A download comes before the bar.
-        list(pool.map(brief.weights.estimator, parts))
+        for together in (parts[:1], parts[1:]):
+            list(pool.map(brief.weights.estimator, together))
         with tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar:
             try:
                 witnesses = list(pool.map(witness, sources.views))

@@ -9,6 +9,7 @@ from pathlib import Path
 import av
 import cv2
 import numpy as np
+import torch
 from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
@@ -87,6 +88,7 @@ def video_frames(path: Path) -> Iterator[Frame]:
     """Ends early where a file is damaged, so that what comes before can be used."""
     with opened(path) as file:
         stream = file.streams.video[0]
+        stream.codec_context.thread_count = torch.get_num_threads()  # This view's share of the cores.
         period, aspect = 1 / float(stream.average_rate or ASSUMED_FRAME_RATE), float(stream.sample_aspect_ratio or 1)
         start, last, converter = None, -period, _Converter(aspect)
         try:

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import adaptive_avg_pool2d, layer_norm
 
 from soma.errors import InputError
-from soma.network.dinov2 import DINOV2, PATCH, dinov2_state
+from soma.network.dinov2 import DINOV2, PATCH, dinov2_path, dinov2_state, on_grid
 
 IMAGE_MEAN, IMAGE_SPREAD = (123.675, 116.28, 103.53), (58.395, 57.12, 57.375)  # ImageNet's
 
@@ -34,7 +34,7 @@ class Backbone(nn.Module):
         except OSError as error:
             raise InputError(f"{name}: its pretrained weights did not download; see network.pretrained") from error
         if pretrained and name == DINOV2:
-            state = dinov2_state(image_size // PATCH)
+            state = on_grid(dinov2_state(dinov2_path()), image_size // PATCH)
             model.model.load_state_dict({key: state[key] for key in model.model.state_dict()})
         self.model = model
         self.channels = sum(model.feature_info.channels())

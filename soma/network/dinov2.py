@@ -4,7 +4,6 @@ import os
 import re
 import sys
 from pathlib import Path
-from threading import Lock
 
 import torch
 from huggingface_hub import hf_hub_download, try_to_load_from_cache
@@ -17,9 +16,9 @@ from soma.errors import InputError
 
 DINOV2 = "vit_small_patch14_dinov2"
 PATCH, WIDTH, HEADS, BLOCKS = 14, 384, 6, 12
+_GRID = 37
 LOCAL_COPY_VARIABLE = "SOMA_DINOV2"
 _FILE = ("facebook/dinov2-small", "model.safetensors")
-_FINDING = Lock()  # Networks load side by side, and only one may download.
 _TIMM_NAMES = {
     r"embeddings\.patch_embeddings\.projection": "patch_embed.proj",
     r"embeddings\.position_embeddings": "pos_embed",
@@ -30,7 +29,7 @@ _TIMM_NAMES = {
 }
 
 
-def _path() -> Path:
+def dinov2_path() -> Path:
     if local := os.environ.get(LOCAL_COPY_VARIABLE):
         return Path(local) / _FILE[1] if Path(local).is_dir() else Path(local)
     if isinstance(cached := try_to_load_from_cache(*_FILE), str):
@@ -45,10 +44,9 @@ def _path() -> Path:
         ) from error
 
 
-def dinov2_state(grid: int) -> dict[str, Tensor]:
-    """Under timm's names, with positions for `grid` patches a side. Meta's release has those of transformers."""
-    with _FINDING:
-        path, state = _path(), {}
+def dinov2_state(path: Path) -> dict[str, Tensor]:
+    """Under timm's names. Meta's release has those of transformers."""
+    state = {}
     try:
         for name, tensor in load_file(path).items():
             for pattern, replacement in _TIMM_NAMES.items():
@@ -57,8 +55,14 @@ def dinov2_state(grid: int) -> dict[str, Tensor]:
         for block, kind in ((f"blocks.{number}", kind) for number in range(BLOCKS) for kind in ("weight", "bias")):
             parts = [state.pop(f"{block}.attention.attention.{part}.{kind}") for part in ("query", "key", "value")]
             state[f"{block}.attn.qkv.{kind}"] = torch.cat(parts)
-        first, places = state["pos_embed"][:, :1], state["pos_embed"][:, 1:].mT.reshape(1, WIDTH, 37, 37)
+        state["pos_embed"] = state["pos_embed"].reshape(1, 1 + _GRID**2, WIDTH)
     except (OSError, SafetensorError, KeyError, RuntimeError) as error:
         raise InputError(f"{path}: not a readable copy of {'/'.join(_FILE)}") from error
+    return state
+
+
+def on_grid(state: dict[str, Tensor], grid: int) -> dict[str, Tensor]:
+    """With positions for `grid` patches a side."""
+    first, places = state["pos_embed"][:, :1], state["pos_embed"][:, 1:].mT.reshape(1, WIDTH, _GRID, _GRID)
     places = interpolate(places, grid, mode="bicubic", antialias=True)
     return state | {"pos_embed": torch.cat([first, places.flatten(2).mT], 1)}

@@ -13,7 +13,7 @@ from torch import Tensor
 _LEVELS = 63  # Without VNNI instructions, a pair of products with larger weights overflows.
 _FUSED = "com.microsoft"
 Layer = Callable[[str], str]  # Adds its nodes, and maps the name of its input to that of its output.
-Runner = Callable[[Float[Tensor, "batch tokens width"]], Float[Tensor, "batch tokens outputs width"]]
+Runner = Callable[[Float[np.ndarray, "tokens width"]], Float[np.ndarray, "tokens width"]]
 
 
 class Graph:
@@ -57,25 +57,20 @@ class Graph:
     def mlp(self, tokens: str, norm: Layer, up: Layer, down: Layer) -> str:
         return self._node("Add", tokens, down(self._node("Gelu", up(norm(tokens)), domain=_FUSED)))
 
-    def runner(self, outputs: Sequence[str], tokens: int, width: int) -> Runner:
+    def runner(self, output: str, width: int) -> Runner:
         """It has no gradients, and may be called from several threads."""
-        first, *rest = (
-            helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, tokens, width])
-            for name in (self.INPUT, *outputs)
+        ends = (
+            [helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, "count", width])]
+            for name in (self.INPUT, output)
         )
-        graph = helper.make_graph(self._nodes, "blocks", [first], rest, self._constants)
+        graph = helper.make_graph(self._nodes, "blocks", next(ends), next(ends), self._constants)
         versions = [helper.make_opsetid("", 17), helper.make_opsetid(_FUSED, 1)]
         model = helper.make_model(graph, opset_imports=versions, ir_version=8).SerializeToString()
 
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = torch.get_num_threads()
+        options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # So that all graphs reuse the same memory.
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         runtime = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
-
-        def run(batch: Tensor) -> Tensor:
-            # One at a time, since a batch would share its 8-bit scales.
-            found = [np.stack(runtime.run(None, {Graph.INPUT: one[None].numpy()}), 2) for one in batch]
-            return torch.from_numpy(np.concatenate(found))
-
-        return run
+        return lambda tokens: runtime.run(None, {Graph.INPUT: tokens[None]})[0][0]

@@ -104,7 +104,7 @@ class HeatmapHead(nn.Module):
         for block in blocks:
             tokens = block.added_to(graph, tokens)
         last = graph.norm(norm.weight, norm.bias, norm.eps)(tokens)
-        self._quick = graph.runner([last], self._kept, self.project.out_features)
+        self._quick = graph.runner(last, self.project.out_features)
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         cells = self.standardise(cells.flatten(0, 1)).unflatten(0, (len(cells), self._grid, self._grid))
@@ -116,7 +116,8 @@ class HeatmapHead(nn.Module):
         occupancy = self.occupancy(tokens)[..., 0]
         kept = occupancy.topk(self._kept).indices
         tokens = tokens.gather(1, kept[..., None].expand(-1, -1, tokens.shape[2]))
-        tokens = self._quick(tokens)[:, :, 0] if self._quick else self.blocks(tokens)
+        quick = self._quick
+        tokens = torch.stack([torch.from_numpy(quick(one)) for one in tokens.numpy()]) if quick else self.blocks(tokens)
         return tokens, self.centres.T[kept].mT, occupancy.unflatten(1, (self._grid, self._grid))
 
     def forward(self, cells: Float[Tensor, "batch cells channels"], points: Int[Tensor, " points"]) -> Prediction:
