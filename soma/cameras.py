@@ -45,7 +45,8 @@ class Camera:
         return -self.rotation.T @ self.translation
 
     def from_world(self, points_world: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
-        return points_world @ self.rotation.T + self.translation
+        # Each axis lies together in memory, since numpy is slow along a short last one.
+        return np.moveaxis(np.tensordot(self.rotation, points_world, (1, -1)), 0, -1) + self.translation
 
     def project(self, points_world: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 2"]:
         seen = self.from_world(points_world)

@@ -1,7 +1,6 @@
 """Process-wide settings that make tensor code faster. Commands call this; importing a module never does."""
 
 import ctypes
-import mmap
 import os
 import platform
 
@@ -10,20 +9,7 @@ import numpy as np
 import torch
 from threadpoolctl import ThreadpoolController
 
-_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX, _MADV_HUGEPAGE = -1, -4, -8, 14
-_HEAP_BYTES = 3 * 2**29
-
-
-def _tune_heap(libc: ctypes.CDLL) -> None:
-    """Left alone, glibc returns each large array to the kernel, and the next one pays for fresh pages."""
-    libc.mallopt(_M_MMAP_MAX, 0)
-    libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
-    libc.mallopt(_M_ARENA_MAX, 1)  # The heaps of other threads heed neither.
-    # Huge pages fault less often. The stretch that asks for them costs no memory until it is used.
-    libc.malloc.restype, size = ctypes.c_void_p, ctypes.c_size_t(_HEAP_BYTES)
-    if start := libc.malloc(size):
-        libc.madvise(ctypes.c_void_p(start - start % mmap.PAGESIZE), size, _MADV_HUGEPAGE)
-        libc.free(ctypes.c_void_p(start))
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 
 def tune_process() -> None:
@@ -34,7 +20,11 @@ def tune_process() -> None:
     ThreadpoolController().select(threading_layer="pthreads").limit(limits=1)
     cv2.setNumThreads(1)
     if platform.libc_ver()[0] == "glibc":
-        _tune_heap(ctypes.CDLL(None))
+        # Left alone, glibc returns each large array to the kernel, and the next one pays for fresh pages.
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_MAX, 0)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**30)
+        libc.mallopt(_M_ARENA_MAX, 1)  # The heaps of other threads heed neither.
 
 
 def best_device() -> str:

@@ -25,7 +25,7 @@ _PROBED_FRAMES, _PROBED_VIEWS = 600, 3
 _MOST_DOUBT = 0.08  # More than a search allows, since the person was there a moment ago.
 _PLAIN_DOUBT = 0.02  # Someone who is found this surely is the right way up.
 _SMALLEST_SHARES = {"alone": 0.6, "together": 0.4}  # Of the usual size. Anyone smaller is a bystander.
-_PLAIN_SIZE = 1 / 3  # Of the longer side. Nobody so large is taken for one.
+_PLAIN_SIZE = 1 / 3  # Of the longer side. The first person, if so large, is taken for none.
 _RIVAL_SHARE = 0.8  # Someone beyond the wanted number is followed if this large, since another view may prefer them.
 _SOMEONE_ELSE = 1.3  # The unlikeness to the frame before at which the crop has slipped to another person.
 
@@ -69,7 +69,8 @@ class Tracker:
         return _SMALLEST_SHARES["alone" if self._people == 1 else "together"] * usual.extent_px if usual else 0.0
 
     def _performs(self, sighting: Sighting) -> bool:
-        return sighting.extent_px >= _PLAIN_SIZE * max(self._view.size) or sighting.extent_px >= self._smallest_px
+        plain = not self._count and sighting.extent_px >= _PLAIN_SIZE * max(self._view.size)
+        return plain or sighting.extent_px >= self._smallest_px
 
     def _follow(self, image: Image, flipped: bool) -> dict[int, Sighting]:
         found: dict[int, Sighting] = {}

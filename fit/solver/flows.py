@@ -42,8 +42,9 @@ def missed_moves(
     The second mesh is drawn with the first frame's texture, and optical flow carries that picture to the second frame.
     """
     before, after = (camera.project(mesh) for camera, mesh in zip(cameras, meshes, strict=True))
-    left, top = (after.min(0) - _MARGIN_PX).clip(0, cameras[1].size).astype(int)
-    right, bottom = (after.max(0) + _MARGIN_PX).clip(0, cameras[1].size).astype(int)
+    across_and_down = np.ascontiguousarray(after.T)
+    left, top = (across_and_down.min(1) - _MARGIN_PX).clip(0, cameras[1].size).astype(int)
+    right, bottom = (across_and_down.max(1) + _MARGIN_PX).clip(0, cameras[1].size).astype(int)
     if min(right - left, bottom - top) < _SMALLEST_PX:
         return np.zeros((len(chosen), 2)), np.full(len(chosen), np.inf)
     faces = visible_triangles(cameras[1], meshes[1], triangles)[top:bottom, left:right]

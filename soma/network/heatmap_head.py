@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import dropout, gelu, normalize, scaled_dot_product_attention
 
 from soma.limbs import LIMB_COUNT, on_limbs
-from soma.network.graph import Graph, Runner
+from soma.network.graph import Graph, Layer, Runner
 from soma.network.pooled_head import mlp
 from soma.network.prediction import Heatmaps, Prediction, pose_from
 from soma.network.targets import Target
@@ -42,6 +42,11 @@ def _describe_points(target: Target) -> Float[Tensor, "points descriptor"]:
     return torch.cat([0.5 * waves, 2 * weights, from_bone, named, moves / moves.amax(0).clamp(min=1e-3)], 1)
 
 
+def _norm_in(graph: Graph, norm: nn.Module) -> Layer:
+    assert isinstance(norm, nn.LayerNorm)
+    return graph.norm(norm.weight, norm.bias, norm.eps)
+
+
 class _Block(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -55,7 +60,7 @@ class _Block(nn.Module):
         return tokens + self.down(gelu(self.up(self.norms[1](tokens))))
 
     def added_to(self, graph: Graph, tokens: str) -> str:
-        first, second = (graph.norm(norm.weight, norm.bias, norm.eps) for norm in self.norms)
+        first, second = (_norm_in(graph, norm) for norm in self.norms)
         mix, up, down = (graph.linear(one.weight, one.bias) for one in (self.mix, self.up, self.down))
         qkv = [graph.linear(third) for third in self.qkv.weight.chunk(3)]
         return graph.mlp(graph.attention(tokens, first, qkv, _HEADS, mix), second, up, down)
@@ -102,9 +107,9 @@ class HeatmapHead(nn.Module):
         """Hands the attention layers, as they are now, to ONNX Runtime, which takes half the time on a CPU."""
         graph, tokens, (*blocks, norm) = Graph(), Graph.INPUT, self.blocks
         for block in blocks:
+            assert isinstance(block, _Block)
             tokens = block.added_to(graph, tokens)
-        last = graph.norm(norm.weight, norm.bias, norm.eps)(tokens)
-        self._quick = graph.runner(last, self.project.out_features)
+        self._quick = graph.runner(_norm_in(graph, norm)(tokens), self.project.out_features)
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         cells = self.standardise(cells.flatten(0, 1)).unflatten(0, (len(cells), self._grid, self._grid))

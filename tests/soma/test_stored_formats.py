@@ -90,3 +90,11 @@ def test_the_shipped_priors_prefer_real_motion_to_broken_joints(kind):
     turned[:, 0] = torch.eye(3)
     assert (prior.energy(poses) < prior.energy(backward_knee) - 3).all()
     assert torch.equal(prior.energy(turned), prior.energy(poses))
+
+
+def test_a_flow_that_has_stopped_learning_gives_the_same_energy_and_gradient():
+    poses = Motion.load(DEMO / "truth" / MOTION_FILE).parameters.rotations[:, :22].clone().requires_grad_()
+    priors = (load_prior(SHIPPED / PriorSpec().file_name).requires_grad_(learning) for learning in (False, True))
+    energies = [prior.energy(poses) for prior in priors]
+    torch.testing.assert_close(*energies, atol=1e-3, rtol=0)
+    torch.testing.assert_close(*(torch.autograd.grad(one.sum(), poses)[0] for one in energies), atol=1e-2, rtol=1e-3)
