@@ -74,7 +74,7 @@ def capture(witnesses: Sequence[Witness], brief: Brief) -> Result | None:
     with tqdm(desc="Placing the cameras", bar_format="{desc}", disable=None):
         sounds = [one.sound for one in witnesses]
         clocks = [Clock()] * len(sounds) if brief.scans else synchronise(trails, sounds, brief.part == "body")
-        clocks = in_step(clocks, [one.timestamps for one in witnesses], rough=brief.preview)
+        clocks = in_step(clocks, [one.timestamps for one in witnesses])
         first = match_people(trails, {view: clock.offset for view, clock in enumerate(clocks)}, 1)[0]
         survey = Surveyor(witnesses, trails, clocks, first, brief).survey()
     cameras, people = list(survey.cameras.values()), _everyone(trails, survey, brief.people)

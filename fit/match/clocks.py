@@ -15,8 +15,7 @@ _MOST_TRAILS = 3  # of each view
 _LEAST_OVERLAP, _AMPLE_SECONDS = 0.4, 8.0  # A lag must overlap this share of the shorter, or this long.
 _MOST_MISMATCH = 0.7  # 0 for the same movements, and 1 for unrelated ones.
 _SURE_SOUND = 1e3
-# Seconds. The errors of real landmarks can feign a shorter lag, and more so in the few looks of a preview.
-_SHORTEST_LAG, _SHORTEST_ROUGH_LAG = 0.03, 0.045
+_SHORTEST_LAG = 0.03  # Seconds. The errors of real landmarks can feign a shorter one.
 
 
 @dataclass(frozen=True)
@@ -132,10 +131,12 @@ def synchronise(trails: Sequence[Trail], sounds: Sequence[np.ndarray | None], bo
     return [clocks[view] for view in views]
 
 
-def in_step(clocks: Sequence[Clock], timestamps: Sequence[np.ndarray], rough: bool = False) -> list[Clock]:
+def in_step(clocks: Sequence[Clock], timestamps: Sequence[np.ndarray]) -> list[Clock]:
     """Videos with the same frames come from a synchronised rig, unless sound or movement says otherwise."""
     alike = all(len(one) == len(timestamps[0]) and abs(one[-1] - timestamps[0][-1]) < 1e-3 for one in timestamps)
-    shortest = _SHORTEST_ROUGH_LAG if rough else _SHORTEST_LAG
-    if alike and all(clock.source != "sound" and abs(clock.offset) < shortest for clock in clocks):
+    offsets = np.array([clock.offset for clock in clocks])
+    # Each against the others' median, since the first view errs as much as any.
+    lags = (offset - np.median(np.delete(offsets, view)) for view, offset in enumerate(offsets) if len(offsets) > 1)
+    if alike and all(clock.source != "sound" for clock in clocks) and all(abs(lag) < _SHORTEST_LAG for lag in lags):
         return [Clock(0.0, clock.source, exact=True) for clock in clocks]
     return list(clocks)

@@ -51,6 +51,12 @@ def test_videos_of_one_length_share_a_clock_unless_something_says_otherwise(othe
     assert clocks[1] == (Clock(0.0, other.source, exact=True) if together else other)
 
 
+@pytest.mark.parametrize(("offsets", "together"), [((0, -0.022, -0.008, -0.031), True), ((0, 0, 0, 1 / 30), False)])
+def test_lags_that_scatter_are_noise_and_one_that_stands_out_is_not(offsets, together):
+    clocks = in_step([Clock(offset, "motion") for offset in offsets], [np.arange(50) / 30] * 4)
+    assert [clock.exact for clock in clocks] == [together] * 4
+
+
 def film_with_sound(path, samples, codec):
     with av.open(str(path), "w") as container:
         video, audio = container.add_stream("libx264", 25, width=32, height=32), container.add_stream(codec, 48000)
