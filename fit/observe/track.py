@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -25,7 +24,6 @@ _PROBED_FRAMES, _PROBED_VIEWS = 600, 3
 _MOST_DOUBT = 0.08  # More than a search allows, since the person was there a moment ago.
 _PLAIN_DOUBT = 0.02  # Someone who is found this surely is the right way up.
 _SMALLEST_SHARES = {"alone": 0.6, "together": 0.4}  # Of the usual size. Anyone smaller is a bystander.
-_PLAIN_SIZE = 1 / 3  # Of the longer side. The first person, if so large, is taken for none.
 _RIVAL_SHARE = 0.8  # Someone beyond the wanted number is followed if this large, since another view may prefer them.
 _SOMEONE_ELSE = 1.3  # The unlikeness to the frame before at which the crop has slipped to another person.
 
@@ -58,19 +56,10 @@ class Tracker:
         self._weights, self._part, self._people, self._pace = weights, part, people, pace
         self._estimator = weights.estimator(part)
         self._details = DETAILS if part == "body" else ()
-        self._view = view
+        # Some way in, since a bystander may be alone at the start.
+        usual = _largest_at(weights, part, view, 0.5) if view.frame_count > 2 and part == "body" else None
+        self._smallest = _SMALLEST_SHARES["alone" if people == 1 else "together"] * usual.extent_px if usual else 0.0
         self._recent, self._count, self._searched_at = recent, max(recent, default=-1) + 1, -np.inf
-
-    @cached_property
-    def _smallest_px(self) -> float:
-        """From some way in, since a bystander may be alone at the start."""
-        probed = self._view.frame_count > 2 and self._part == "body"
-        usual = _largest_at(self._weights, self._part, self._view, 0.5) if probed else None
-        return _SMALLEST_SHARES["alone" if self._people == 1 else "together"] * usual.extent_px if usual else 0.0
-
-    def _performs(self, sighting: Sighting) -> bool:
-        plain = not self._count and sighting.extent_px >= _PLAIN_SIZE * max(self._view.size)
-        return plain or sighting.extent_px >= self._smallest_px
 
     def _follow(self, image: Image, flipped: bool) -> dict[int, Sighting]:
         found: dict[int, Sighting] = {}
@@ -89,12 +78,11 @@ class Tracker:
     def _search(self, image: Image, found: dict[int, Sighting]) -> dict[int, Sighting]:
         people = (find_largest if self._people == 1 else find_all)(self._weights, self._part, image)
         new = [one for one in people if all(overlap(one, known) <= 0.6 for known in found.values())]
-        wanted: list[Sighting] = []
-        for one in sorted([*found.values(), *new], key=prominence, reverse=True):
-            rival = self._part == "body" and len(wanted) == self._people
-            room = one.extent_px > _RIVAL_SHARE * wanted[-1].extent_px if rival else len(wanted) < self._people
-            if room and (any(one is other for other in found.values()) or self._performs(one)):
-                wanted.append(one)
+        ranked = [*found.values(), *(one for one in new if one.extent_px >= self._smallest)]
+        ranked.sort(key=prominence, reverse=True)
+        wanted = ranked[: self._people]
+        if self._part == "body" and len(ranked) > self._people:
+            wanted += [one for one in ranked[self._people :][:1] if one.extent_px > _RIVAL_SHARE * wanted[-1].extent_px]
         kept = {number: one for number, one in found.items() if any(one is other for other in wanted)}
         for number in found.keys() - kept.keys():
             del self._recent[number]
