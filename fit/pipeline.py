@@ -1,21 +1,18 @@
 """The whole of `fit` for one take: read, observe, capture, write."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 
 from fit.capture.inputs import Brief, Witness
-from fit.capture.refinements import texture_scale
 from fit.capture.take import capture
 from fit.capture.witnesses import observe
 from fit.export.formats import files_of, write_exports
-from fit.footage.ahead import reading_ahead
 from fit.footage.views import View
 from fit.observe.recording import BYTES_AN_IMAGE
 from fit.observe.track import clearest_hand
 from fit.options import USUAL_FORMATS, Options
 from fit.output.folder import OutputFolder
-from fit.output.overlay import OVERLAY_FILE, tile_scales, write_overlay
+from fit.output.overlay import OVERLAY_FILE, write_overlay
 from fit.result import SUMMARY_FILE, Result, save_result
 from fit.scans.coupling import REGISTERED_FOLDER, doubts, write_registered
 from fit.sources import Sources, open_sources
@@ -75,12 +72,7 @@ def fit_take(options: Options) -> Result:
     settings = options.height, options.people, options.preview, options.every_frame or bool(scans), options.method
     brief = Brief(weights, part, sources.calibration, *settings, scans)
     witnesses = observe(sources, brief, folder)
-    sizes = [view.size for view in views]
-    scales = list(map(max, tile_scales(sizes, options.preview), map(texture_scale, sizes)))
-    with nullcontext(views) if options.preview else reading_ahead(views, scales) as views:
-        again = zip(witnesses, views, strict=True)
-        result = capture([replace(one, frames=view.frames) if view.kept else one for one, view in again], brief)
-    if result is None:
+    if (result := capture(witnesses, brief)) is None:
         folder.drop_landmarks()
         raise _nobody(options, sources)
     motion = result.people[0].motion
