@@ -1,6 +1,7 @@
 """Process-wide settings that make tensor code faster. Commands call this; importing a module never does."""
 
 import ctypes
+import mmap
 import os
 import platform
 
@@ -10,6 +11,7 @@ import torch
 from threadpoolctl import ThreadpoolController
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
+_MADV_HUGEPAGE, _HUGE_BYTES = 14, 3 * 2**29
 
 
 def tune_process() -> None:
@@ -25,6 +27,17 @@ def tune_process() -> None:
         libc.mallopt(_M_MMAP_MAX, 0)
         libc.mallopt(_M_TRIM_THRESHOLD, 2**30)
         libc.mallopt(_M_ARENA_MAX, 1)  # The heaps of other threads heed neither.
+
+
+def use_huge_pages() -> None:
+    """After `tune_process`, for a process that works alone. The heap's stretch costs no memory until it is used."""
+    if platform.libc_ver()[0] == "glibc":
+        libc, size = ctypes.CDLL(None), ctypes.c_size_t(_HUGE_BYTES)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
+        libc.malloc.restype = ctypes.c_void_p
+        if start := libc.malloc(size):
+            libc.madvise(ctypes.c_void_p(start - start % mmap.PAGESIZE), size, _MADV_HUGEPAGE)
+            libc.free(ctypes.c_void_p(start))
 
 
 def best_device() -> str:
