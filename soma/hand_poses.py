@@ -45,7 +45,7 @@ def whole_pose(
     right_as_left: Float[Tensor, "*#batch 15 3 3"],
 ) -> Float[Tensor, "... 54 3 3"]:
     """A body pose with hands, and eyes that look ahead."""
-    batch = np.broadcast_shapes(body.shape[:-3], left.shape[:-3], right_as_left.shape[:-3])
+    batch = np.broadcast_shapes(body.shape[:-3], left.shape[:-3], right_as_left.shape[:-3])  # torch's loads sympy.
     pose = torch.eye(3).to(body).repeat(*batch, JOINT_COUNT, 1, 1)
     pose[..., HAND_JOINTS["left"], :, :] = right_as_left
     pose = mirror_pose(pose)

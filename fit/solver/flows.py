@@ -42,7 +42,7 @@ def missed_moves(
     The second mesh is drawn with the first frame's texture, and optical flow carries that picture to the second frame.
     """
     before, after = (camera.project(mesh) for camera, mesh in zip(cameras, meshes, strict=True))
-    across_and_down = np.ascontiguousarray(after.T)
+    across_and_down = np.ascontiguousarray(after.T)  # numpy is slow along a short last axis.
     left, top = (across_and_down.min(1) - _MARGIN_PX).clip(0, cameras[1].size).astype(int)
     right, bottom = (across_and_down.max(1) + _MARGIN_PX).clip(0, cameras[1].size).astype(int)
     if min(right - left, bottom - top) < _SMALLEST_PX:

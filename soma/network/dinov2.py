@@ -55,7 +55,7 @@ def dinov2_state(path: Path) -> dict[str, Tensor]:
         for block, kind in ((f"blocks.{number}", kind) for number in range(BLOCKS) for kind in ("weight", "bias")):
             parts = [state.pop(f"{block}.attention.attention.{part}.{kind}") for part in ("query", "key", "value")]
             state[f"{block}.attn.qkv.{kind}"] = torch.cat(parts)
-        state["pos_embed"] = state["pos_embed"].reshape(1, 1 + _GRID**2, WIDTH)
+        state["pos_embed"] = state["pos_embed"].reshape(1, 1 + _GRID**2, WIDTH)  # Fails on another model.
     except (OSError, SafetensorError, KeyError, RuntimeError) as error:
         raise InputError(f"{path}: not a readable copy of {'/'.join(_FILE)}") from error
     return state
