@@ -1,18 +1,21 @@
 """The whole of `fit` for one take: read, observe, capture, write."""
 
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 
 from fit.capture.inputs import Brief, Witness
+from fit.capture.refinements import texture_scale
 from fit.capture.take import capture
 from fit.capture.witnesses import observe
 from fit.export.formats import files_of, write_exports
+from fit.footage.ahead import read_ahead
 from fit.footage.views import View
 from fit.observe.recording import BYTES_AN_IMAGE
 from fit.observe.track import clearest_hand
 from fit.options import USUAL_FORMATS, Options
 from fit.output.folder import OutputFolder
-from fit.output.overlay import OVERLAY_FILE, write_overlay
+from fit.output.overlay import OVERLAY_FILE, tile_scales, write_overlay
 from fit.result import SUMMARY_FILE, Result, save_result
 from fit.scans.coupling import REGISTERED_FOLDER, doubts, write_registered
 from fit.sources import Sources, open_sources
@@ -20,6 +23,7 @@ from fit.weights import Weights
 from soma.camera_file import CAMERAS_FILE
 from soma.errors import InputError
 from soma.motion import MOTION_FILE
+from soma.threads import spare_cores
 
 _NOT_FOUND = {
     "body": "nobody was found; the body should span a sixth of the frame, and a close-up needs --part face or hand",
@@ -63,6 +67,18 @@ def _claim(folder: OutputFolder, views: Sequence[View], options: Options) -> Non
     folder.claim([CAMERAS_FILE, SUMMARY_FILE, OVERLAY_FILE, MOTION_FILE.as_posix(), *exports], needed)
 
 
+def _started_early(
+    spare: Executor, views: Sequence[View], witnesses: list[Witness], brief: Brief
+) -> tuple[list[View], list[Witness]]:
+    """The room's lines, and the pictures for the texture term and the overlay, are made while the solver runs."""
+    if not brief.calibration:
+        witnesses = [replace(one, edges=spare.submit(one.edges).result) for one in witnesses]
+    sizes = [view.size for view in views]
+    views = read_ahead(spare, views, list(map(max, tile_scales(sizes, preview=False), map(texture_scale, sizes))))
+    pairs = zip(witnesses, views, strict=True)
+    return views, [replace(one, frames=view.frames) if view.kept else one for one, view in pairs]
+
+
 def fit_take(options: Options) -> Result:
     sources, folder, weights = open_sources(options), OutputFolder(options.out), Weights(options.weights)
     views, scans = sources.views, sources.scans
@@ -72,9 +88,12 @@ def fit_take(options: Options) -> Result:
     settings = options.height, options.people, options.preview, options.every_frame or bool(scans), options.method
     brief = Brief(weights, part, sources.calibration, *settings, scans)
     witnesses = observe(sources, brief, folder)
-    if (result := capture(witnesses, brief)) is None:
-        folder.drop_landmarks()
-        raise _nobody(options, sources)
+    with spare_cores() as spare:
+        if not options.preview:
+            views, witnesses = _started_early(spare, views, witnesses, brief)
+        if (result := capture(witnesses, brief)) is None:
+            folder.drop_landmarks()
+            raise _nobody(options, sources)
     motion = result.people[0].motion
     # What the virtual cameras made of a scan matters less than how the model lies on it.
     own = doubts(motion, part, scans, views[0].images) if scans else [*_truncated(views, witnesses), *result.warnings]

@@ -1,7 +1,7 @@
 """The networks and priors that a command uses. Each loads when it is first asked for."""
 
 import hashlib
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from threading import Lock
 
@@ -34,6 +34,7 @@ class Weights:
             raise InputError(f"{folder}: not a folder with {', '.join(_FILES[:-1])} or {_FILES[-1]}")
         self._folder, self._loading = folder, {name: Lock() for name in TARGETS}
         self._networks: dict[str, LandmarkNetwork] = {}
+        self._load_prior = cache(load_prior)
 
     def _path(self, name: str) -> Path:
         return self._folder / name if self._folder and (self._folder / name).exists() else SHIPPED / name
@@ -66,7 +67,7 @@ class Weights:
         return Estimator(self._network("detector" if part == "body" else target_of(part)), part)
 
     def pose_prior(self, name: str, kind: str = "flow") -> PosePrior:
-        prior = load_prior(path := self._path(PriorSpec(name, kind).file_name))
+        prior = self._load_prior(path := self._path(PriorSpec(name, kind).file_name))
         if (prior.spec.target, prior.spec.kind) != (name, kind):
             raise InputError(f"{path}: holds a {prior.spec.kind} prior of the {prior.spec.target}")
         return prior

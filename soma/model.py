@@ -12,8 +12,9 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from soma.kinematics import forward_kinematics
 from soma.names import EXPRESSION_NAMES
-from soma.skeleton import JOINT_COUNT, forward_kinematics
+from soma.skeleton import JOINT_COUNT
 from soma.storage import SHIPPED, read_arrays
 
 MODEL_VERSION = 1

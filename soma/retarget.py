@@ -12,8 +12,9 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from soma.bvh import Bvh
+from soma.kinematics import local_rotations
 from soma.rotations import frame, shortest_turn, swing_twist
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, SIDES, local_rotations
+from soma.skeleton import BODY_JOINT_COUNT, JOINT, SIDES
 
 VERSION = 1  # Names the cache of retargeted motion: raise it with any change to the result.
 _LIMBS = (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist"))

@@ -1,8 +1,6 @@
-"""The 54 joints, in SMPL-H's order, and their forward kinematics."""
+"""The 54 joints, in SMPL-H's order."""
 
-import itertools
 from collections.abc import Sequence
-from functools import cache
 
 import torch
 from jaxtyping import Float
@@ -80,43 +78,3 @@ def ancestry(joints: int = JOINT_COUNT) -> Float[Tensor, "joints joints"]:
     for joint in range(1, joints):
         matrix[joint] += matrix[PARENTS[joint]]
     return matrix
-
-
-@cache
-def _levels(joints: int) -> tuple[list[tuple[list[int], list[int]]], list[int]]:
-    """For each depth, its joints and their parents' places in the depth above; then the order that undoes the sort."""
-    depth = ancestry(joints).sum(1).int().tolist()
-    rows = [[joint for joint in range(joints) if depth[joint] == level] for level in range(1, max(depth) + 1)]
-    levels = [(row, [above.index(PARENTS[joint]) for joint in row]) for above, row in itertools.pairwise(rows)]
-    flat = [joint for row in rows for joint in row]
-    return levels, [flat.index(joint) for joint in range(joints)]
-
-
-def global_rotations(rotations: Float[Tensor, "*batch joints 3 3"]) -> Float[Tensor, "*batch joints 3 3"]:
-    levels, order = _levels(rotations.shape[-3])
-    chain = [rotations[..., :1, :, :]]
-    for joints, parents in levels:
-        chain.append(chain[-1][..., parents, :, :] @ rotations[..., joints, :, :])
-    return torch.cat(chain, -3)[..., order, :, :]
-
-
-def local_rotations(rotations_global: Float[Tensor, "*batch joints 3 3"]) -> Float[Tensor, "*batch joints 3 3"]:
-    parents = rotations_global[..., PARENTS[1 : rotations_global.shape[-3]], :, :]
-    return torch.cat([rotations_global[..., :1, :, :], parents.mT @ rotations_global[..., 1:, :, :]], -3)
-
-
-def forward_kinematics(
-    rest_joints: Float[Tensor, "*#batch joints 3"], rotations: Float[Tensor, "*batch joints 3 3"]
-) -> tuple[Float[Tensor, "*batch joints 3"], Float[Tensor, "*batch joints 3 3"]]:
-    """Positions and global rotations of the first `joints` joints, with the pelvis at the origin."""
-    count = rotations.shape[-3]
-    turned = global_rotations(rotations)
-    parents = (0, *PARENTS[1:count])
-    bones = (turned[..., parents, :, :] * (rest_joints - rest_joints[..., parents, :])[..., None, :]).sum(-1)
-    return _ancestry(count).to(bones) @ bones, turned
-
-
-@cache
-@torch.inference_mode(False)  # A cached inference tensor could not be used for gradients later.
-def _ancestry(joints: int) -> Tensor:
-    return ancestry(joints)

@@ -24,6 +24,17 @@ def one_thread() -> Iterator[None]:
 
 
 @contextmanager
+def spare_cores() -> Iterator[ThreadPoolExecutor]:
+    """For jobs that run beside a block which needs one core. Its end waits for them, unless it fails."""
+    pool = ThreadPoolExecutor(max(1, torch.get_num_threads() + _held_back.get() - 1))
+    try:
+        yield pool
+        pool.shutdown()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
 def thread_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
     """Jobs that have not started when the block fails never do."""
     threads = torch.get_num_threads()

@@ -30,7 +30,7 @@ class Witness:
     looked: Int[np.ndarray, " looks"]
     looks: Recording | Sequence[Look]
     sound: Float[np.ndarray, " moments"] | None = None
-    edges: Segments = field(default_factory=lambda: np.zeros((0, 2, 2)))
+    edges: Callable[[], Segments] = lambda: np.zeros((0, 2, 2))
     frames: Callable[[], Iterable[Frame]] = tuple
 
     def track(self, view: int, person: Person, offset: float, camera: Camera | None) -> Track:

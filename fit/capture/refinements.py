@@ -27,11 +27,15 @@ _LONGEST_SIDE_PX = 720
 _KEPT_FRAMES = 24  # More than two windows share.
 
 
+def texture_scale(size: tuple[int, int]) -> float:
+    return min(1.0, _LONGEST_SIDE_PX / max(size))
+
+
 class Replay:
     """A view's pictures again, small and grey, in the order in which a take's windows ask for them."""
 
     def __init__(self, witness: Witness, camera: Camera) -> None:
-        self.scale = min(1.0, _LONGEST_SIDE_PX / max(camera.size))
+        self.scale = texture_scale(camera.size)
         self.camera, self.times = camera.resized(self.scale), witness.timestamps + camera.time_offset
         self._frames, self._kept = enumerate(witness.frames()), OrderedDict[int, Grey]()
 

@@ -19,6 +19,7 @@ from fit.solver.reconstruct import calibrated, finished, first_guess, posed, wit
 from fit.solver.stages import Solution
 from fit.solver.world import stand_up
 from soma.cameras import Camera, intrinsics
+from soma.threads import thread_pool
 
 WINDOW_FRAMES = 128  # The most that are solved together.
 _FRAMES_A_VIEW = 8
@@ -147,7 +148,9 @@ class Surveyor:
         if not self._brief.preview:
             solution = posed(solution)
         if not self._given:
-            solution = with_room(solution, [self._witnesses[view].edges for view in self._clocks])
+            with thread_pool(len(self._clocks)) as pool:
+                edges = list(pool.map(lambda view: self._witnesses[view].edges(), self._clocks))
+            solution = with_room(solution, edges)
         if self._brief.preview:
             return solution
         solution = calibrated(solution)

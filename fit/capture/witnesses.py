@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from functools import cache, partial
 from itertools import islice
 from threading import Event
 
@@ -14,7 +15,7 @@ from fit.footage.views import View
 from fit.keypoints.lift import Lifter
 from fit.keypoints.looks import looks_alone, looks_beside
 from fit.observe.details import DETAILS
-from fit.observe.lines import straight_edges
+from fit.observe.lines import Segments, straight_edges
 from fit.observe.pace import EVERY_FRAME, HASTY, SINGLE_VIEW, USUAL
 from fit.observe.recording import Recording, folder_name, record, store
 from fit.options import MOST_PEOPLE
@@ -26,10 +27,14 @@ from soma.threads import thread_pool
 _SETTLED_LOOK = 3  # A video may fade in.
 
 
-def _witness(view: View, recording: Recording) -> Witness:
+def _edges(view: View, recording: Recording) -> Segments:
     number = min(_SETTLED_LOOK, len(recording) - 1)
     people = np.concatenate([np.zeros((0, 2)), *(seen.main.outline_px for seen in recording[number].values())])
-    edges = straight_edges(next(islice(view.frames(), recording.looked[number], None)).image, people)
+    return straight_edges(next(islice(view.frames(), recording.looked[number], None)).image, people)
+
+
+def _witness(view: View, recording: Recording) -> Witness:
+    edges = cache(partial(_edges, view, recording))
     heard, filmed = onsets(view), tuple if view.draw else view.frames  # A drawing has no texture to follow.
     return Witness(view.name, view.size, recording.timestamps, recording.looked, recording, heard, edges, filmed)
 

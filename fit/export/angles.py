@@ -8,8 +8,9 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from soma.kinematics import global_rotations
 from soma.motion import Motion
-from soma.skeleton import JOINT, global_rotations, mirror_pose
+from soma.skeleton import JOINT, mirror_pose
 
 _HANGING = roma.rotvec_to_rotmat(torch.tensor([0, 0, torch.pi / 2]))  # The model's arms are level at rest.
 _ARM = [JOINT[f"left_{name}"] for name in ("shoulder", "elbow", "wrist")]

@@ -23,7 +23,8 @@ class View:
     """One camera's footage: a video, or else `images`. `frame_count` and `frame_rate` are a video's own claims.
 
     `stored_size` differs from `size` where the file's pixels are not square, or it is tagged as turned. With `draw`,
-    which makes a frame's picture from its number, `images` are the files that the pictures are made from.
+    which makes a frame's picture from its number, `images` are the files that the pictures are made from. `kept` gives
+    frames that are already decoded.
     """
 
     name: str
@@ -34,11 +35,15 @@ class View:
     images: tuple[Path, ...] = ()
     stored_size: tuple[int, int] | None = None
     draw: Callable[[int], Image] | None = None
+    kept: Callable[[], list[Frame] | None] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name.encode(errors="replace").decode())  # A file name need not be text.
 
     def frames(self) -> Iterator[Frame]:
+        if self.kept and (kept := self.kept()):
+            yield from kept
+            return
         stills = (Frame(number / self.frame_rate, partial(self._still, number)) for number in range(self.frame_count))
         for number, frame in enumerate(stills if self.images else video_frames(self.path)):
             check_length(self.path, number + 1)  # A video need not state its length.

@@ -28,15 +28,21 @@ _OPACITY = 0.65
 _POSED_TOGETHER = 8  # frames
 
 
-def _layout(sizes: Sequence[tuple[int, int]], canvas: tuple[int, int]) -> tuple[int, tuple[int, int]]:
+def _layout(sizes: Sequence[tuple[int, int]], preview: bool) -> tuple[int, tuple[int, int]]:
     """The number of columns that makes the tiles largest, and their size."""
-    width, height = np.max(sizes, 0)
+    (width, height), canvas = np.max(sizes, 0), _PREVIEW_CANVAS if preview else _CANVAS
 
     def scale(columns: int) -> float:
         return min(1, canvas[0] / (columns * width), canvas[1] / (math.ceil(len(sizes) / columns) * height))
 
     columns = max(range(len(sizes), 0, -1), key=scale)
     return columns, (max(1, int(width * scale(columns))), max(1, int(height * scale(columns))))
+
+
+def tile_scales(sizes: Sequence[tuple[int, int]], preview: bool) -> list[float]:
+    """By which each view is shrunk."""
+    _, tile = _layout(sizes, preview)
+    return [min(tile[0] / width, tile[1] / height) for width, height in sizes]
 
 
 def _frames_at(view: View, camera: Camera, timestamps: np.ndarray) -> Iterator[tuple[Image, Camera] | None]:
@@ -97,8 +103,8 @@ def _figures(result: Result) -> Iterator[_Figures | None]:
 @torch.no_grad()
 def write_overlay(path: Path, views: Sequence[View], result: Result, preview: bool = False) -> None:
     """Its time 0 is the result's first frame."""
-    columns, tile = _layout([camera.size for camera in result.cameras], _PREVIEW_CANVAS if preview else _CANVAS)
-    small = [one.resized(min(tile[0] / one.size[0], tile[1] / one.size[1])) for one in result.cameras]
+    columns, tile = _layout(sizes := [camera.size for camera in result.cameras], preview)
+    small = list(map(Camera.resized, result.cameras, tile_scales(sizes, preview)))
     timestamps = result.people[0].motion.timestamps
     footage = [_frames_at(view, camera, timestamps) for view, camera in zip(views, small, strict=True)]
 

@@ -9,8 +9,9 @@ import roma
 from fit.output.surface import LEFT_COLOUR, RIGHT_COLOUR, TINTS, Surface
 from fit.result import Result
 from soma.cameras import Camera
+from soma.kinematics import global_rotations
 from soma.motion import Motion
-from soma.skeleton import PARENTS, global_rotations
+from soma.skeleton import PARENTS
 
 _MOST_FRAMES = 10_000  # Or the page would be too large to open.
 

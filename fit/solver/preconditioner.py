@@ -22,7 +22,6 @@ from soma.gaze import EYES
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Posed
 from soma.network.targets import joints_of, target_of
 from soma.skeleton import JOINT, JOINT_COUNT, ancestry
-from soma.threads import thread_pool
 
 # These stand in for the curvature of the flows, a squared radian, and of the expression's L1 and barrier.
 _JOINT_STIFFNESS, _EXPRESSION_STIFFNESS = 25.0, 100.0
@@ -39,15 +38,14 @@ class Free(Flag):
     DELAYS = auto()
 
 
-def _whitening(hessians: Float[Tensor, "*batch size size"], free: Bool[Tensor, " size"]) -> Tensor:
-    """W with W' H W = I on the free variables, and no effect on the others."""
-    block = hessians[..., free, :][..., free].double()
-    block = block + torch.diag_embed(1e-5 * block.diagonal(dim1=-2, dim2=-1) + 1e-6)
-    whitening = hessians.new_zeros(*hessians.shape[:-1], block.shape[-1])
+def _whitening(block: Float[Tensor, "*batch free free"], free: Bool[Tensor, " size"]) -> Tensor:
+    """W with W' H W = I on the free variables, whose Hessian is `block`, and no effect on the others."""
+    block = block.double() + torch.diag_embed(1e-5 * block.diagonal(dim1=-2, dim2=-1) + 1e-6)
+    whitening = torch.zeros(*block.shape[:-2], len(free), block.shape[-1])
     identity = torch.eye(block.shape[-1], dtype=block.dtype)
-    whitening[..., free, :] = torch.linalg.solve_triangular(torch.linalg.cholesky(block).mT, identity, upper=True).to(
-        hessians
-    )
+    whitening[..., free, :] = torch.linalg.solve_triangular(
+        torch.linalg.cholesky(block).mT, identity, upper=True
+    ).float()
     return whitening
 
 
@@ -141,27 +139,34 @@ def _scan_pull(problem: Problem, scans: Scans, match: Match) -> _Pull:
     return _Pull(places, further_terms.SCAN_WORTH / each.shape[1] / sigma**2 * summed.unflatten(2, (3, 3)))
 
 
-def _frame_hessians(problem: Problem, posed: Posed, pulls: list[_Pull]) -> Float[Tensor, "frames 229 229"]:
-    model = problem.model
+def _frame_hessians(
+    problem: Problem, posed: Posed, pulls: list[_Pull], free: Bool[Tensor, " 229"]
+) -> Float[Tensor, "frames free free"]:
+    model, frames = problem.model, len(posed.joints)
     moved_by = model.gather(model.soma.skin_weights) @ ancestry()
-    shapes = model.gather(model.soma.expression_basis).permute(1, 2, 0)
+    shapes = model.gather(model.soma.expression_basis).permute(2, 1, 0)
     joints = _JOINT_STIFFNESS + terms.POSE_SIGMAS.repeat_interleave(3) ** -2
     expressions = torch.full((EXPRESSION_SIZE,), _EXPRESSION_STIFFNESS + terms.EXPRESSION_SIGMA**-2)
-    hessians = torch.cat([torch.ones(3), joints, expressions]).diag().repeat(len(posed.joints), 1, 1).double()
-    own = [(pull, moved_by[pull.places, :, None], shapes[pull.places]) for pull in pulls]
-
-    @torch.no_grad()
-    def add(frame: int, turned: Tensor) -> None:
-        for pull, shares, own_shapes in own:
-            levers = shares * (posed.vertices[frame, pull.places, None] - posed.joints[frame])
-            swings = torch.linalg.cross(turned.mT[None], levers[:, :, None]).flatten(1, 2).mT
-            moves = torch.cat([torch.eye(3).expand(len(swings), 3, 3), swings, turned[JOINT["head"]] @ own_shapes], 2)
+    hessians = torch.cat([torch.ones(3), joints, expressions])[free].double().diag().repeat(frames, 1, 1)
+    shifts, turns, changes = free.split(FRAME_PARTS)
+    for pull in pulls:  # Each with only the variables that move it.
+        own_turns = turns & moved_by[pull.places].any(0).repeat_interleave(3)
+        own_changes = changes & shapes[:, pull.places].any(0).any(0)
+        owners = own_turns.nonzero()[:, 0] // 3
+        places = torch.cat([shifts, own_turns, own_changes])[free].nonzero()[:, 0]
+        shares, own_shapes = moved_by[pull.places][:, owners], shapes[:, pull.places][..., own_changes]
+        axes = posed.joint_rotations.transpose(1, 2).flatten(2)[..., own_turns]
+        # A turn about `axis` moves a point by axis x point - axis x joint.
+        held = torch.linalg.cross(axes, posed.joints[:, owners].mT, dim=1)
+        crossing = torch.linalg.cross(torch.eye(3)[None, None], posed.vertices[:, pull.places, None]).mT
+        sideways, own = torch.eye(3)[:, shifts].expand(len(shares), -1, -1), []
+        for frame, head in enumerate(posed.joint_rotations[:, JOINT["head"]]):
+            swings = (crossing[frame] @ axes[frame] - held[frame]) * shares[:, None]
+            moves = torch.cat([sideways, swings, torch.tensordot(head, own_shapes, 1).transpose(0, 1)], 2)
             moves = pull.relative(moves, pull.share) if pull.share < 1 else moves
-            hessians[frame] += moves.flatten(0, 1).T @ (pull.certainty[frame] @ moves).flatten(0, 1)
-
-    with thread_pool(len(hessians)) as pool:
-        list(pool.map(add, range(len(hessians)), posed.joint_rotations))
-    return hessians.float()
+            own.append(moves.flatten(0, 1).T @ (pull.certainty[frame] @ moves).flatten(0, 1))
+        hessians[:, places[:, None], places] += torch.stack(own)
+    return hessians
 
 
 def _identity_hessian(problem: Problem, pulls: list[_Pull]) -> Float[Tensor, "identity identity"]:
@@ -211,14 +216,12 @@ def precondition(problem: Problem, state: State, free: Free, steadied: bool) -> 
     if (ground := problem.beliefs.ground) is not None:
         planted = (ground.stances >= 0)[..., None, None] * torch.eye(3) / terms.SLIDE_SIGMA**2
         feet = [_Pull(torch.tensor(problem.points.places(FOOT_POINTS)), planted)]
-    whitening = _whitening(
-        _frame_hessians(problem, posed, pulls + feet) / frames, _free_in_a_frame(problem.parts, free)
-    )
+    in_frame, in_identity = _free_in_a_frame(problem.parts, free), torch.full((IDENTITY_SIZE,), Free.IDENTITY in free)
+    in_camera = torch.tensor([Free.CAMERA_POSES in free] * 6 + [Free.LENSES in free] * 2 + [Free.DELAYS in free])
+    whitening = _whitening(_frame_hessians(problem, posed, pulls + feet, in_frame) / frames, in_frame)
     return Preconditioner(
         whitening,
         (1 + _waves(frames)[0][:, None] * _smoothness(problem, pulls[0], whitening, steadied)).rsqrt(),
-        _whitening(_identity_hessian(problem, pulls), torch.full((IDENTITY_SIZE,), Free.IDENTITY in free)),
-        _whitening(
-            cameras, torch.tensor([Free.CAMERA_POSES in free] * 6 + [Free.LENSES in free] * 2 + [Free.DELAYS in free])
-        ),
+        _whitening(_identity_hessian(problem, pulls)[in_identity][:, in_identity], in_identity),
+        _whitening(cameras[:, in_camera][..., in_camera], in_camera),
     )

@@ -197,8 +197,3 @@ class Candidate(State):
         if "face" not in problem.parts:  # The expression hardly moves the other points, and takes time.
             person = Parameters(person.identity, person.rotations, person.translation)
         return cls(state.person, state.rig, problem.model(person).vertices.mT)
-
-    @classmethod
-    def bare(cls, state: State) -> "Candidate":
-        """With no points."""
-        return cls(state.person, state.rig, state.person.translation.new_zeros(len(state.person.translation), 3, 0))

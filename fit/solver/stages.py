@@ -15,7 +15,6 @@ from fit.solver.problem import Beliefs, Candidate, Problem
 from fit.solver.state import State
 from fit.solver.terms import Term
 from fit.solver.vetting import vet
-from soma.threads import thread_pool
 
 
 @dataclass(frozen=True)
@@ -47,25 +46,18 @@ class _Lbfgs(torch.optim.LBFGS):
 def _minimise(problem: Problem, start: State, stage: Stage, iterations: int) -> State:
     space = precondition(problem, start, stage.free, steadied=terms.steadiness in stage.terms)
     variables = torch.zeros(sum(space.sizes), requires_grad=True)
+    weights = torch.tensor(list(stage.terms.values()), dtype=torch.float64)
     optimiser = _Lbfgs(
         [variables], max_iter=iterations, tolerance_change=_SETTLED, history_size=50, line_search_fn="strong_wolfe"
     )
 
-    def share(of_points: bool) -> tuple[Tensor, Tensor]:
-        """The value and the gradient of the terms that need the model's points, or of the others."""
-        state = start.moved(space.step(variables))
-        now = Candidate.of(problem, state) if of_points else Candidate.bare(state)
-        own = [(term, weight) for term, weight in stage.terms.items() if (term not in terms.OF_THE_STATE) == of_points]
-        total = sum((weight * term(problem, now).double() for term, weight in own), 0 * variables[0].double())
-        return total.detach(), torch.autograd.grad(total, variables)[0]
-
     def energy() -> Tensor:
-        values, gradients = zip(*pool.map(share, (True, False)), strict=True)
-        variables.grad = torch.add(*gradients)
-        return torch.add(*values)
+        now = Candidate.of(problem, start.moved(space.step(variables)))
+        total = torch.stack([term(problem, now) for term in stage.terms]).double() @ weights
+        [variables.grad] = torch.autograd.grad(total, variables)
+        return total.detach()
 
-    with thread_pool(2) as pool:
-        optimiser.step(energy)
+    optimiser.step(energy)
     return start.moved(space.step(variables.detach()))
 
 

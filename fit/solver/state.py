@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import roma
 import torch
 from jaxtyping import Float
 from torch import Tensor
@@ -10,7 +9,7 @@ from torch.nn.functional import pad
 
 from soma.gaze import with_lids_following
 from soma.model import EXPRESSION_SIZE, Parameters
-from soma.rotations import shortest_turn
+from soma.rotations import from_vectors, shortest_turn
 from soma.skeleton import JOINT_COUNT
 
 FRAME_PARTS = [3, 3 * JOINT_COUNT, EXPRESSION_SIZE]  # The translation, a turn for each joint, and the expression.
@@ -45,8 +44,8 @@ class Rig:
         return -(self.turns.mT @ self.from_world(torch.zeros(1, 3, 1)))[..., 0]
 
     def from_world(self, points: Float[Tensor, "#frames 3 points"]) -> Float[Tensor, "views _ 3 points"]:
-        turned = (self.rotations.flatten(0, 1) @ points).unflatten(1, (-1, 3)).transpose(0, 1)
-        seen = turned + self.translations[:, None, :, None]
+        rows = self.rotations.flatten(0, 1).expand(len(points), -1, -1)
+        seen = torch.baddbmm(self.translations.reshape(-1, 1), rows, points).unflatten(1, (-1, 3)).transpose(0, 1)
         return seen if self.moves is None else self.moves[..., :3] @ seen + self.moves[..., 3:]
 
     def toward(self, points_px: Float[Tensor, "views frames 2"]) -> Float[Tensor, "views frames 3 3"]:
@@ -88,7 +87,7 @@ class State:
         """Rotations change by small turns in their own frames, which have no singularity."""
         person, rig = self.person, self.rig
         move, turns, change = step.frames.split(FRAME_PARTS, 1)
-        rotations = person.rotations @ roma.rotvec_to_rotmat(turns.unflatten(1, (-1, 3)))
+        rotations = person.rotations @ from_vectors(turns.unflatten(1, (-1, 3)))
         expression = with_lids_following(self.expression + change, rotations)
         turn, shift, distance, zoom, bend, delay = step.cameras.split(CAMERA_PARTS, 1)
         translations = torch.cat([rig.translations[:, :2] + shift, rig.translations[:, 2:] * distance.exp()], 1)
@@ -96,7 +95,7 @@ class State:
             Parameters(person.identity + step.identity, rotations, person.translation + move, expression),
             replace(
                 rig,
-                rotations=roma.rotvec_to_rotmat(turn) @ rig.rotations,
+                rotations=from_vectors(turn) @ rig.rotations,
                 translations=translations,
                 focals_px=rig.focals_px * zoom[:, 0].exp(),
                 radials=rig.radials + bend[:, 0],

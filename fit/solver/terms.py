@@ -177,10 +177,3 @@ def straight_lines(problem: Problem, now: Candidate) -> Tensor:
     # Linear tails, since errors of the landmarks pull on a focal length hard enough to escape Cauchy's.
     zooms = OUTLIER_SIGMAS**2 * ((1 + zooms / OUTLIER_SIGMAS**2).sqrt() - 1)
     return ROOM_WORTH * (robust(leans) + zooms + robust(skews).mean(1)).mean()
-
-
-# These need none of the model's points, so a second core works them out while the first poses the model.
-OF_THE_STATE = frozenset(
-    {body_pose, hand_pose, predictions, shape, height, expression, intersection, steadiness}
-    | {usual_lens, clocks, straight_lines}
-)

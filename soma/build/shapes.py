@@ -12,16 +12,9 @@ from tqdm import trange
 from soma.build.rig import FullRig
 from soma.build.source import Figure, Source
 from soma.build.surface import Surface
+from soma.kinematics import forward_kinematics, global_rotations, local_rotations
 from soma.model import IDENTITY_PARTS, Region
-from soma.skeleton import (
-    HAND_JOINTS,
-    JOINT,
-    JOINT_COUNT,
-    ancestry,
-    forward_kinematics,
-    global_rotations,
-    local_rotations,
-)
+from soma.skeleton import HAND_JOINTS, JOINT, JOINT_COUNT, ancestry
 
 
 @dataclass(frozen=True)

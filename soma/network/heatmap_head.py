@@ -1,17 +1,19 @@
 """A head in which grid cells vote for each point's position. It learns from far fewer images than the pooled one."""
 
 import math
+from functools import partial, reduce
 
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.functional import dropout, gelu, normalize, scaled_dot_product_attention
 
+from soma.graph import Runner, compiled
 from soma.limbs import LIMB_COUNT, on_limbs
-from soma.network.graph import Graph, Layer, Runner
 from soma.network.pooled_head import mlp
 from soma.network.prediction import Heatmaps, Prediction, pose_from
 from soma.network.targets import Target
+from soma.network.transformer import Layer, block, linear, norm
 from soma.points import PointModel
 
 _CUE_SIZE, _HEADS = 16, 4
@@ -42,9 +44,9 @@ def _describe_points(target: Target) -> Float[Tensor, "points descriptor"]:
     return torch.cat([0.5 * waves, 2 * weights, from_bone, named, moves / moves.amax(0).clamp(min=1e-3)], 1)
 
 
-def _norm_in(graph: Graph, norm: nn.Module) -> Layer:
-    assert isinstance(norm, nn.LayerNorm)
-    return graph.norm(norm.weight, norm.bias, norm.eps)
+def _quick_norm(layer: nn.Module) -> Layer:
+    assert isinstance(layer, nn.LayerNorm)
+    return norm(layer.weight, layer.bias, layer.eps)
 
 
 class _Block(nn.Module):
@@ -59,11 +61,10 @@ class _Block(nn.Module):
         tokens = tokens + self.mix(scaled_dot_product_attention(query, key, value).transpose(1, 2).flatten(2))
         return tokens + self.down(gelu(self.up(self.norms[1](tokens))))
 
-    def added_to(self, graph: Graph, tokens: str) -> str:
-        first, second = (_norm_in(graph, norm) for norm in self.norms)
-        mix, up, down = (graph.linear(one.weight, one.bias) for one in (self.mix, self.up, self.down))
-        qkv = [graph.linear(third) for third in self.qkv.weight.chunk(3)]
-        return graph.mlp(graph.attention(tokens, first, qkv, _HEADS, mix), second, up, down)
+    def quick(self) -> Layer:
+        mix, up, down = (linear(one.weight, one.bias) for one in (self.mix, self.up, self.down))
+        qkv = [linear(third) for third in self.qkv.weight.chunk(3)]
+        return block([_quick_norm(one) for one in self.norms], qkv, _HEADS, mix, up, down)
 
 
 class HeatmapHead(nn.Module):
@@ -105,11 +106,8 @@ class HeatmapHead(nn.Module):
 
     def quicken(self) -> None:
         """Hands the attention layers, as they are now, to ONNX Runtime, which takes half the time on a CPU."""
-        graph, tokens, (*blocks, norm) = Graph(), Graph.INPUT, self.blocks
-        for block in blocks:
-            assert isinstance(block, _Block)
-            tokens = block.added_to(graph, tokens)
-        self._quick = graph.runner(_norm_in(graph, norm)(tokens), self.project.out_features)
+        layers = [one.quick() if isinstance(one, _Block) else _quick_norm(one) for one in self.blocks]
+        self._quick = compiled(partial(reduce, lambda tokens, layer: layer(tokens), layers), self.project.out_features)
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         cells = self.standardise(cells.flatten(0, 1)).unflatten(0, (len(cells), self._grid, self._grid))

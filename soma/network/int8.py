@@ -11,24 +11,23 @@ from jaxtyping import Float, UInt8
 from torch import Tensor, nn
 from torch.nn.functional import layer_norm
 
+from soma.graph import Runner, compiled
 from soma.network.backbones import IMAGE_MEAN, IMAGE_SPREAD
 from soma.network.dinov2 import BLOCKS, HEADS, PATCH, WIDTH, dinov2_path, dinov2_state, on_grid
-from soma.network.graph import Graph, Runner
+from soma.network.transformer import block, int8_linear, norm
 
 _LOADING = Lock()  # Networks load side by side.
 
 
 def _block(state: dict[str, Tensor], name: str) -> Runner:
-    graph = Graph()
-
     def of(layer: str) -> tuple[Tensor, Tensor]:
         return state[f"{name}.{layer}.weight"], state[f"{name}.{layer}.bias"]
 
-    first, second = (graph.norm(*of(f"norm{number}"), 1e-6) for number in (1, 2))
-    qkv = [graph.int8_linear(*third) for third in zip(*(one.chunk(3) for one in of("attn.qkv")), strict=True)]
-    mix = graph.int8_linear(*of("attn.proj"), state[f"{name}.ls1.gamma"])
-    up, down = graph.int8_linear(*of("mlp.fc1")), graph.int8_linear(*of("mlp.fc2"), state[f"{name}.ls2.gamma"])
-    return graph.runner(graph.mlp(graph.attention(Graph.INPUT, first, qkv, HEADS, mix), second, up, down), WIDTH)
+    norms = [norm(*of(f"norm{number}"), 1e-6) for number in (1, 2)]
+    qkv = [int8_linear(*third) for third in zip(*(one.chunk(3) for one in of("attn.qkv")), strict=True)]
+    mix = int8_linear(*of("attn.proj"), state[f"{name}.ls1.gamma"])
+    up, down = int8_linear(*of("mlp.fc1")), int8_linear(*of("mlp.fc2"), state[f"{name}.ls2.gamma"])
+    return compiled(block(norms, qkv, HEADS, mix, up, down), WIDTH)
 
 
 @lru_cache(1)
@@ -54,7 +53,7 @@ class Int8Backbone(nn.Module):
         self._places[1:] += state["patch_embed.proj.bias"]
 
     def _features(self, tokens: Float[np.ndarray, "tokens width"]) -> Float[np.ndarray, "cells layers width"]:
-        outputs = [tokens := block(tokens) for block in self._blocks]
+        outputs = [tokens := one(tokens) for one in self._blocks]
         return np.stack([outputs[layer][1:] for layer in self._layers], 1)
 
     def forward(self, images: UInt8[Tensor, "batch size size 3"]) -> Float[Tensor, "batch cells channels"]:

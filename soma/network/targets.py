@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
 from soma.crops import Crop, upright_angle
+from soma.kinematics import forward_kinematics
 from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE, Region, model_arrays
 from soma.names import BODY_KEYPOINT_NAMES, EXPRESSION_NAMES
 from soma.points import PointModel, PointSet, framing_points, mirror_permutation, point_set
-from soma.skeleton import BODY_JOINT_COUNT, HAND_JOINTS, JOINT, JOINT_MIRROR, forward_kinematics
+from soma.skeleton import BODY_JOINT_COUNT, HAND_JOINTS, JOINT, JOINT_MIRROR
 
 TARGETS = ("body", "hand", "face", "detector", "eye", "mouth", "hands")
 _DETECTOR_LANDMARKS = 36
@@ -84,11 +84,7 @@ class Target:
         self, rest_joints: Float[Tensor, "*#batch 54 3"], rotations: Float[Tensor, "*batch joints 3 3"]
     ) -> tuple[Float[Tensor, "*batch joints 3"], Float[Tensor, "*batch joints 3 3"]]:
         """Positions and global rotations of `joints`, with the root at the origin."""
-        joints, count = list(self.joints), self.joints[-1] + 1
-        whole = torch.eye(3).to(rotations).repeat(*rotations.shape[:-3], count, 1, 1)
-        whole[..., joints, :, :] = rotations
-        positions, turned = forward_kinematics(rest_joints[..., :count, :], whole)
-        return positions[..., joints, :] - positions[..., joints[:1], :], turned[..., joints, :, :]
+        return forward_kinematics(rest_joints, rotations, self.joints)
 
 
 def target_of(part: str) -> str:

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from soma.model import Soma
-from soma.priors.couplings import FrozenCouplings
+from soma.priors.couplings import FrozenFlow
 from soma.priors.pose import Noise, PosePrior, Poses, PriorSpec
 from soma.rotations import from_6d, to_6d
 
@@ -59,12 +59,11 @@ class PoseFlow(PosePrior):
         self._layers = tuple(layers)
 
     @cached_property
-    def _frozen(self) -> FrozenCouplings:
-        return FrozenCouplings(self._layers)
+    def _frozen(self) -> FrozenFlow:
+        return FrozenFlow(self.mean, self.whitening, self._layers)
 
     def _log_density(self, white: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
-        learning = self._layers[-1].shift.requires_grad
-        noise, log_determinant = (self.flow["_transform"] if learning else self._frozen)(white)
+        noise, log_determinant = self.flow["_transform"](white)
         return _log_normal(noise) + log_determinant
 
     def _features(self, rotations: Poses) -> Float[Tensor, "batch features"]:
@@ -87,8 +86,12 @@ class PoseFlow(PosePrior):
         return {name: -(density + self.log_determinant).mean() for name, density in densities.items()}
 
     def energy(self, rotations: Poses) -> Float[Tensor, " batch"]:
-        white = (self._features(rotations) - self.mean) @ self.whitening
-        return -(self._log_density(white) + self.log_determinant) / _REDUNDANCY
+        features = self._features(rotations)
+        if self._layers[-1].shift.requires_grad or not features.is_cpu:
+            surprise = -self._log_density((features - self.mean) @ self.whitening)
+        else:
+            surprise = self._frozen(features)
+        return (surprise - self.log_determinant) / _REDUNDANCY
 
     def decode(self, noise: Float[Tensor, "batch features"]) -> Poses:
         """The poses for draws from a standard normal, with the root unturned."""

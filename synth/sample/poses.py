@@ -13,12 +13,13 @@ from sklearn.mixture import GaussianMixture
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from soma.kinematics import forward_kinematics
 from soma.motion_library import MotionLibrary, believable
 from soma.priors.flow import PoseFlow
 from soma.priors.kinds import load_prior
 from soma.priors.pose import PriorSpec
 from soma.rotations import shortest_turn
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, LEFT_ARM, SIDES, forward_kinematics, mirror_pose
+from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, LEFT_ARM, SIDES, mirror_pose
 from soma.storage import SHIPPED
 from synth.sample.collisions import passes_through_itself
 from synth.sample.draws import happens, pick

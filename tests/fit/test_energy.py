@@ -78,13 +78,6 @@ def test_each_terms_gradient_matches_finite_differences(term, start):
     assert length > 0 and (ahead - behind).item() / 2e-3 == pytest.approx(length, rel=0.03)
 
 
-def test_the_terms_of_the_state_need_no_points(start):
-    observations, beliefs, state = start
-    problem = Problem.of(observations, beliefs, state.rig, 100, details=True)
-    whole, bare = Candidate.of(problem, state), Candidate.bare(state)
-    assert all(term(problem, whole) == term(problem, bare) for term in terms.OF_THE_STATE)
-
-
 def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(start):
     observations, beliefs, state = start
 

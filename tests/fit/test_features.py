@@ -9,9 +9,9 @@ from fit.weights import Weights
 from soma.crops import Crop
 from soma.dataset import Dataset
 from soma.gaze import EYES
+from soma.kinematics import global_rotations
 from soma.names import EXPRESSION_NAMES
 from soma.points import framing_points
-from soma.skeleton import global_rotations
 
 WEIGHTS = Weights()
 pytestmark = pytest.mark.xdist_group("faces")

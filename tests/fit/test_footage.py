@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -5,11 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from fit.footage import ahead
 from fit.footage.views import open_views
 from fit.match.gather import Track, gather, timeline
 from fit.observe.sighting import Sighting, fuse
 from soma.errors import InputError
 from soma.images import write_image
+from soma.threads import spare_cores
 from soma.video_writer import write_video
 
 
@@ -33,6 +36,20 @@ def test_videos_keep_their_real_times_and_stray_files_are_ignored(tmp_path):
     views = open_views(tmp_path)
     assert [(view.name, view.size) for view in views] == [("a камера", (48, 32)), ("b", (48, 32))]
     assert [frame.seconds for frame in views[1].frames()] == pytest.approx(times, abs=1e-3)
+
+
+@pytest.mark.parametrize(("claimed", "most_bytes", "kept"), [(6, 10**6, True), (6, 1000, False), (3, 10**6, False)])
+def test_reading_ahead_changes_no_frame_and_keeps_to_its_memory(tmp_path, monkeypatch, claimed, most_bytes, kept):
+    colours = [(40 * number, 120, 200 - 30 * number) for number in range(6)]
+    write_video(tmp_path / "a.mp4", [(at / 25, grey(one, (62, 94))) for at, one in enumerate(colours)], 25.0)
+    monkeypatch.setattr(ahead, "_MOST_BYTES", most_bytes)
+    with spare_cores() as spare:
+        [view] = ahead.read_ahead(spare, [replace(open_views(tmp_path)[0], frame_count=claimed)], [0.5])
+        assert bool(view.kept and view.kept()) == kept
+    for _ in range(2):
+        assert [frame.seconds for frame in view.frames()] == pytest.approx(np.arange(6) / 25)
+        pictures = np.array([frame.shrunk(0.5) for frame in view.frames()])
+        assert pictures.shape == (6, 32, 48, 3) and np.abs(pictures.mean((1, 2)) - colours).max() < 8
 
 
 def test_a_rotation_tag_is_applied(tmp_path):

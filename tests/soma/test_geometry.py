@@ -9,10 +9,11 @@ from hypothesis.extra.numpy import arrays
 
 from soma.cameras import Camera, intrinsics, look_at
 from soma.crops import Crop, upright_angle
+from soma.kinematics import forward_kinematics, global_rotations, local_rotations
 from soma.points import point_set
 from soma.raster import visible_triangles
 from soma.rotations import angle_between, from_6d, shortest_turn, swing_twist, to_6d
-from soma.skeleton import PARENTS, forward_kinematics, global_rotations, local_rotations
+from soma.skeleton import PARENTS
 
 
 def vectors(*shape, limit=3.0):

@@ -13,10 +13,11 @@ from scipy.spatial.transform import Rotation
 from soma.amass import read_amass
 from soma.bvh import read_bvh
 from soma.errors import InputError
+from soma.kinematics import forward_kinematics
 from soma.model import model_arrays
 from soma.motion_library import believable, load_motion
 from soma.retarget import retarget
-from soma.skeleton import JOINT, forward_kinematics
+from soma.skeleton import JOINT
 
 REST = torch.tensor(model_arrays()["joint_template"])
 Y_UP_TO_Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
