@@ -57,13 +57,25 @@ def fit(
     drop: Collection[str] = (),
 ) -> Result:
     """What the command does for one take, files included. Bad input raises `InputError`, a failing disk `OSError`."""
-    count, method = (
-        None if people == "all" else people,
-        Method.of(pose_prior, gender, hand_components, _names(add), _names(drop)),
+    options = Options(
+        _path(videos),
+        Path(out),
+        calibration=_path(calibration),
+        height=height,
+        people=None if people == "all" else people,
+        part=part,
+        frame_rate=frame_rate,
+        weights=_path(weights),
+        preview=preview,
+        every_frame=every_frame,
+        export=_names(export),
+        keypoints=_path(keypoints),
+        keypoints_only=keypoints_only,
+        layout=layout,
+        image_size=image_size,
+        method=Method.of(pose_prior, gender, hand_components, _names(add), _names(drop)),
     )
-    settings = _path(calibration), height, count, part, frame_rate, _path(weights), preview, every_frame, _names(export)
-    detections = _path(keypoints), keypoints_only, layout, image_size
-    return fit_take(Options(_path(videos), Path(out), *settings, *detections, method))
+    return fit_take(options)
 
 
 def load(out: _Path) -> Result:

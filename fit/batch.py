@@ -13,6 +13,8 @@ from soma.clusters import check_reachable, map_on_ray
 from soma.errors import InputError, described
 from soma.runtime import tune_process
 
+Outcome = tuple[Path, list[str], str | None]  # A take, its warnings and its error.
+
 
 def takes_in(folder: Path, out: Path) -> list[Path]:
     """Empty if the folder is itself a take."""
@@ -22,8 +24,7 @@ def takes_in(folder: Path, out: Path) -> list[Path]:
     return [path for path in own if sources_in(path) and not (path / SUMMARY_FILE).exists()]
 
 
-def _attempt(options: Options) -> tuple[Path, list[str], str | None]:
-    tune_process()
+def _attempt(options: Options) -> Outcome:
     try:
         return options.source, fit_take(options).warnings, None
     except (InputError, OSError) as error:
@@ -32,8 +33,13 @@ def _attempt(options: Options) -> tuple[Path, list[str], str | None]:
         return options.source, [], f"{options.source}: fit failed ({error!r}); run it alone for the details"
 
 
-def fit_takes(options: Options, takes: list[Path], cluster: str | None) -> Iterator[tuple[Path, list[str], str | None]]:
-    """Each take with its warnings and its error, as it ends. A cluster's machines must share the folders."""
+def _attempt_on_a_worker(options: Options) -> Outcome:
+    tune_process()
+    return _attempt(options)
+
+
+def fit_takes(options: Options, takes: list[Path], cluster: str | None) -> Iterator[Outcome]:
+    """As each take ends. A cluster's machines must share the folders."""
     jobs = [
         options if take == options.source else replace(options, videos=take, out=options.out / take.name)
         for take in takes
@@ -45,4 +51,4 @@ def fit_takes(options: Options, takes: list[Path], cluster: str | None) -> Itera
         (replace(job, **{name: path.absolute() for name, path in vars(job).items() if isinstance(path, Path)}),)  # type: ignore[arg-type]
         for job in jobs
     ]
-    return map_on_ray(cluster, _attempt, absolute, {"TQDM_DISABLE": "1"}, jobs_per_process=1)
+    return map_on_ray(cluster, _attempt_on_a_worker, absolute, {"TQDM_DISABLE": "1"}, jobs_per_process=1)

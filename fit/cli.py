@@ -88,9 +88,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
             from fit.pipeline import fit_take
             from soma.runtime import tune_process, use_huge_pages
 
+        tune_process()
+        use_huge_pages()
         if not (takes := [] if options.keypoints else takes_in(options.source, options.out)) and not cluster:
-            tune_process()
-            use_huge_pages()
             result = fit_take(options)
             for warning in result.warnings:
                 print(f"warning: {warning}", file=sys.stderr)

@@ -79,14 +79,26 @@ def _started_early(
     return views, [replace(one, frames=view.frames) if view.kept else one for one, view in pairs]
 
 
+def _brief(options: Options, sources: Sources, weights: Weights) -> Brief:
+    return Brief(
+        weights,
+        part=clearest_hand(weights, sources.views) if options.part == "hand" else options.part,
+        calibration=sources.calibration,
+        height=options.height,
+        people=options.people,
+        preview=options.preview,
+        every_frame=options.every_frame or bool(sources.scans),
+        method=options.method,
+        scans=sources.scans,
+    )
+
+
 def fit_take(options: Options) -> Result:
     sources, folder, weights = open_sources(options), OutputFolder(options.out), Weights(options.weights)
     views, scans = sources.views, sources.scans
     _claim(folder, views, options)
 
-    part = clearest_hand(weights, views) if options.part == "hand" else options.part
-    settings = options.height, options.people, options.preview, options.every_frame or bool(scans), options.method
-    brief = Brief(weights, part, sources.calibration, *settings, scans)
+    brief = _brief(options, sources, weights)
     witnesses = observe(sources, brief, folder)
     with spare_cores() as spare:
         if not options.preview:
@@ -94,7 +106,7 @@ def fit_take(options: Options) -> Result:
         if (result := capture(witnesses, brief)) is None:
             folder.drop_landmarks()
             raise _nobody(options, sources)
-    motion = result.people[0].motion
+    motion, part = result.people[0].motion, brief.part
     # What the virtual cameras made of a scan matters less than how the model lies on it.
     own = doubts(motion, part, scans, views[0].images) if scans else [*_truncated(views, witnesses), *result.warnings]
     result = replace(result, warnings=[*sources.warnings, *own])
