@@ -25,7 +25,7 @@ from synth.sample.framing import hidden, near_view, sample_camera, upper_body, v
 from synth.sample.hands import sample_hand
 from synth.sample.meeting import with_hands_meeting
 from synth.sample.person import Person, sample_person
-from synth.sample.places import sample_clutter, sample_floor, sample_room
+from synth.sample.places import sample_clutter, sample_floor, sample_place, sample_room
 from synth.sample.poses import PoseSampler
 from synth.sample.props import sample_prop
 from synth.sample.sky import Sky, sample_sky
@@ -132,14 +132,7 @@ class StillSampler:
         figure, sky = self._figure(rng, person, np.zeros(3), meeting), sample_sky(rng, library)
         both_hands = meeting and config.part == "left_hand"
         most_hidden = 1 - (_LEAST_VISIBLE_MEETING if both_hands else LEAST_VISIBLE)
-        place = rng.random()
-        place_name = (
-            "room"
-            if place < config.room_share
-            else "floor"
-            if place < config.room_share + config.floor_share
-            else "sky"
-        )
+        place = sample_place(rng, config)
         empty, cluttered, accompanied = rng.random(3) < [
             config.empty_share,
             config.clutter_share,
@@ -159,12 +152,12 @@ class StillSampler:
             )
 
         for _ in range(3 if config.part == "left_hand" else 12):  # Or the side that faces the body would be rare.
-            lowest = -np.inf if place_name == "sky" else 0.1
+            lowest = -np.inf if place == "sky" else 0.1
             camera = sample_camera(rng, "hands" if both_hands else config.part, figure.posed, points, size, lowest)
             covered = hidden(camera, wanted, own) | veiled(camera, wanted, hair if minds_hair else [])
             if covered.mean() > most_hidden and not empty:
                 continue
-            around, lighting = self._surroundings(rng, place_name, sky, camera, reach)
+            around, lighting = self._surroundings(rng, place, sky, camera, reach)
             if cluttered:
                 around.append(sample_clutter(rng, library, camera, points, config.texture_size // 2))
             if accompanied and not empty:
@@ -180,7 +173,7 @@ class StillSampler:
         if elsewhere and (np.abs(camera.project(wanted) / size - 0.5) < 0.5).all(1).any():
             elsewhere = False
         things = [*(figure.things if elsewhere or not empty else []), *around]
-        subject = replace(figure, traits=figure.traits | {"place": place_name, "accompanied": bool(accompanied)})
+        subject = replace(figure, traits=figure.traits | {"place": place, "accompanied": bool(accompanied)})
         scene = Scene(
             tuple(things if config.part == "body" and not accompanied else near_view(camera, things)), lighting
         )

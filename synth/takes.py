@@ -26,7 +26,7 @@ from synth.processes import render_processes
 from synth.sample.draws import direction
 from synth.sample.performances import sample_performance
 from synth.sample.person import sample_person
-from synth.sample.places import sample_floor, sample_room
+from synth.sample.places import sample_floor, sample_place, sample_room
 from synth.sample.sky import sample_sky
 from synth.scene import Lighting, Scene
 
@@ -69,13 +69,13 @@ def _render(config: RenderConfig) -> None:
     posed, framed = body().points(parameters), PointModel(point_set(dataset.part))(parameters).vertices.numpy()
     outward = framed.mean((0, 1)) - posed.joints[:, JOINT["head"] if dataset.part == "face" else 0].mean(0).numpy()
     cameras, sky = _rig(rng, dataset, framed.reshape(-1, 3), outward), sample_sky(rng, library)
-    reach, lighting, place = float(posed.vertices[..., :2].norm(dim=-1).max()), sky.lighting, rng.random()
+    reach, lighting, place = float(posed.vertices[..., :2].norm(dim=-1).max()), sky.lighting, sample_place(rng, dataset)
     around = [sample_floor(rng, library, 3 + 2 * reach, dataset.texture_size, rng.uniform(0, 2))]
-    if place < dataset.room_share:
+    if place == "room":
         eyes = np.stack([camera.position for camera in cameras])
         around, lamp = sample_room(rng, library, sky, reach + 0.5, eyes, dataset.texture_size)
         lighting = Lighting(0.7 * lighting.ambient, (lamp,))
-    elif place >= dataset.room_share + dataset.floor_share:
+    elif place == "sky":
         around = []
 
     claim_folder(out, _MANIFEST, {"traits": person.traits}, config.recipe(library.counts()) | {"count": config.count})
@@ -93,8 +93,9 @@ def _render(config: RenderConfig) -> None:
         renderer.load(Scene((*person.things(body().pose(parameters.frame(frame))), *around), lighting))
         for camera, background, path in zip(cameras, backgrounds, paths[frame], strict=True):
             layers = renderer.render(camera, frame)
-            film = films.setdefault(camera.name, sample_film(rng, layers, background))
-            write_image(path, develop(layers, background, film, dataset.samples))
+            if frame == 0:
+                films[camera.name] = sample_film(rng, layers, background)
+            write_image(path, develop(layers, background, films[camera.name], dataset.samples))
     for camera, frames in zip(cameras, zip(*paths, strict=True), strict=True):
         images = zip(times, map(read_image, frames), strict=True)
         write_video(out / "videos" / f"{camera.name}.mp4", images, dataset.frame_rate, crf=20)

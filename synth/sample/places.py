@@ -9,6 +9,7 @@ from soma.cameras import Camera
 from soma.dataset import Segment
 from synth.assets.library import Library
 from synth.assets.pictures import read_texture
+from synth.config import DatasetConfig
 from synth.sample.draws import colour, log_uniform, pick
 from synth.sample.fabrics import as_texture, fabric, plain
 from synth.sample.sky import Sky
@@ -16,6 +17,12 @@ from synth.sample.solids import SQUARE, Solid, box, joined, lathe, panel
 from synth.scene import Lamp, Material, Mesh
 
 _WOODS = ((0.45, 0.3, 0.18), (0.75, 0.6, 0.42), (0.9, 0.9, 0.88), (0.15, 0.15, 0.16))
+
+
+def sample_place(rng: np.random.Generator, config: DatasetConfig) -> str:
+    """A room, a floor, or the sky alone."""
+    draw = rng.random()
+    return "room" if draw < config.room_share else "floor" if draw < config.room_share + config.floor_share else "sky"
 
 
 def _yaw(angle: float) -> np.ndarray:
