@@ -25,6 +25,7 @@ RENDERS_close := dataset=face_close count=4096 seed=1
 RENDERS_more_body := dataset=body_quick count=8448 seed=1
 RENDERS_last_body := dataset=body_quick count=5376 seed=2
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
+RENDERS_last_hand := dataset=hand_quick dataset.signing_share=0.35 count=6144 seed=3
 RENDERS_hands := dataset=hands_quick count=8192 seed=2
 
 # From the renders $1, with the settings $2.
@@ -45,10 +46,13 @@ runs/second/body.safetensors: runs/first/body.safetensors
 runs/weights/body.safetensors: runs/second/body.safetensors
 	$(call learn,last_body,start=$< schedule.rounds=8 schedule.learning_rate=0.001 data.copies=3)
 
-runs/weights/hand.safetensors: runs/first/hand.safetensors
+runs/second/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
 
-runs/weights/hands.safetensors: runs/weights/hand.safetensors
+runs/weights/hand.safetensors: runs/second/hand.safetensors
+	$(call learn,last_hand,start=$< schedule.rounds=6 schedule.learning_rate=0.001)
+
+runs/weights/hands.safetensors: runs/second/hand.safetensors
 	$(call learn,hands,start=$<)
 
 runs/weights/eye.safetensors runs/weights/mouth.safetensors: .venv/.everything always
