@@ -33,6 +33,13 @@ class Frame:
         return self.shrunk(1.0)
 
 
+def shrunk_size(size: tuple[float, float], scale: float) -> tuple[int, int]:
+    """Of a video's frames."""
+    step = 2 if scale < 1 else 1  # Even sides convert faster.
+    width, height = (step * max(1, round(scale * side / step)) for side in size)
+    return width, height
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[InputContainer]:
     try:
@@ -73,9 +80,7 @@ class _Converter:
         self._aspect, self._scaler, self._colourer = pixel_aspect, VideoReformatter(), VideoReformatter()
 
     def picture(self, frame: av.VideoFrame, scale: float) -> Image:
-        step = 2 if scale < 1 else 1  # Even sides convert faster.
-        sides = frame.width * self._aspect, frame.height
-        width, height = (step * max(1, round(scale * side / step)) for side in sides)
+        width, height = shrunk_size((frame.width * self._aspect, frame.height), scale)
         if frame.color_trc in (_PQ, _HLG):
             image = _tone_mapped(frame, width, height)
         else:

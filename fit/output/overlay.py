@@ -12,6 +12,7 @@ import torch
 from jaxtyping import Float, Int
 from tqdm import tqdm
 
+from fit.footage.video import shrunk_size
 from fit.footage.views import View
 from fit.output.surface import LEFT_COLOUR, RIGHT_COLOUR, TINTS, Surface
 from fit.result import Result
@@ -29,14 +30,14 @@ _POSED_TOGETHER = 8  # frames
 
 
 def _layout(sizes: Sequence[tuple[int, int]], preview: bool) -> tuple[int, tuple[int, int]]:
-    """The number of columns that makes the tiles largest, and their size."""
+    """The number of columns that makes the tiles largest, and their size. Its sides are even, as H.264 wants."""
     (width, height), canvas = np.max(sizes, 0), _PREVIEW_CANVAS if preview else _CANVAS
 
     def scale(columns: int) -> float:
         return min(1, canvas[0] / (columns * width), canvas[1] / (math.ceil(len(sizes) / columns) * height))
 
     columns = max(range(len(sizes), 0, -1), key=scale)
-    return columns, (max(1, int(width * scale(columns))), max(1, int(height * scale(columns))))
+    return columns, (max(2, int(width * scale(columns)) // 2 * 2), max(2, int(height * scale(columns)) // 2 * 2))
 
 
 def tile_scales(sizes: Sequence[tuple[int, int]], preview: bool) -> list[float]:
@@ -45,8 +46,11 @@ def tile_scales(sizes: Sequence[tuple[int, int]], preview: bool) -> list[float]:
     return [min(tile[0] / width, tile[1] / height) for width, height in sizes]
 
 
-def _frames_at(view: View, camera: Camera, timestamps: np.ndarray) -> Iterator[tuple[Image, Camera] | None]:
-    """The view's nearest frame to each time, at the camera's size. None before its start and after its end."""
+def _frames_at(
+    view: View, camera: Camera, scale: float, timestamps: np.ndarray
+) -> Iterator[tuple[Image, Camera] | None]:
+    """The view's nearest frame to each time, shrunk with its camera. None before its start and after its end."""
+    camera = camera.resized(*np.divide(shrunk_size(camera.size, scale), camera.size))  # Most then need no resizing.
     frames, slack, number = view.frames(), max(frame_period(timestamps), 1 / view.frame_rate), 0
     current, upcoming = next(frames), next(frames, None)
     for seconds in timestamps - camera.time_offset:
@@ -55,7 +59,7 @@ def _frames_at(view: View, camera: Camera, timestamps: np.ndarray) -> Iterator[t
         if seconds < -slack or (not upcoming and seconds > current.seconds + slack):
             yield None
         else:
-            yield cv2.resize(current.shrunk(camera.size[1] / view.size[1]), camera.size), camera.at(number)
+            yield cv2.resize(current.shrunk(scale), camera.size), camera.at(number)
 
 
 @dataclass(frozen=True)
@@ -104,9 +108,10 @@ def _figures(result: Result) -> Iterator[_Figures | None]:
 def write_overlay(path: Path, views: Sequence[View], result: Result, preview: bool = False) -> None:
     """Its time 0 is the result's first frame."""
     columns, tile = _layout(sizes := [camera.size for camera in result.cameras], preview)
-    small = list(map(Camera.resized, result.cameras, tile_scales(sizes, preview)))
     timestamps = result.people[0].motion.timestamps
-    footage = [_frames_at(view, camera, timestamps) for view, camera in zip(views, small, strict=True)]
+    footage = [
+        _frames_at(*one, timestamps) for one in zip(views, result.cameras, tile_scales(sizes, preview), strict=True)
+    ]
 
     def draw(canvas: Image, figures: _Figures | None, place: int) -> None:
         if shot := next(footage[place]):
