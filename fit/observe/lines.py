@@ -22,6 +22,7 @@ _SEARCH_RADIANS, _SEARCH_ZOOM = 0.3, 0.9
 _LEAST_LENGTH = 0.6  # Of agreeing edges, in the image's longer sides, for a direction to be believed.
 _LEAST_UP_SIGMA, _LEAST_ZOOM_SIGMA = 0.015, 0.03  # The lens's centre is not quite the image's, nor a room quite true.
 _VAGUE_ZOOM = 0.035
+_MOST_ZENITHS, _RIVAL_SHARE, _RIVAL_RADIANS = 8, 0.75, 0.03
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def _direction(points: np.ndarray, focal: float | np.ndarray) -> np.ndarray:
     return directions / np.linalg.norm(directions, axis=-1, keepdims=True).clip(1e-12)
 
 
-def _zenith(segments: Segments, up: np.ndarray, focal: float) -> np.ndarray | None:
+def _zeniths(segments: Segments, up: np.ndarray, focal: float) -> list[np.ndarray]:
+    """The likeliest upward direction, and its rivals: a level edge that runs away from the camera looks upright too."""
     lines = np.cross(*np.pad(segments, ((0, 0), (0, 0), (0, 1)), constant_values=1).swapaxes(0, 1))
     near = np.flatnonzero(np.abs(_misses(segments, _vanishing(up, focal))) * _TOLERANCE < _SEARCH_RADIANS)
     longest = near[np.argsort(-np.linalg.norm(lines[near, :2], axis=1))[:50]]
@@ -80,10 +82,14 @@ def _zenith(segments: Segments, up: np.ndarray, focal: float) -> np.ndarray | No
         _direction(np.cross(*lines[list(combinations(longest, 2))].swapaxes(0, 1)), focal) if len(longest) > 3 else None
     )
     if guesses is None or not len(guesses := guesses[np.abs(guesses @ up) > np.cos(_SEARCH_RADIANS)]):
-        return None
-    support = _support(segments, _misses(segments, _vanishing(guesses, focal)))
-    best = guesses[support.argmax()]
-    return best * np.sign(best @ up) if support.max() > _LEAST_LENGTH else None
+        return []
+    support, found = _support(segments, _misses(segments, _vanishing(guesses, focal))), list[np.ndarray]()
+    least = max(_LEAST_LENGTH, _RIVAL_SHARE * support.max())
+    while support.max() > least and len(found) < _MOST_ZENITHS:
+        best = guesses[support.argmax()]
+        found.append(best * np.sign(best @ up))
+        support[np.abs(guesses @ best) > np.cos(_RIVAL_RADIANS)] = 0
+    return found
 
 
 def _axes(up: np.ndarray, headings: np.ndarray) -> np.ndarray:
@@ -94,20 +100,37 @@ def _axes(up: np.ndarray, headings: np.ndarray) -> np.ndarray:
     return np.stack(np.broadcast_arrays(up, first, np.cross(up, first)), -2)
 
 
-def read_room(segments: Segments, up: Float[np.ndarray, " 3"], focal_px: float, longer_px: int) -> RoomView | None:
-    """Searches about a guess of the vertical, in the camera's frame, and of the focal length."""
-    guess = focal_px / longer_px
-    if (found := _zenith(segments, up, guess)) is None:
-        return None
-    zenith = _vanishing(found, guess)
-    level = segments[np.abs(_misses(segments, zenith)) > 3]
+@dataclass(frozen=True)
+class _Corner:
+    """`axes` are up alone, or up and two level directions, of which `wall` is the plainer. Edges give its `support`."""
+
+    axes: Float[np.ndarray, "_ 3"]
+    focal: float
+    support: float
+    wall: int = 0
+
+
+def _corner(segments: Segments, up: np.ndarray, guess: float) -> _Corner:
+    """The heading and the focal length at which most edges are level and square, with this upward vanishing point."""
+    upright = _misses(segments, zenith := _vanishing(up, guess))
+    level, own = segments[np.abs(upright) > 3], float(_support(segments, upright[None])[0])
     focals = guess * np.exp(np.linspace(-_SEARCH_ZOOM, _SEARCH_ZOOM, 61))[:, None, None]
     grid = _axes(_direction(zenith, focals), np.linspace(0, np.pi / 2, 120, endpoint=False)[:, None])
     rough, points = level.astype(np.float32), _vanishing(grid[:, :, 1:], focals[..., None]).astype(np.float32)
     support = np.stack([_support(rough, _misses(rough, row)) for row in points])  # By rows, which fit in the cache.
     row, column = np.unravel_index(support.sum(-1).argmax(), support.shape[:2])
-    walls = support[row, column].sum() > max(_LEAST_LENGTH, 2.5 * np.median(support.sum(-1)))
-    start, focal = (grid[row, column], float(focals[row, 0, 0])) if walls else (found[None], guess)
+    if (best := support[row, column]).sum() <= max(_LEAST_LENGTH, 2.5 * np.median(support.sum(-1))):
+        return _Corner(up[None], guess, own)
+    return _Corner(grid[row, column], float(focals[row, 0, 0]), own + float(best.sum()), 1 + int(best.argmax()))
+
+
+def read_room(segments: Segments, up: Float[np.ndarray, " 3"], focal_px: float, longer_px: int) -> RoomView | None:
+    """Searches about a guess of the vertical, in the camera's frame, and of the focal length."""
+    guess = focal_px / longer_px
+    if not (corners := [_corner(segments, one, guess) for one in _zeniths(segments, up, guess)]):
+        return None
+    corner = max(corners, key=lambda one: one.support)
+    start, focal, walls = corner.axes, corner.focal, corner.wall > 0
 
     def misses(values: np.ndarray, some: Segments) -> np.ndarray:
         axes = Rotation.from_rotvec(values[:3]).apply(start)
@@ -124,7 +147,7 @@ def read_room(segments: Segments, up: Float[np.ndarray, " 3"], focal_px: float, 
     if walls:  # Edges that hardly fix the focal length are often not square at all.
         covariance *= (1 + covariance[3, 3] / _VAGUE_ZOOM**2) ** 2
     axes, focal = Rotation.from_rotvec(fitted.x[:3]).apply(start), focal * np.exp(fitted.x[3])
-    up, wall = axes[0], axes[1 + support[row, column].argmax() if walls else 0]
+    up, wall = axes[0], axes[corner.wall]
     across = np.eye(3) - np.outer(up, up)
     tilt_variance = np.linalg.eigvalsh(across @ covariance[:3, :3] @ across).max() if walls else 0.03**2
     return RoomView(

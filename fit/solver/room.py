@@ -11,6 +11,7 @@ from torch.nn.functional import normalize
 
 from fit.observe.lines import RoomView, Segments, read_room
 from fit.solver.state import Rig
+from soma.threads import thread_pool
 
 
 def _in_world(vanishing_points: Float[Tensor, "views 3"], rig: Rig) -> Float[Tensor, "views 3"]:
@@ -32,10 +33,9 @@ class Room:
     @classmethod
     def of(cls, edges: Sequence[Segments], rig: Rig, up: Float[Tensor, " 3"]) -> "Room | None":
         """`rig` and `up` are a first solution, about which the lines are searched."""
-        found = [
-            read_room(segments, (rotation @ up).double().numpy(), float(focal), int(size.max()))
-            for segments, rotation, focal, size in zip(edges, rig.rotations, rig.focals_px, rig.sizes, strict=True)
-        ]
+        ups, longer_px = (rig.rotations @ up).double().numpy(), rig.sizes.amax(1).int().tolist()
+        with thread_pool(len(edges)) as pool:
+            found = list(pool.map(read_room, edges, ups, rig.focals_px.tolist(), longer_px))
         rows = [vars(one or RoomView(np.ones(3), np.inf, 1.0, np.inf, np.ones(3), np.inf)).values() for one in found]
         return (
             cls(*(torch.tensor(np.array(column)).float() for column in zip(*rows, strict=True))) if any(found) else None

@@ -119,6 +119,18 @@ def test_a_crooked_room_gives_a_wrong_focal_length_and_says_so():
     assert 0.1 < abs(np.log(room.focal_px / 800)) < room.zoom_sigma
 
 
+def test_a_level_edge_that_runs_away_from_the_camera_is_not_taken_for_an_upright():
+    """The uprights all stand at one side, so they cross the floor's edge more plainly than each other."""
+    camera = Camera((960, 960), intrinsics(900.0, (960, 960)), *look_at(np.array([0, -4, 2.0]), np.array([0, 0, 0.3])))
+    uprights = [[[-1.6, 0, z], [-1.6, 0, z + 0.5]] for z in (0, 0.5, 1, 1.5)] + [[[-1.3, 0, 0], [-1.3, 0, 1]]]
+    across = [[[-1.2, y, z], [1.2, y, z]] for y in (-1, 0, 1) for z in (0, 1)]
+    away = [[[x, -1, 0], [x, 1, 0]] for x in (-1, -0.5, 0.5, 1)]
+    turn = cv2.Rodrigues(np.array([0, 0, 0.1]))[0]
+    segments = (camera.project(np.array(uprights + across + away) @ turn.T) - 479.5) / 960
+    room = read_room(segments, camera.rotation[:, 2], 800.0, 960)
+    assert room.focal_px == pytest.approx(900, rel=0.03)
+
+
 def test_a_rooms_lines_give_the_vertical_and_the_focal_length():
     camera, image = room_picture(0)
     guess = cv2.Rodrigues(np.array([0.1, 0, -0.12]))[0] @ camera.rotation[:, 2]
