@@ -102,9 +102,9 @@ def test_a_moving_cameras_poses_are_followed(tmp_path):
     assert error < 0.01 and result.cameras[0].path == pytest.approx(path, abs=1e-6)
 
 
-def room_picture(crookedness):
+def room_picture(crookedness, seed=0):
     camera = Camera((960, 720), intrinsics(800.0, (960, 720)), *look_at(np.array([-4.0, -5, 2.5]), np.eye(3)[2], 0.2))
-    image, rng = np.full((720, 960, 3), 200, np.uint8), np.random.default_rng(0)
+    image, rng = np.full((720, 960, 3), 200, np.uint8), np.random.default_rng(seed)
     for number in range(60):
         start = rng.uniform([-2, -2, 0], [2, 2, 2])
         end = start + np.eye(3)[number % 3] + crookedness * rng.normal(size=3)
@@ -113,8 +113,9 @@ def room_picture(crookedness):
     return camera, image
 
 
-def test_a_crooked_room_gives_a_wrong_focal_length_and_says_so():
-    camera, image = room_picture(0.02)
+@pytest.mark.parametrize("seed", [1, 2, 10])
+def test_a_crooked_room_gives_a_wrong_focal_length_and_says_so(seed):
+    camera, image = room_picture(0.02, seed)
     room = read_room(straight_edges(image, np.zeros((0, 2))), camera.rotation[:, 2], 1000.0, 960)
     assert 0.1 < abs(np.log(room.focal_px / 800)) < room.zoom_sigma
 
