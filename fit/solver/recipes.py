@@ -45,6 +45,8 @@ DENSE = Recipe(
     (Stage(_EVERYTHING, _DETAILING, ((300, 20), (300, 20)), details=True, turns_wrists=True),),
     Stage(_EVERYTHING, _FINISHING, ((300, 20), (1428, 25)), details=True),
 )
+# A hand alone is cheap to solve. Its prior is stiff, so a small gain does not show that its fingers have settled.
+LONE_HAND = replace(DENSE, finishing=replace(DENSE.finishing, rounds=((300, 40),) * 2, settled=1e-6))
 
 
 def _annealed(stage: Stage, priors: float = 1, hands: float = 1, face: float = 1, leniency: float = 1) -> Stage:

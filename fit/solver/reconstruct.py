@@ -14,13 +14,14 @@ from fit.solver.observations import Observations
 from fit.solver.preconditioner import Free
 from fit.solver.predicted import predicted_person
 from fit.solver.problem import Beliefs
-from fit.solver.recipes import DENSE, SPARSE, UNTANGLING, Recipe
+from fit.solver.recipes import DENSE, LONE_HAND, SPARSE, UNTANGLING, Recipe
 from fit.solver.room import Room
 from fit.solver.stages import Solution, solve
 from fit.solver.stature import at_height
 from fit.weights import Weights
 from soma.cameras import Camera
 from soma.model import BODY_SHAPE_SIZE
+from soma.network.targets import target_of
 from soma.priors.hand_space import HandSpace
 from soma.priors.pose import PosePrior
 from soma.priors.shape import ShapePrior
@@ -44,7 +45,9 @@ def _pose_priors(weights: Weights, method: Method) -> dict[str, PosePrior | Hand
 
 
 def _recipe(solution: Solution) -> Recipe:
-    return SPARSE if solution.observations.sparse else DENSE
+    if solution.observations.sparse:
+        return SPARSE
+    return LONE_HAND if target_of(solution.observations.subject) == "hand" else DENSE
 
 
 def first_guess(

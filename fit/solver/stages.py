@@ -32,9 +32,7 @@ class Stage:
     turns_wrists: bool = False
     leniency: float = 1.0
     pairing: Callable[[Problem, State], Problem] | None = None
-
-
-_SETTLED = 3e-4  # A round ends early when an iteration gains less than this.
+    settled: float = 3e-4  # A round ends early when an iteration gains less than this.
 
 
 class _Lbfgs(torch.optim.LBFGS):
@@ -48,7 +46,7 @@ def _minimise(problem: Problem, start: State, stage: Stage, iterations: int) -> 
     variables = torch.zeros(sum(space.sizes), requires_grad=True)
     weights = torch.tensor(list(stage.terms.values()), dtype=torch.float64)
     optimiser = _Lbfgs(
-        [variables], max_iter=iterations, tolerance_change=_SETTLED, history_size=50, line_search_fn="strong_wolfe"
+        [variables], max_iter=iterations, tolerance_change=stage.settled, history_size=50, line_search_fn="strong_wolfe"
     )
 
     def energy() -> Tensor:
