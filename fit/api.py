@@ -55,6 +55,7 @@ def fit(
     hand_components: int | None = None,
     add: Collection[str] = (),
     drop: Collection[str] = (),
+    device: str = "auto",
 ) -> Result:
     """What the command does for one take, files included. Bad input raises `InputError`, a failing disk `OSError`."""
     options = Options(
@@ -74,6 +75,7 @@ def fit(
         layout=layout,
         image_size=image_size,
         method=Method.of(pose_prior, gender, hand_components, _names(add), _names(drop)),
+        device=device,
     )
     return fit_take(options)
 

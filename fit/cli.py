@@ -12,8 +12,11 @@ from fit.process import loading_libraries, run_and_leave
 from soma.errors import InputError, reported
 
 
-def add_weights_option(parser: argparse.ArgumentParser) -> None:
+def add_network_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weights", type=Path, metavar="DIR", help="weights from `python -m train`")
+    parser.add_argument(
+        "--device", default="auto", metavar="cpu|cuda|mps", help="for the networks (default: cuda if there is one)"
+    )
 
 
 def _people(text: str) -> int | None:
@@ -56,13 +59,13 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
     add("--part", default="body", metavar="face|hand", help="fit a close-up of a face or of one hand")
     add("--export", **names, help=f"also write any of {', '.join(EXTRA_FORMATS)}")
     add("--preview", action="store_true", help="skip the optimiser, and use the networks' pose")
-    add_weights_option(parser)
+    add_network_options(parser)
     add("--keypoints", type=Path, metavar="DIR", help="OpenPose JSON, with VIDEOS or without")
     add("--keypoints-only", action="store_true", help="use them, and none of our networks")
     add("--help-all", action="help", help="show the rarer options too")
     add_rare("--layout", type=str.upper, help=f"of the keypoints: {', '.join(LAYOUTS)}")
     add_rare("--image-size", type=_size, metavar="WxH", help="of the keypoints' images, without VIDEOS")
-    add_rare("--frame-rate", type=float, metavar="RATE", help="of folders of frames, keypoints or scans (default: 30)")
+    add_rare("--frame-rate", type=float, metavar="RATE", help="the true one, if a video states another or none")
     add_rare("--every-frame", action="store_true", help="look at every frame, even of slow motion")
     add_rare("--cluster", metavar="HOST:PORT", help="fit the takes on this Ray cluster")
     add_rare("--gender", default=GENDERS[0], help=f"of the shape prior: {', '.join(GENDERS)}")

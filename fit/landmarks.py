@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from fit.cli import add_weights_option
+from fit.cli import add_network_options
 from fit.footage.views import images_in
 from fit.observe.details import find_details
 from fit.observe.detect import distinct, find_all
@@ -79,7 +79,7 @@ def _run(options: argparse.Namespace) -> None:
         raise InputError(f"{options.boxes}: names none of the images in {options.images}")
     if options.out.is_dir():
         raise InputError(f"{options.out}: is a folder, and -o needs a file")
-    weights = Weights(options.weights)
+    weights = Weights(options.weights, options.device)
     options.out.parent.mkdir(parents=True, exist_ok=True)
     estimator = weights.estimator(options.part)
 
@@ -105,7 +105,7 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--part", choices=PARTS, default="body", help="what to look for")
     parser.add_argument("--boxes", type=Path, metavar="FILE", help="JSON: {image file name: [[x0, y0, x1, y1], ...]}")
     parser.add_argument("-o", "--out", type=Path, metavar="FILE", required=True, help="the JSON file to write")
-    add_weights_option(parser)
+    add_network_options(parser)
     options = parser.parse_args(arguments)
     with reported():
         tune_process()

@@ -73,6 +73,7 @@ class Options:
     layout: str | None = None
     image_size: tuple[int, int] | None = None
     method: Method = field(default_factory=Method)
+    device: str = "auto"
 
     @property
     def source(self) -> Path:

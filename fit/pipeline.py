@@ -1,6 +1,6 @@
 """The whole of `fit` for one take: read, observe, capture, write."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from fit.capture.take import capture
 from fit.capture.witnesses import observe
 from fit.export.formats import files_of, write_exports
 from fit.footage.ahead import read_ahead
+from fit.footage.losses import lost_frames
 from fit.footage.views import View
 from fit.observe.recording import BYTES_AN_IMAGE
 from fit.observe.track import clearest_hand
@@ -31,12 +32,6 @@ _NOT_FOUND = {
     "hand": "no hand was found; it should span a sixth of the frame",
 }
 _RESULT_BYTES_A_FRAME = 30_000
-
-
-def _truncated(views: Sequence[View], witnesses: Sequence[Witness]) -> Iterator[str]:
-    for view, witness in zip(views, witnesses, strict=True):
-        if (count := len(witness.timestamps)) < 0.9 * view.frame_count - 2:
-            yield f"{view.path.name} ends after {count} of its {view.frame_count} frames: it may be truncated"
 
 
 def _nobody(options: Options, sources: Sources) -> InputError:
@@ -94,7 +89,9 @@ def _brief(options: Options, sources: Sources, weights: Weights) -> Brief:
 
 
 def fit_take(options: Options) -> Result:
-    sources, folder, weights = open_sources(options), OutputFolder(options.out), Weights(options.weights)
+    sources = open_sources(options)
+    folder = OutputFolder(options.out)
+    weights = Weights(options.weights, options.device)
     views, scans = sources.views, sources.scans
     _claim(folder, views, options)
 
@@ -108,7 +105,10 @@ def fit_take(options: Options) -> Result:
             raise _nobody(options, sources)
     motion, part = result.people[0].motion, brief.part
     # What the virtual cameras made of a scan matters less than how the model lies on it.
-    own = doubts(motion, part, scans, views[0].images) if scans else [*_truncated(views, witnesses), *result.warnings]
+    if scans:
+        own = doubts(motion, part, scans, views[0].images)
+    else:
+        own = [*lost_frames(views, [one.timestamps for one in witnesses]), *result.warnings]
     result = replace(result, warnings=[*sources.warnings, *own])
 
     with folder.writing(replace_all=True) as stage:

@@ -7,6 +7,7 @@ from threading import Lock
 
 from fit.observe.estimator import Estimator
 from fit.observe.features import FaceEstimator
+from soma.devices import choose_device, run_on
 from soma.errors import InputError
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.network.targets import TARGETS, target_of
@@ -14,7 +15,6 @@ from soma.priors.hand_space import HAND_SPACE_FILE, HandSpace
 from soma.priors.kinds import KINDS, load_prior
 from soma.priors.pose import PosePrior, PriorSpec
 from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
-from soma.runtime import best_device
 from soma.storage import SHIPPED
 
 _FILES = (
@@ -29,10 +29,11 @@ _FILES = (
 class Weights:
     """A user's `folder` need not replace every shipped file."""
 
-    def __init__(self, folder: Path | None = None) -> None:
+    def __init__(self, folder: Path | None = None, device: str = "auto") -> None:
         if folder and not any((folder / name).is_file() for name in _FILES):
             raise InputError(f"{folder}: not a folder with {', '.join(_FILES[:-1])} or {_FILES[-1]}")
         self._folder, self._loading = folder, {name: Lock() for name in TARGETS}
+        self._device = choose_device(device)
         self._networks: dict[str, LandmarkNetwork] = {}
         self._load_prior = cache(load_prior)
 
@@ -43,16 +44,16 @@ class Weights:
     def fingerprint(self) -> str:
         """Of all that sightings depend on."""
         paths = map(self._path, [*(NetworkSpec(name).file_name for name in TARGETS), PriorSpec(kind="vae").file_name])
-        return hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()
+        return hashlib.sha256(b"".join([self._device.type.encode(), *map(Path.read_bytes, paths)])).hexdigest()
 
     def _network(self, name: str) -> LandmarkNetwork:
         with self._loading[name]:
             if name not in self._networks:
-                path, device = self._path(NetworkSpec(name).file_name), best_device()
-                network = LandmarkNetwork.load(path, int8=device == "cpu").to(device)
+                path = self._path(NetworkSpec(name).file_name)
+                network = LandmarkNetwork.load(path, int8=self._device.type == "cpu")
                 if network.spec.target != name:
                     raise InputError(f"{path}: holds a {network.spec.target} network")
-                self._networks[name] = network
+                self._networks[name] = run_on(self._device, lambda: network.to(self._device))
         return self._networks[name]
 
     def estimator(self, part: str) -> Estimator:

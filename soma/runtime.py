@@ -40,10 +40,6 @@ def use_huge_pages() -> None:
             libc.free(ctypes.c_void_p(start))
 
 
-def best_device() -> str:
-    return "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
-
-
 def core_count() -> int:
     """Of those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,6 +8,7 @@ import torch
 
 from fit.observe.sighting import Sighting, fuse
 from soma.crops import Crop
+from soma.devices import run_on
 from soma.images import Image
 from soma.limbs import LIMB_MIRROR
 from soma.names import EXPRESSION_MIRROR
@@ -37,9 +38,13 @@ class Estimator:
         for start in range(0, len(crops), _BATCH):
             batch = crops[start : start + _BATCH]
             cuts = np.stack([crop.cut(image, self.input_px) for crop in batch])
-            prediction = self._network(torch.from_numpy(cuts).to(next(self._network.head.parameters()).device)).cpu()
+            prediction = self._predict(torch.from_numpy(cuts))
             sightings += [self._in_image(prediction, row, crop) for row, crop in enumerate(batch)]
         return sightings
+
+    def _predict(self, cuts: torch.Tensor) -> Prediction:
+        device = next(self._network.head.parameters()).device
+        return run_on(device, lambda: self._network(cuts.to(device)).cpu())
 
     def _in_image(self, prediction: Prediction, row: int, crop: Crop) -> Sighting:
         target = self.target

@@ -94,15 +94,16 @@ def test_the_8_bit_backbone_finds_what_the_exact_one_does(frames):
 
 
 @pytest.mark.parametrize(
-    ("cuda", "apple", "device"), [(True, True, "cuda"), (False, True, "mps"), (False, False, "cpu")]
+    ("cuda", "asked", "device"), [(True, "auto", "cuda"), (False, "mps", "mps"), (False, "auto", "cpu")]
 )
-def test_the_networks_go_to_a_gpu_where_there_is_one(monkeypatch, cuda, apple, device):
+def test_the_networks_go_to_the_chosen_device(monkeypatch, cuda, asked, device):
     moves = []
     monkeypatch.setattr(torch.cuda, "is_available", lambda: cuda)
-    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: apple)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: int(cuda))
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
     monkeypatch.setattr(LandmarkNetwork, "to", lambda self, where: moves.append((where, type(self.backbone))) or self)
-    Weights().estimator("left_hand")
-    assert moves == [(device, Int8Backbone if device == "cpu" else Backbone)]
+    Weights(device=asked).estimator("left_hand")
+    assert moves == [(torch.device(device), Int8Backbone if device == "cpu" else Backbone)]
 
 
 def test_a_network_makes_no_tensor_on_another_device_than_its_own():
