@@ -40,6 +40,17 @@ class View:
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name.encode(errors="replace").decode())  # A file name need not be text.
 
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Every file that the frames are read from."""
+        return self.images or (self.path,)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Plain values that change whenever the frames or their times would."""
+        files = tuple((path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in self.files)
+        return files, self.size, self.frame_count, self.frame_rate
+
     def frames(self) -> Iterator[Frame]:
         if self.kept and (kept := self.kept()):
             yield from kept
