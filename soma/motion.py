@@ -16,6 +16,14 @@ MOTION_VERSION = 1
 MOTION_FILE = Path("person_0/motion.npz")
 
 
+def _check_model_version(path: Path, stored: np.ndarray) -> None:
+    """The same parameters give another body in another model."""
+    if stored.shape or stored.dtype.kind not in "iu" or stored < 1:
+        raise InputError(f"{path}: its model_version is not a version number")
+    if stored > MODEL_VERSION:
+        raise InputError(f"{path}: model version {stored} is newer than this release has ({MODEL_VERSION}); upgrade")
+
+
 @dataclass(frozen=True)
 class Motion:
     """Frames in which the person was not seen hold NaN, and a confidence of 0."""
@@ -41,6 +49,7 @@ class Motion:
     def load(cls, path: Path) -> "Motion":
         arrays = read_arrays(path, MOTION_VERSION)
         try:
+            _check_model_version(path, arrays["model_version"])
             return cls(arrays["timestamps"], Parameters.from_arrays(arrays), arrays["keypoints"], arrays["confidence"])
         except KeyError as error:
             raise InputError(f"{path}: not a motion file (it has no {error})") from error

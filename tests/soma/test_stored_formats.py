@@ -13,6 +13,7 @@ from soma.camera_file import read_cameras, write_cameras
 from soma.cameras import Camera, intrinsics
 from soma.dataset import Dataset
 from soma.errors import InputError
+from soma.model import MODEL_VERSION
 from soma.motion import MOTION_FILE, Motion
 from soma.network.landmark_network import LandmarkNetwork
 from soma.priors.kinds import KINDS, load_prior
@@ -53,6 +54,16 @@ def test_a_newer_format_or_a_pickle_is_refused(tmp_path):
     np.savez(tmp_path / "pickled.npz", format_version=1, value=np.array([{}]))
     with pytest.raises(InputError, match=r"pickled\.npz: not a readable"):
         read_arrays(tmp_path / "pickled.npz", 1)
+
+
+@pytest.mark.parametrize(
+    ("version", "cause"),
+    [(MODEL_VERSION + 1, "is newer than this release has"), ("2", "not a version"), ([1, 1], "not a version")],
+)
+def test_a_motion_of_a_newer_model_is_refused(tmp_path, version, cause):
+    np.savez(tmp_path / "motion.npz", **dict(np.load(DEMO / "truth" / MOTION_FILE)) | {"model_version": version})
+    with pytest.raises(InputError, match=rf"motion\.npz: .*{cause}"):
+        Motion.load(tmp_path / "motion.npz")
 
 
 def test_weights_of_the_wrong_kind_are_named(tmp_path):
