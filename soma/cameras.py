@@ -77,16 +77,21 @@ class Camera:
         project = cv2.fisheye.projectPoints if self.fisheye else cv2.projectPoints
         return project(points, np.zeros(3), np.zeros(3), self.matrix, np.array(self.distortions))[0].reshape(rays.shape)
 
+    def _undistorted(self, points_px: np.ndarray) -> np.ndarray:
+        if self.fisheye:
+            return cv2.fisheye.undistortPoints(points_px, self.matrix, np.array(self.distortions))
+        # Of the functions that take a number of iterations, only this one has the same name in OpenCV 4 and 5.
+        # It answers in the units that it is given, so it is given rays.
+        focal_px = self.matrix.diagonal()[:2]
+        until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 40, 0.01 / focal_px[0])
+        rays = (points_px - self.matrix[:2, 2]) / focal_px
+        return cv2.undistortImagePoints(rays, np.eye(3), np.array(self.distortions), None, until)
+
     def ideal_pixels(self, points_px: Float[np.ndarray, "*batch 2"]) -> Float[np.ndarray, "*batch 2"]:
         """As `intrinsics` of this focal length would show them. NaN where the lens's model cannot be inverted."""
         rays = (points_px - self.matrix[:2, 2]) @ np.linalg.inv(self.matrix[:2, :2]).T
-        if self._distorts:
-            flat, lens = points_px.reshape(-1, 1, 2).astype(float), (self.matrix, np.array(self.distortions))
-            if self.fisheye:
-                rays = cv2.fisheye.undistortPoints(flat, *lens).reshape(rays.shape)
-            else:
-                until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 40, 0.01)
-                rays = cv2.undistortPointsIter(flat, *lens, np.eye(3), np.eye(3), until).reshape(rays.shape)
+        if self._distorts and points_px.size:
+            rays = self._undistorted(points_px.reshape(-1, 1, 2).astype(float)).reshape(rays.shape)
             for some, pixels in zip(np.atleast_2d(rays), np.atleast_2d(points_px), strict=True):
                 some[np.linalg.norm(self._distorted(some) - pixels, axis=-1) > 1] = np.nan
         return rays * self.matrix[0, 0] + (np.array(self.size) - 1) / 2

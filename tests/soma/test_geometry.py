@@ -129,3 +129,28 @@ def test_a_lens_bends_rays_as_opencvs_does(rays, distortions, count):
     camera = Camera((640, 480), matrix, np.eye(3), np.zeros(3), distortions=tuple(distortions[:count]))
     theirs = cv2.projectPoints(points, np.zeros(3), np.zeros(3), matrix, distortions[:count].copy())[0][:, 0]
     assert np.allclose(camera.project(points), theirs)
+
+
+LENSES = {
+    "mild": {"distortions": (0.05, -0.02, 0.001, -0.002)},
+    "wide": {"distortions": (-0.3, 0.1, 0.001, 0.002, -0.01)},  # OpenCV's five iterations by default are too few.
+    "rational": {"distortions": (0.2, -0.1, 0.001, 0.002, 0.01, 0.4, -0.05, 0.01)},
+    "fisheye": {"distortions": (0.05, -0.02, 0.003, 0.0), "fisheye": True},
+}
+
+
+@pytest.mark.parametrize("lens", LENSES)
+@pytest.mark.parametrize("batch", [(), (1,), (50,), (7, 9), (0,)])
+def test_ideal_pixels_undo_the_lens(lens, batch):
+    matrix, size = np.array([[500.0, 0, 310], [0, 520, 250], [0, 0, 1]]), (640, 480)
+    camera = Camera(size, matrix, np.eye(3), np.zeros(3), **LENSES[lens])
+    ideal = Camera(size, intrinsics(500.0, size), np.eye(3), np.zeros(3))
+    points = np.random.default_rng(0).uniform([-0.8, -0.6, 1], [0.8, 0.6, 1], (*batch, 3))
+    pixels = camera.project(points) if points.size else points[..., :2]
+    assert camera.ideal_pixels(pixels) == pytest.approx(ideal.project(points), abs=0.05)
+
+
+def test_a_pixel_that_no_ray_reaches_has_no_ideal_pixel():
+    camera = Camera((640, 480), intrinsics(300.0, (640, 480)), np.eye(3), np.zeros(3), distortions=(-0.3, 0, 0, 0))
+    centre, corner = camera.ideal_pixels(np.array([[319.5, 239.5], [0, 0]]))
+    assert centre == pytest.approx([319.5, 239.5]) and np.isnan(corner).all()
