@@ -32,6 +32,7 @@ class DatasetConfig:
     bystander_share: float = 0.0
     held_object_share: float = 0.0
     empty_share: float = 0.0
+    everyday_share: float = 0.0  # standing, walking, running, sitting or squatting
     feat_share: float = 0.0  # a tuck, an arch, the splits or sitting
     waist_up_share: float = 0.0  # of upright bodies: the legs are out of frame
     meeting_share: float = 0.0  # the two hands meet before the chest

@@ -65,7 +65,7 @@ def key_points(posed: PosedBody, part: str) -> Float[np.ndarray, "points 3"]:
 class StillSampler:
     def __init__(self, config: DatasetConfig, library: Library, seed: int) -> None:
         self._config, self._library, self._seed = config, library, seed
-        self._poses = PoseSampler(library.motion, config.feat_share)
+        self._poses = PoseSampler(library.motion, config.feat_share, config.everyday_share)
         self._person = lru_cache(1)(
             lambda number: sample_person(np.random.default_rng([seed, number, 1]), library, config)
         )
@@ -84,12 +84,13 @@ class StillSampler:
 
     def _figure(self, rng: np.random.Generator, person: Person, at: np.ndarray, meeting: bool = False) -> Figure:
         config = self._config
-        pose = self._poses.sample(
+        pose, activity = self._poses.sample(
             rng, torch.tensor(person.rest.joints), config.part == "left_hand" and rng.random() < 0.7
         )
         pose[0] = roma.rotvec_to_rotmat(torch.tensor([0, 0, rng.uniform(0, 2 * np.pi)]).float()) @ pose[0]
         hands = {side: sample_hand(rng, self._library, happens(rng, config.signing_share)) for side in SIDES}
-        traits, holds = person.traits, rng.random() < config.held_object_share and not meeting
+        traits = person.traits | {"activity": activity}
+        holds = rng.random() < config.held_object_share and not meeting
         if holds:
             prop = sample_prop(rng, person.rest, "left" if config.part == "left_hand" else pick(rng, SIDES))
             person, hands[prop.side] = replace(person, worn=(*person.worn, prop.thing)), prop.hand

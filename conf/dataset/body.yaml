@@ -17,5 +17,6 @@ dataset:
   bystander_share: 0.15
   held_object_share: 0.15
   empty_share: 0.04
+  everyday_share: 0.5
   feat_share: 0.22
   waist_up_share: 0.2

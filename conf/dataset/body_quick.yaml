@@ -15,6 +15,7 @@ dataset:
   bystander_share: 0.04
   held_object_share: 0.12
   empty_share: 0.04
+  everyday_share: 0.5
   feat_share: 0.22
   waist_up_share: 0.2
 labels: {parts: false}

@@ -88,8 +88,8 @@ def poses_from_prior(draw: Callable[[int], np.ndarray]) -> Float[Tensor, "frames
 
 
 class PoseSampler:
-    def __init__(self, motion: MotionLibrary, feat_share: float = 0.0) -> None:
-        self._feat_share = feat_share
+    def __init__(self, motion: MotionLibrary, feat_share: float = 0.0, everyday_share: float = 0.0) -> None:
+        self._feat_share, self._everyday_share = feat_share, everyday_share
         sound = believable(motion.poses)
         self._poses = motion.poses[sound] if sound.any() else motion.poses
         if not len(self._poses):
@@ -130,8 +130,8 @@ class PoseSampler:
 
     def sample(
         self, rng: np.random.Generator, rest_joints: Float[Tensor, "54 3"], gesturing: bool = False
-    ) -> Float[Tensor, "22 3 3"]:
-        """Someone `gesturing` holds their left arm away from where it usually hangs."""
+    ) -> tuple[Float[Tensor, "22 3 3"], str]:
+        """A pose and its activity. Someone `gesturing` holds their left arm away from where it usually hangs."""
         feat = happens(rng, self._feat_share)
         for _ in range(20):
             pose = self._varied(rng, feat)
@@ -139,4 +139,4 @@ class PoseSampler:
                 pose[LEFT_ARM] = _free_arm(rng)
             if not passes_through_itself(forward_kinematics(rest_joints[:BODY_JOINT_COUNT], pose)[0].numpy()):
                 break
-        return pose
+        return pose, "other"
