@@ -23,7 +23,7 @@ def write_video(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: f
         for number, (seconds, image) in enumerate(frames):
             even = cv2.copyMakeBorder(image, 0, image.shape[0] % 2, 0, image.shape[1] % 2, cv2.BORDER_REPLICATE)
             if number == 0:
-                stream.height, stream.width = even.shape[:2]
+                stream.codec_context.height, stream.codec_context.width = even.shape[:2]
             planes = cv2.cvtColor(even, cv2.COLOR_RGB2YUV_I420)  # Five times as fast as FFmpeg's conversion.
             frame = av.VideoFrame.from_ndarray(np.asarray(planes, np.uint8), format="yuv420p")
             frame.pts, frame.time_base = round(seconds / _TICK), _TICK

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import av
 import cv2
@@ -40,11 +41,15 @@ def shrunk_size(size: tuple[float, float], scale: float) -> tuple[int, int]:
     return width, height
 
 
+# Before release 19, PyAV has to be told not to fail on a tag that is not UTF-8.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[InputContainer]:
     try:
         # A playlist in a video's clothing must not make FFmpeg fetch anything.
-        with av.open(str(path.resolve()), options={"protocol_whitelist": "file"}, metadata_errors="ignore") as file:
+        with av.open(str(path.resolve()), options={"protocol_whitelist": "file"}, **_ANY_TAGS) as file:
             if not file.streams.video:
                 raise InputError(f"{path}: has no video stream")
             yield file
