@@ -1,5 +1,6 @@
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -10,16 +11,41 @@ from hypothesis import settings
 
 from soma.dataset import EXTRAS
 
+PLAIN_FOLDERS = [Path(__file__).with_name(name) for name in ("fit", "soma", "release1")]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    explanation = "run only the tests for a plain install, or only all others, which need the extras"
+    parser.addoption("--install", choices=("plain", "extras"), help=explanation)
+
+
+def _in_plain_folder(path):
+    return any(path.is_relative_to(folder) for folder in PLAIN_FOLDERS)
+
+
+def _install_for(item):
+    needs_extras = item.get_closest_marker("extras") or "datasets" in item.fixturenames
+    return "plain" if _in_plain_folder(item.path) and not needs_extras else "extras"
+
+
+def pytest_ignore_collect(collection_path, config):
+    """A plain install cannot even import the other folders' tests."""
+    if config.getoption("install") == "plain" and collection_path.is_file() and not _in_plain_folder(collection_path):
+        return True
+    return None
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """The tests that need a dataset share a process, so that each is rendered once."""
+def pytest_collection_modifyitems(items, config):
     for item in items:
-        if "datasets" in item.fixturenames:
+        if "datasets" in item.fixturenames:  # These share a process, so that each dataset is rendered once.
             item.add_marker(pytest.mark.xdist_group("datasets"))
+    if install := config.getoption("install"):
+        config.hook.pytest_deselected(items=[item for item in items if _install_for(item) != install])
+        items[:] = [item for item in items if _install_for(item) == install]
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -45,13 +45,14 @@ def saved(folder, result):
 @pytest.fixture(scope="module")
 def out(tmp_path_factory, result):
     folder = saved(tmp_path_factory.mktemp("results") / "my take", result)
-    api.export(folder, *FORMATS)
+    api.export(folder, *(name for name in FORMATS if name != "fbx"))
     return folder
 
 
 @pytest.fixture(scope="module")
 def in_blender(out, tmp_path_factory):
     folder = tmp_path_factory.mktemp("blender")
+    api.export(out, "fbx")
     for kind in ("glb", "bvh", "fbx"):
         (folder / f"motion.{kind}").write_bytes((out / "person_0" / f"motion.{kind}").read_bytes())
     script = Path(__file__).with_name("in_blender.py")
@@ -69,6 +70,7 @@ def test_the_khronos_validator_finds_no_error_and_no_warning(out):
     assert_valid(out / "person_0" / "motion.glb")
 
 
+@pytest.mark.extras
 @pytest.mark.parametrize("kind", ["glb", "bvh", "fbx"])
 def test_blender_has_the_joints_within_a_millimetre_and_holds_them_through_a_gap(in_blender, result, kind):
     found, motion = np.load(in_blender / f"{kind}.npz"), result.people[0].motion
@@ -78,6 +80,7 @@ def test_blender_has_the_joints_within_a_millimetre_and_holds_them_through_a_gap
         assert np.linalg.norm(joints[order] - true, axis=1).max() < 0.001
 
 
+@pytest.mark.extras
 @pytest.mark.parametrize("kind", ["glb", "fbx"])
 def test_blender_has_the_skin_and_the_expressions(in_blender, result, kind):
     found, motion = np.load(in_blender / f"{kind}.npz"), result.people[0].motion

@@ -14,7 +14,7 @@ from soma.names import EXPRESSION_NAMES
 from soma.points import framing_points
 
 WEIGHTS = Weights()
-pytestmark = pytest.mark.xdist_group("faces")
+pytestmark = [pytest.mark.extras, pytest.mark.xdist_group("faces")]
 
 
 @pytest.fixture(scope="module")

@@ -11,12 +11,15 @@ from soma.images import write_image
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.targets import joints_of
 from soma.points import PointModel, framing_points
-from train.config import TrainConfig
+
+pytestmark = pytest.mark.extras
 
 
 @torch.no_grad()
 def always_at_rest(name):
     """The recipe's network. Whatever it is shown, its last layers answer with the mean body, from the front."""
+    from train.config import TrainConfig  # Late, so that a plain install can collect this file.
+
     settings = [f"experiment={name}_hrnet", "data.root=none", "network.image_size=64"]
     network = LandmarkNetwork(compose_config("train", TrainConfig, settings).network, pretrained=False)
     head, part, model = network.head, network.target.part, PointModel(network.target.points)
