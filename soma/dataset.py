@@ -122,7 +122,14 @@ def claim_folder(root: Path, manifest: str, values: dict[str, Any], recipe: dict
             raise InputError(f"{root}: is not empty, and has no {manifest}; choose another folder")
         versions = {"format_version": DATASET_VERSION, "model_version": MODEL_VERSION}
         write_text(root / manifest, json.dumps(versions | values | {"recipe": recipe}, indent=2))
-    stored = _read_manifest(root / manifest).get("recipe", {})
+    started = _read_manifest(root / manifest)
+    stored = started.get("recipe", {})
+    same_renderer = stored.get("renderer_version", 1) == recipe.get("renderer_version", 1)
+    if not same_renderer or started.get("model_version") != MODEL_VERSION:
+        raise InputError(
+            f"{root}: was started by another version of the renderer or of the body model, so it can be used but not "
+            "added to; choose another folder"
+        )
     if changed := [f"{key}={stored[key]}" for key in recipe if key in stored and stored[key] != recipe[key]]:
         raise InputError(f"{root}: was started with other settings ({', '.join(changed)}); choose another folder")
     for scratch in root.glob(".partial-*"):  # Left by a run that was killed.

@@ -29,5 +29,5 @@ def in_split(name: str, split: str) -> bool:
 
 
 def split_files(files: Iterable[Path], split: str) -> list[Path]:
-    """Every tenth file is for testing, from the third on."""
-    return [file for place, file in enumerate(files) if split == "all" or (place % 10 == 2) == (split == "test")]
+    """A file's side depends on its own name alone, and not on its folder or on the other files."""
+    return [file for file in files if in_split(file.name, split)]

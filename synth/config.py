@@ -10,6 +10,7 @@ from soma.configs import check_choices, check_least
 from soma.library_files import SPLITS
 
 TONGUE_SHARE = 0.12
+RENDERER_VERSION = 2  # Raise it when the same settings come to give other samples, so that no dataset mixes the two.
 
 
 @dataclass(unsafe_hash=True)
@@ -84,5 +85,5 @@ class RenderConfig:
 
     def recipe(self, asset_counts: dict[str, int]) -> dict[str, Any]:
         """What a resumed run must share with the run that it continues."""
-        values = {"seed": self.seed, "split": self.split, "assets": asset_counts}
+        values = {"renderer_version": RENDERER_VERSION, "seed": self.seed, "split": self.split, "assets": asset_counts}
         return values | asdict(self.dataset) | {f"labels.{name}": on for name, on in asdict(self.labels).items()}
