@@ -30,6 +30,9 @@ class DatasetConfig:
     room_share: float = 0.0
     floor_share: float = 0.0
     clutter_share: float = 0.0
+    steps_share: float = 0.0  # stairs, or a box under the person or before them
+    bars_share: float = 0.0  # poles and rails around the person
+    shadow_share: float = 0.0  # of scenes with no floor: the person's shadow is painted on the environment map
     bystander_share: float = 0.0
     held_object_share: float = 0.0
     empty_share: float = 0.0

@@ -14,6 +14,7 @@ from synth.config import RenderConfig
 from synth.develop import develop, sample_film
 from synth.sample.draws import log_uniform
 from synth.scene import Layers
+from synth.shadow import ground_light
 from synth.stills import Still
 
 _CLOTH_THICKNESS = 0.07  # Metres, along the view. What lies closer than this over a point does not hide it.
@@ -68,6 +69,9 @@ def labelled_sample(rng: np.random.Generator, still: Still, layers: Layers, conf
     camera, figure, part, wanted = still.camera, still.subject, config.dataset.part, config.labels
     background_focal = camera.size[0] * log_uniform(rng, 0.45, 1.6)
     sky = still.sky.seen_by(camera, min(1.0, background_focal / camera.matrix[0, 0]))
+    if figure and still.casts_shadow:
+        skin = figure.posed.vertices[body().is_skin]
+        sky = sky * ground_light(rng, skin, still.scene.lighting, camera)[..., None]
     image = develop(layers, sky, sample_film(rng, layers, sky), config.dataset.samples)
     extras, subject, covered = {}, None, np.maximum(layers.alpha[..., None], 1e-3)
     if wanted.depth:

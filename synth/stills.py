@@ -21,6 +21,7 @@ from synth.body import PosedBody, body
 from synth.config import DatasetConfig
 from synth.sample.draws import direction, happens, log_uniform, pick
 from synth.sample.faces import sample_expression, sample_gaze
+from synth.sample.fixtures import sample_bars, sample_seat, sample_steps
 from synth.sample.framing import hidden, near_view, sample_camera, upper_body, veiled
 from synth.sample.hands import sample_hand
 from synth.sample.meeting import with_hands_meeting
@@ -51,6 +52,7 @@ class Still:
     sky: Sky
     camera: Camera
     subject: Figure | None
+    casts_shadow: bool = False  # on the ground of the environment map
 
 
 def key_points(posed: PosedBody, part: str) -> Float[np.ndarray, "points 3"]:
@@ -112,10 +114,22 @@ class StillSampler:
         towards = np.arctan2(*camera.position[1::-1])
         at = (reach + rng.uniform(0.3, 1.2)) * direction(towards + pick(rng, (1, -1)) * rng.uniform(0.7, 2.9), 0)
         coarse = replace(self._config, part="body", texture_size=128, strands=300, skin_detail=False)
-        return [
-            replace(thing, segment=Segment.OTHER_PERSON)
-            for thing in self._figure(rng, sample_person(rng, self._library, coarse), at).things
-        ]
+        figure = self._figure(rng, sample_person(rng, self._library, coarse), at)
+        return [replace(thing, segment=Segment.OTHER_PERSON) for thing in figure.things]
+
+    def _fixtures(self, rng: np.random.Generator, figure: Figure) -> dict[str, Mesh]:
+        """What is built around a whole body, by its kind."""
+        config, fixtures = self._config, {}
+        if config.part != "body":
+            return {}
+        if figure.traits["activity"] == "sitting":
+            if seat := sample_seat(rng, figure.posed):
+                fixtures["seat"] = seat
+        elif happens(rng, config.steps_share):
+            fixtures["steps"] = sample_steps(rng, self._library, figure.posed, config.texture_size // 2)
+        if happens(rng, config.bars_share):
+            fixtures["bars"] = sample_bars(rng, figure.posed)
+        return fixtures
 
     def _own_occluders(self, figure: Figure) -> list[Mesh]:
         """What a close-up may find in its way: the rest of the body, and what it holds."""
@@ -151,14 +165,16 @@ class StillSampler:
                 - points.mean(0)
                 + figure.posed.joints[JOINT[pick(rng, ("spine2", "left_knee", "right_elbow", "left_foot"))]]
             )
+        fixtures = self._fixtures(rng, figure)
 
         for _ in range(3 if config.part == "left_hand" else 12):  # Or the side that faces the body would be rare.
-            lowest = -np.inf if place == "sky" else 0.1
+            lowest = -np.inf if place == "sky" and not fixtures else 0.1
             camera = sample_camera(rng, "hands" if both_hands else config.part, figure.posed, points, size, lowest)
             covered = hidden(camera, wanted, own) | veiled(camera, wanted, hair if minds_hair else [])
             if covered.mean() > most_hidden and not empty:
                 continue
             around, lighting = self._surroundings(rng, place, sky, camera, reach)
+            around += fixtures.values()
             if cluttered:
                 around.append(sample_clutter(rng, library, camera, points, config.texture_size // 2))
             if accompanied and not empty:
@@ -174,11 +190,14 @@ class StillSampler:
         if elsewhere and (np.abs(camera.project(wanted) / size - 0.5) < 0.5).all(1).any():
             elsewhere = False
         things = [*(figure.things if elsewhere or not empty else []), *around]
-        subject = replace(figure, traits=figure.traits | {"place": place, "accompanied": bool(accompanied)})
+        setting = {"place": place, "fixtures": list(fixtures), "accompanied": bool(accompanied)}
+        subject = replace(figure, traits=figure.traits | setting)
         scene = Scene(
             tuple(things if config.part == "body" and not accompanied else near_view(camera, things)), lighting
         )
-        return Still(scene, sky, camera, None if empty else subject)
+        on_the_map = place == "sky" and "steps" not in fixtures and camera.position[2] > 0.3
+        casts_shadow = on_the_map and happens(rng, config.shadow_share)
+        return Still(scene, sky, camera, None if empty else subject, casts_shadow)
 
     def _surroundings(
         self, rng: np.random.Generator, place: str, sky: Sky, camera: Camera, reach: float

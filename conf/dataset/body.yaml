@@ -14,6 +14,9 @@ dataset:
   room_share: 0.4
   floor_share: 0.35
   clutter_share: 0.3
+  steps_share: 0.1
+  bars_share: 0.08
+  shadow_share: 0.8
   bystander_share: 0.15
   held_object_share: 0.15
   empty_share: 0.04

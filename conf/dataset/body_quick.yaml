@@ -11,7 +11,10 @@ dataset:
   poses_per_person: 4
   room_share: 0.07
   floor_share: 0.18
-  clutter_share: 0.2
+  clutter_share: 0.15
+  steps_share: 0.07
+  bars_share: 0.08
+  shadow_share: 0.8
   bystander_share: 0.04
   held_object_share: 0.12
   empty_share: 0.04

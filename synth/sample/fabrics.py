@@ -66,6 +66,21 @@ def fabric(rng: np.random.Generator, size: int, photographs: Sequence[Path]) -> 
         rgb = np.tile(tile, (2, 2, 1)) / np.float32(255)
     if rng.random() < 0.35:
         _print_on(rng, rgb)
+    return _creased(rng, rgb)
+
+
+def plain_fabric(
+    rng: np.random.Generator, size: int, srgb: Float[np.ndarray, " 3"], printed: bool
+) -> Float[np.ndarray, "size size 3"]:
+    """Cloth of one colour, which may have lettering or a patch."""
+    rgb = np.full((size, size, 3), srgb, np.float32)
+    if printed:
+        _print_on(rng, rgb)
+    return _creased(rng, rgb)
+
+
+def _creased(rng: np.random.Generator, rgb: np.ndarray) -> np.ndarray:
+    size = len(rgb)
     creases = clouds(rng, size, *rng.integers([6, 20], [24, 60]).tolist()) + clouds(rng, size, 40, 8) / 2
     return rgb * (1 + rng.uniform(0, 0.09) * creases[..., None])
 

@@ -11,6 +11,7 @@ from soma.dataset import Segment
 from soma.skeleton import JOINT
 from synth.body import PosedBody
 from synth.sample.draws import direction, log_uniform, pick
+from synth.sample.fixtures import heading
 from synth.sample.solids import unit
 from synth.scene import Mesh, Strands
 
@@ -18,6 +19,19 @@ from synth.scene import Mesh, Strands
 # "hands" frames a left hand that meets the right.
 _DISTANCES = {"body": (2, 10), "face": (4.5, 35), "left_hand": (3, 25), "hands": (5, 25)}
 _SPANS = {"body": (0.78, 0.9), "face": (0.52, 0.64), "left_hand": (0.62, 0.76), "hands": (0.45, 0.6)}
+_USUAL_CAMERA_SHARE = 0.55  # of bodies: from where people put cameras, and the others from anywhere
+
+
+def _usual_position(rng: np.random.Generator, posed: PosedBody, centre: np.ndarray, radius: float) -> np.ndarray:
+    """Between hip and eye level, or high in a room's corner; and often square to the person's side or front."""
+    turn = (
+        pick(rng, (np.pi / 2, -np.pi / 2, 0.0)) + rng.normal(0, 0.2)
+        if rng.random() < 0.5
+        else rng.uniform(0, 2 * np.pi)
+    )
+    position = centre + radius * log_uniform(rng, 2.2, 8) * direction(heading(posed) + turn, 0)
+    position[2] = rng.uniform(0.75, 1.75) if rng.random() < 0.78 else rng.uniform(2.2, 3.2)
+    return position
 
 
 def _viewpoint(rng: np.random.Generator, part: str, posed: PosedBody) -> np.ndarray:
@@ -57,8 +71,11 @@ def sample_camera(
 ) -> Camera:
     """From near to far and from below to overhead, at least `lowest` high, with a lens that just holds the points."""
     centre = (points.min(0) + points.max(0)) / 2
-    distance = np.linalg.norm(points - centre, axis=1).max() * log_uniform(rng, *_DISTANCES[part])
-    position = centre + distance * _viewpoint(rng, part, posed)
+    radius = float(np.linalg.norm(points - centre, axis=1).max())
+    if part == "body" and rng.random() < _USUAL_CAMERA_SHARE:
+        position = _usual_position(rng, posed, centre, radius)
+    else:
+        position = centre + radius * log_uniform(rng, *_DISTANCES[part]) * _viewpoint(rng, part, posed)
     position[2] = max(position[2], lowest)
     camera = Camera(size, np.eye(3), *look_at(position, centre, rng.normal(0, 0.06)))
     if part == "face":  # Heads stand upright, so that a crop turned upright stays inside the frame.

@@ -16,7 +16,7 @@ from synth.sample.sky import Sky
 from synth.sample.solids import SQUARE, Solid, box, joined, lathe, panel
 from synth.scene import Lamp, Material, Mesh
 
-_WOODS = ((0.45, 0.3, 0.18), (0.75, 0.6, 0.42), (0.9, 0.9, 0.88), (0.15, 0.15, 0.16))
+WOODS = ((0.45, 0.3, 0.18), (0.75, 0.6, 0.42), (0.9, 0.9, 0.88), (0.15, 0.15, 0.16))
 
 
 def sample_place(rng: np.random.Generator, config: DatasetConfig) -> str:
@@ -29,7 +29,7 @@ def _yaw(angle: float) -> np.ndarray:
     return Rotation.from_rotvec([0, 0, angle]).as_matrix()
 
 
-def _surface(rng: np.random.Generator, library: Library, use: str, size: int) -> Material:
+def sample_surface(rng: np.random.Generator, library: Library, use: str, size: int) -> Material:
     if library.textures[use] and rng.random() < 0.65:
         texture = read_texture(pick(rng, library.textures[use]), size)
     else:
@@ -39,7 +39,7 @@ def _surface(rng: np.random.Generator, library: Library, use: str, size: int) ->
 
 def sample_floor(rng: np.random.Generator, library: Library, side: float, texture_size: int, yaw: float) -> Mesh:
     floor = panel(np.pad((SQUARE - 0.5) * side, ((0, 0), (0, 1))), side / rng.uniform(0.7, 2.5)).moved(_yaw(yaw), 0)
-    return floor.mesh(_surface(rng, library, "floor", texture_size), Segment.SURROUNDINGS, smooth=False)
+    return floor.mesh(sample_surface(rng, library, "floor", texture_size), Segment.SURROUNDINGS, smooth=False)
 
 
 def sample_clutter(
@@ -60,13 +60,13 @@ def sample_clutter(
         turn = Rotation.from_euler("xz", [pick(rng, (0, 0, np.pi / 2, rng.uniform(0, np.pi))), rng.uniform(0, np.pi)])
         one = box(0, rng.uniform(low, high) * reach * (0.45 if in_front else 1.2)).painted(colour(rng) ** 0.5)
         boxes.append(one.moved(turn.as_matrix(), points.mean(0) + reach * np.array(offset) @ camera.rotation))
-    return joined(boxes).mesh(_surface(rng, library, "wall", texture_size), Segment.SURROUNDINGS, smooth=False)
+    return joined(boxes).mesh(sample_surface(rng, library, "wall", texture_size), Segment.SURROUNDINGS, smooth=False)
 
 
 def _furniture(rng: np.random.Generator) -> Solid:
     """One piece, standing on the origin."""
     kind = pick(rng, ("table", "chair", "shelves", "sofa", "cabinet", "lamp"))
-    wood = np.array(pick(rng, (*_WOODS, colour(rng))))
+    wood = np.array(pick(rng, (*WOODS, colour(rng))))
     width, depth, height = rng.uniform([0.7, 0.5, 0.45], [1.8, 0.9, 0.9])
     if kind in ("table", "chair"):
         width, depth, height = (width, depth, height) if kind == "table" else (0.45, 0.45, 0.45)
@@ -117,7 +117,7 @@ def sample_room(
         upright = np.column_stack([SQUARE[:, 0] - 0.5, np.zeros(4), SQUARE[:, 1]])
         wall = panel(upright * [2 * half, 1, height], np.array([2 * half, height]) / rng.uniform(1, 3))
         walls.append(wall.moved(turn, half * turn[:, 1]))
-        fittings.append(box([0, half, 0.05], [2 * half, 0.04, 0.1]).painted(_WOODS[2]).moved(turn, 0))
+        fittings.append(box([0, half, 0.05], [2 * half, 0.04, 0.1]).painted(WOODS[2]).moved(turn, 0))
         for layer in range(rng.integers(4)):  # Windows and pictures, which show parts of the environment map.
             size, at = (
                 rng.uniform(0.5, 1.8, 3),
@@ -144,7 +144,7 @@ def sample_room(
     small = cv2.resize(sky.image, (2 * texture_size, texture_size), interpolation=cv2.INTER_AREA)
     poster = Material(as_texture((small / (small + np.median(small[::8, ::8]) * 2)) ** 0.6), 0.5)
     groups = (
-        (walls, _surface(rng, library, "wall", texture_size), False),
+        (walls, sample_surface(rng, library, "wall", texture_size), False),
         (pictures, poster, False),
         (fittings, plain(np.ones(3), 0.5), True),
     )

@@ -13,6 +13,8 @@ from synth.sample.draws import pick, waves
 from synth.sample.grooming import above_hairline
 from synth.scene import Material, Mesh
 
+NO_SLEEVE = -0.06  # a vest's share of the arm
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -90,34 +92,62 @@ def _creased(
     return tight + slack * (1 + 0.3 * folds.clip(-2, 2))
 
 
-def top(rng: np.random.Generator, long: bool) -> Cut:
-    """A shirt, from a vest to a sweater. A `long` one always meets the waistband."""
+def top(rng: np.random.Generator, long: bool, sleeve: float | None = None, slack: float | None = None) -> Cut:
+    """A shirt, from a vest to a sweater. A `long` one always meets the waistband.
+
+    `sleeve` is the share of the arm that it covers, and `slack` is in metres. Both are random unless given.
+    """
     x, y, z = body().template.T
     shoulder, wrist, neck = _joint("left_shoulder"), _joint("left_wrist"), _joint("neck")
-    sleeve = pick(rng, (-0.06, rng.uniform(0.15, 0.5), rng.uniform(0.2, 0.5), rng.uniform(0.6, 1), 0.97, 0.97))
+    if sleeve is None:
+        sleeve = pick(rng, (NO_SLEEVE, rng.uniform(0.15, 0.5), rng.uniform(0.2, 0.5), rng.uniform(0.6, 1), 0.97, 0.97))
     along = (np.abs(x) - shoulder[0]) / (wrist[0] - shoulder[0])
     cuff = np.maximum((sleeve - along) * (wrist[0] - shoulder[0]), shoulder[1] - 0.13 - y)
     hem = y - (rng.uniform(-0.12, -0.01) if long or rng.random() < 0.85 else rng.uniform(0.08, 0.2))
     scoop = rng.uniform(0.02, 0.1) * ((z - neck[2]) / 0.08).clip(0, 1) * np.exp(-((x / 0.07) ** 2))
     collar = neck[1] + rng.uniform(-0.01, 0.025) - scoop - y
-    slack = pick(rng, (0.0, rng.uniform(0, 0.015), rng.uniform(0.01, 0.03)))
+    if slack is None:
+        slack = pick(rng, (0.0, rng.uniform(0, 0.015), rng.uniform(0.01, 0.03)))
     trunk = ((0.3 - y) / 0.2).clip(0, 1)  # Cloth lies on the shoulders and hangs free below the chest.
-    slack = slack * (0.25 + 0.75 * np.maximum(trunk, (3 * along).clip(0, 1) * (1.3 - along).clip(0, 0.8)))
-    lift = _creased(rng, 0.004, slack, (1, 0.6, 1)) + 0.012 * ((0.15 - y) / 0.1).clip(0, 1)
+    ease = slack * (0.25 + 0.75 * np.maximum(trunk, (3 * along).clip(0, 1) * (1.3 - along).clip(0, 0.8)))
+    lift = _creased(rng, 0.004, ease, (1, 0.6, 1)) + 0.012 * ((0.15 - y) / 0.1).clip(0, 1)
     return Cut(np.minimum.reduce([cuff, hem, collar]), lift)
+
+
+def sports_top(rng: np.random.Generator) -> Cut:
+    """Tight and sleeveless, with the midriff bare."""
+    x, y, _ = body().template.T
+    shoulder = _joint("left_shoulder")
+    vest = top(rng, long=True, sleeve=NO_SLEEVE, slack=0.0)
+    band = y - shoulder[1] + rng.uniform(0.22, 0.29)
+    armhole = np.maximum(rng.uniform(0.11, 0.14) - np.abs(x), shoulder[1] - 0.1 - y)
+    return Cut(np.minimum.reduce([vest.inside, band, armhole]), np.full(len(y), 0.004))
 
 
 def bottom(rng: np.random.Generator, long: bool) -> Cut:
     """From briefs to wide trousers. `long` ones reach at least half way down the thigh."""
-    x, y, _ = body().template.T
-    hip, ankle = _joint("left_hip"), _joint("left_ankle")
     lengths = (rng.uniform(0.3, 0.55), rng.uniform(0.3, 0.75), 0.97, 0.99, rng.uniform(0.15, 0.25))
     length = pick(rng, lengths[:-1] if long else lengths)
+    slack = pick(rng, (0.0, rng.uniform(0.005, 0.02), rng.uniform(0.015, 0.035))) * (length > 0.25)
+    return trousers(rng, length, slack)
+
+
+def trousers(rng: np.random.Generator, length: float, slack: float) -> Cut:
+    """`length` is the share of the leg that they cover, and `slack` is in metres."""
+    x, y, _ = body().template.T
+    hip, ankle = _joint("left_hip"), _joint("left_ankle")
     along = (hip[1] - y) / (hip[1] - ankle[1])
     cuff = (length - along) * (hip[1] - ankle[1]) - (length < 0.18) * np.abs(x) * 0.6
-    slack = pick(rng, (0.0, rng.uniform(0.005, 0.02), rng.uniform(0.015, 0.035))) * (length > 0.25)
     lift = _creased(rng, 0.003, slack * (3.5 * along).clip(0.1, 1), (0.8, 1, 0.8))
     return Cut(np.minimum(cuff, rng.uniform(0, 0.06) - y), lift)
+
+
+def leg_straps(rng: np.random.Generator) -> Cut:
+    """Around the middle of each thigh, and perhaps of each shank."""
+    y = body().template[:, 1]
+    hip, knee, ankle = (_joint(f"left_{name}")[1] for name in ("hip", "knee", "ankle"))
+    middles = [(hip + knee) / 2, (knee + ankle) / 2] if rng.random() < 0.7 else [(hip + knee) / 2]
+    return Cut(rng.uniform(0.025, 0.05) - np.abs(y[:, None] - middles).min(1), np.full(len(y), 0.006))
 
 
 def shorts() -> Cut:

@@ -76,8 +76,16 @@ def crowd():
 def test_everyone_is_dressed_and_children_wear_a_shirt(crowd):
     assert sum(person.traits["age"] < 18 for person in crowd) > 20
     for traits in (person.traits for person in crowd):
-        assert {"trousers", "shorts"} & set(traits["wears"])
-        assert "shirt" in traits["wears"] or (traits["age"] >= 18 and traits["sex"] == "male")
+        wears = set(traits["wears"])
+        if traits["age"] < 18:
+            assert "shirt" in wears and wears & {"trousers", "shorts", "gym shorts"}
+        assert wears & {"trousers", "shorts", "gym shorts", "tight shorts", "leggings"}
+        assert wears & {"shirt", "sports top", "leotard"} or traits["sex"] == "male"
+
+
+def test_sportswear_is_common(crowd):
+    for kind in ("gym shorts", "tight shorts", "leggings", "sports top", "bare chest", "markers", "socks", "mask"):
+        assert sum(kind in person.traits["wears"] for person in crowd) >= 6, kind
 
 
 def test_people_vary_with_no_assets(crowd):
