@@ -19,7 +19,7 @@ from soma.model import MODEL_VERSION, Parameters
 from soma.points import PARTS, point_set
 from soma.storage import atomic, check_version, read_json, write_text
 
-DATASET_VERSION = 1
+DATASET_VERSION = 2  # It adds skeleton_identity.
 MANIFEST = "dataset.json"
 EXTRAS = {"parts": "segm_parts.png", "albedo": "albedo.png", "normals": "normals.png"}
 EXTRAS |= {"depth": "depth.npy", "vertices": "vertices.npy"}

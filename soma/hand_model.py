@@ -5,6 +5,7 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from soma import model
 from soma.model import Parameters, Soma, model_arrays
 from soma.network.targets import joints_of
 from soma.priors.hand_space import HandSpace
@@ -30,7 +31,7 @@ class HandModel(nn.Module):
         self.triangles = triangles if side == "left" else triangles[:, ::-1].copy()
         # Identities have unit variance, so these directions among them are the principal components of the hand.
         moves = self._soma.identity_basis - self._soma.joint_regressor[:, self._joints[:1]]
-        directions = torch.linalg.svd(moves.flatten(1), full_matrices=False)[0].T[:SHAPE_SIZE]
+        directions = torch.linalg.svd(moves[: model.SHAPE_SIZE].flatten(1), full_matrices=False)[0].T[:SHAPE_SIZE]
         signs = directions.gather(1, directions.abs().argmax(1, keepdim=True)).sign()  # The same on every machine.
         self.register_buffer("identities", signs * directions, persistent=False)
 

@@ -17,13 +17,16 @@ from soma.names import EXPRESSION_NAMES
 from soma.skeleton import JOINT_COUNT
 from soma.storage import SHIPPED, read_arrays
 
-MODEL_VERSION = 1
-MODEL_FILE = "soma.npz"
+MODEL_VERSION = 2  # Version 1 is this model with the skeleton's coefficients at zero.
+MODEL_FILE, MODEL_FILE_VERSION = "soma.npz", 1
+SKELETON_FILE, SKELETON_FILE_VERSION = "skeleton.npz", 1
 
-# An identity is the body's, the face's and the hands' shape coefficients in a row, each of unit variance.
-IDENTITY_PARTS = {"body_identity": slice(0, 40), "face_identity": slice(40, 104), "hand_identity": slice(104, 113)}
-BODY_SHAPE_SIZE = IDENTITY_PARTS["body_identity"].stop
-IDENTITY_SIZE = IDENTITY_PARTS["hand_identity"].stop
+# An identity is a shape, which is the body's, the face's and the hands' coefficients in a row, and then the skeleton's.
+SHAPE_PARTS = {"body_identity": slice(0, 40), "face_identity": slice(40, 104), "hand_identity": slice(104, 113)}
+IDENTITY_PARTS = SHAPE_PARTS | {"skeleton_identity": slice(113, 116)}
+BODY_SHAPE_SIZE = SHAPE_PARTS["body_identity"].stop
+SHAPE_SIZE = SHAPE_PARTS["hand_identity"].stop
+IDENTITY_SIZE = IDENTITY_PARTS["skeleton_identity"].stop
 EXPRESSION_SIZE = len(EXPRESSION_NAMES)
 
 
@@ -39,10 +42,39 @@ class Region(IntEnum):
     HELPER = 6
 
 
+def with_skeleton(arrays: dict[str, np.ndarray], skeleton: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The arrays of the model's two files as one model, whose bases end with the skeleton's coefficients."""
+    bases = {
+        "identity_basis": np.concatenate([arrays["identity_basis"], skeleton["skeleton_basis"]]),
+        "joint_regressor": np.concatenate([arrays["joint_regressor"], skeleton["skeleton_joints"]]),
+    }
+    return arrays | skeleton | bases
+
+
 @cache
 def model_arrays() -> dict[str, np.ndarray]:
-    """The shipped model file. docs/model.md lists its arrays."""
-    return read_arrays(SHIPPED / MODEL_FILE, MODEL_VERSION)
+    """The shipped model. docs/model.md lists its arrays."""
+    skeleton = read_arrays(SHIPPED / SKELETON_FILE, SKELETON_FILE_VERSION)
+    return with_skeleton(read_arrays(SHIPPED / MODEL_FILE, MODEL_FILE_VERSION), skeleton)
+
+
+def anatomical(
+    shape: Float[Tensor, "*batch size"], arrays: dict[str, np.ndarray] | None = None
+) -> Float[Tensor, "*batch identity"]:
+    """The identity with these first coefficients, and with the limbs' joints where anatomy has them in that body."""
+    arrays = arrays or model_arrays()
+    shape = _padded(shape[..., :SHAPE_SIZE], SHAPE_SIZE)
+    skeleton = shape.new_tensor(arrays["skeleton_of_template"]) + shape @ shape.new_tensor(arrays["skeleton_of_shape"])
+    return torch.cat([shape, skeleton], -1)
+
+
+def mean_identity() -> Float[Tensor, " identity"]:
+    """The mean adult of the shipped shape prior."""
+    return anatomical(torch.tensor(model_arrays()["mean_shape"]))
+
+
+def _padded(coefficients: Tensor, size: int) -> Tensor:
+    return nn.functional.pad(coefficients, (0, size - coefficients.shape[-1]))
 
 
 @dataclass(frozen=True)
@@ -64,7 +96,8 @@ class Parameters:
         expression = self.expression
         if expression is None:
             expression = self.translation.new_zeros(*self.translation.shape[:-1], EXPRESSION_SIZE)
-        tensors = {name: self.identity[..., part] for name, part in IDENTITY_PARTS.items()}
+        identity = _padded(self.identity, IDENTITY_SIZE)
+        tensors = {name: identity[..., part] for name, part in IDENTITY_PARTS.items()}
         tensors |= {"pose": roma.rotmat_to_rotvec(self.rotations), "translation": self.translation}
         return {name: value.detach().cpu().numpy() for name, value in (tensors | {"expression": expression}).items()}
 
@@ -73,7 +106,8 @@ class Parameters:
         def tensor(name: str) -> Tensor:
             return torch.as_tensor(arrays[name], dtype=torch.float32)
 
-        identity = torch.cat([tensor(name) for name in IDENTITY_PARTS], -1)
+        parts = IDENTITY_PARTS if "skeleton_identity" in arrays else SHAPE_PARTS  # Version 1 has none.
+        identity = _padded(torch.cat([tensor(name) for name in parts], -1), IDENTITY_SIZE)
         return cls(identity, roma.rotvec_to_rotmat(tensor("pose")), tensor("translation"), tensor("expression"))
 
 

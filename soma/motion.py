@@ -12,7 +12,7 @@ from soma.names import EXPRESSION_NAMES, KEYPOINT_NAMES
 from soma.skeleton import JOINT_NAMES
 from soma.storage import read_arrays, write_arrays
 
-MOTION_VERSION = 1
+MOTION_VERSION = 2  # It adds skeleton_identity.
 MOTION_FILE = Path("person_0/motion.npz")
 
 

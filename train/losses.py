@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from soma.limbs import limb_directions, on_limbs
-from soma.model import Parameters, Soma
+from soma.model import Parameters, Soma, anatomical
 from soma.names import BODY_KEYPOINT_NAMES
 from soma.network.prediction import Heatmaps, Prediction
 from soma.network.targets import Target
@@ -61,7 +61,7 @@ def true_limbs(example: Example) -> Float[Tensor, "batch limbs 3"]:
     """Of a batch of bodies, in their crops' frames."""
     rotations = torch.eye(3).to(example.rotations).repeat(len(example.rotations), JOINT_COUNT, 1, 1)
     rotations[:, :BODY_JOINT_COUNT] = example.rotations
-    person = Parameters(example.shape, rotations, torch.zeros_like(rotations[:, 0, 0]))
+    person = Parameters(anatomical(example.shape), rotations, torch.zeros_like(rotations[:, 0, 0]))
     return limb_directions(_keypoint_model(rotations.device)(person).vertices)
 
 

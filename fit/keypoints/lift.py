@@ -11,7 +11,7 @@ from torch import Tensor
 
 from fit.observe.sighting import UNSEEN_SIGMA_PX, Sighting
 from soma.hand_poses import relaxed_hand, whole_pose
-from soma.model import BODY_SHAPE_SIZE, Parameters
+from soma.model import BODY_SHAPE_SIZE, Parameters, mean_identity
 from soma.names import BODY_KEYPOINT_NAMES
 from soma.points import PointModel, PointSet, point_set
 from soma.priors.vae import PoseVae
@@ -56,7 +56,7 @@ class Lifter:
 
     def _person(self, codes: Tensor, roots: Tensor) -> Parameters:
         body = torch.cat([roots[:, None], self._prior.decode(codes)[:, 1:]], 1)
-        return Parameters(torch.zeros(1), whole_pose(body, self._hand, self._hand), torch.zeros(len(codes), 3))
+        return Parameters(mean_identity(), whole_pose(body, self._hand, self._hand), torch.zeros(len(codes), 3))
 
     def _starts(self, seen: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
         """For each detection, the best template that is turned to the left and the best to the right."""
@@ -101,6 +101,6 @@ class Lifter:
         with torch.no_grad():
             _, scales, shifts = _misfits(_flat(self._keypoints(person).vertices), seen, weights)
             pixels = torch.view_as_real(scales * _flat(self._everything(person).vertices) + shifts).numpy()
-        sigmas, shape = np.full(pixels.shape[1], UNSEEN_SIGMA_PX), np.zeros(BODY_SHAPE_SIZE)
+        sigmas, shape = np.full(pixels.shape[1], UNSEEN_SIGMA_PX), mean_identity()[:BODY_SHAPE_SIZE].numpy()
         rows = zip(pixels, person.rotations[:, :22].detach().numpy(), scales[:, 0].tolist(), strict=True)
         return [(Sighting("body", points, sigmas, pose, shape, shape[:0], 1.0), scale) for points, pose, scale in rows]

@@ -9,7 +9,7 @@ from torch import Tensor
 from fit.solver.observations import Observations
 from soma.gaze import with_lids_following
 from soma.hand_poses import relaxed_hand, whole_pose
-from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Parameters, Soma
+from soma.model import EXPRESSION_SIZE, Parameters, Soma, anatomical, mean_identity
 from soma.network.targets import joints_of
 from soma.skeleton import BODY_JOINT_COUNT
 
@@ -45,7 +45,7 @@ def predicted_person(observations: Observations) -> Parameters:
     times = observations.timestamps
     hand = relaxed_hand(Soma.load(np.arange(1)).joint_template)
     rotations = whole_pose(torch.eye(3).repeat(len(times), BODY_JOINT_COUNT, 1, 1), hand, hand)
-    identity, expression = torch.zeros(IDENTITY_SIZE), torch.zeros(len(times), EXPRESSION_SIZE)
+    identity, expression = mean_identity(), torch.zeros(len(times), EXPRESSION_SIZE)
     for name, part in observations.parts.items():
         trust, joints = part.trust, joints_of(name)[1:]
         pose = over_views(part.rotations[:, :, 1:], trust)
@@ -57,4 +57,5 @@ def predicted_person(observations: Observations) -> Parameters:
         if name == "face":
             expression = while_seen(over_views(part.expressions, trust), expression, trust.sum(0), times)
     rotations = roma.special_procrustes(rotations)
+    identity = anatomical(identity)
     return Parameters(identity, rotations, torch.zeros(len(times), 3), with_lids_following(expression, rotations))

@@ -9,15 +9,30 @@ import torch
 from torch import Tensor
 
 from soma.build.correctives import fit_correctives, random_pose
+from soma.build.joint_centres import skeleton_arrays
 from soma.build.keypoints import keypoint_arrays
 from soma.build.knuckles import knuckle_weights, set_back
 from soma.build.landmarks import landmark_arrays
+from soma.build.measures import Anthropometer
+from soma.build.population import fit_to_survey, mean_adult
 from soma.build.rig import FullRig
 from soma.build.shapes import identity_bases, sample_population
 from soma.build.source import Source
 from soma.build.surface import Surface
+from soma.build.survey import read_survey
 from soma.errors import reported
-from soma.model import MODEL_FILE, MODEL_VERSION, Parameters, Posed, Region, Soma
+from soma.model import (
+    MODEL_FILE,
+    MODEL_FILE_VERSION,
+    SKELETON_FILE,
+    SKELETON_FILE_VERSION,
+    Parameters,
+    Posed,
+    Region,
+    Soma,
+    model_arrays,
+    with_skeleton,
+)
 from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
 from soma.skeleton import JOINT_COUNT
 from soma.storage import write_arrays
@@ -28,7 +43,8 @@ def _quantised(basis: Tensor) -> np.ndarray:
     return ((basis * 2**18).round() / 2**18).half().numpy()
 
 
-def build(out: Path, people: int) -> None:
+def build(out: Path, people: int, survey_folder: Path | None) -> None:
+    survey = read_survey(survey_folder, Anthropometer(model_arrays()).names) if survey_folder else None
     out.mkdir(parents=True, exist_ok=True)
     source = Source()
     surface, rig = Surface(source), FullRig(source)
@@ -61,8 +77,14 @@ def build(out: Path, people: int) -> None:
     samples = model(Parameters(identities[: len(poses)], poses, torch.zeros(len(poses), 3)))
     rest = Posed(template, joints, torch.eye(3).repeat(JOINT_COUNT, 1, 1))
     arrays |= keypoint_arrays(source, surface, rest, samples, skin_weights)
-    write_arrays(out / MODEL_FILE, MODEL_VERSION, arrays)
-    ShapePrior.of_people(identities.double().numpy(), population.female, population.ages).save(out / SHAPE_PRIOR_FILE)
+    write_arrays(out / MODEL_FILE, MODEL_FILE_VERSION, arrays)
+
+    skeleton = skeleton_arrays(arrays)
+    prior = ShapePrior.of_people(identities.double().numpy(), population.female, population.ages)
+    if survey:
+        prior = fit_to_survey(prior, Anthropometer(with_skeleton(arrays, skeleton)), survey)
+    prior.save(out / SHAPE_PRIOR_FILE)
+    write_arrays(out / SKELETON_FILE, SKELETON_FILE_VERSION, skeleton | {"mean_shape": mean_adult(prior).numpy()})
 
     def report(label: str, offsets: Tensor) -> None:
         error = 1000 * offsets[:, surface.regions == Region.SKIN].norm(dim=-1).flatten()
@@ -78,13 +100,14 @@ def build(out: Path, people: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m soma.build", description=__doc__)
-    parser.add_argument("out", type=Path, help="folder for soma.npz and shape_prior.npz")
+    parser.add_argument("out", type=Path, help="folder for soma.npz, skeleton.npz and shape_prior.npz")
     parser.add_argument("--people", type=int, default=2000, help="how many people the shape bases are learned from")
+    parser.add_argument("--survey", type=Path, metavar="DIR", help="ANSUR II's tables, to fit the shape prior to")
     arguments = parser.parse_args()
     if arguments.people < 200:
         parser.error("--people must be at least 200")
     with reported(), torch.no_grad():
-        build(arguments.out, arguments.people)
+        build(arguments.out, arguments.people, arguments.survey)
 
 
 if __name__ == "__main__":

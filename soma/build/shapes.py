@@ -13,7 +13,7 @@ from soma.build.rig import FullRig
 from soma.build.source import Figure, Source
 from soma.build.surface import Surface
 from soma.kinematics import forward_kinematics, global_rotations, local_rotations
-from soma.model import IDENTITY_PARTS, Region
+from soma.model import SHAPE_PARTS, Region
 from soma.skeleton import HAND_JOINTS, JOINT, JOINT_COUNT, ancestry
 
 
@@ -69,7 +69,7 @@ def identity_bases(
     population: Population, surface: Surface, skin_weights: Float[Tensor, "vertices 54"]
 ) -> tuple[Float[Tensor, "points 3"], Float[Tensor, "identity points 3"], Float[Tensor, "people identity"]]:
     """The mean body, the basis and each person's coefficients. Face and hands explain what the body leaves."""
-    body_size, face_size, hand_size = (part.stop - part.start for part in IDENTITY_PARTS.values())
+    body_size, face_size, hand_size = (part.stop - part.start for part in SHAPE_PARTS.values())
     mean = population.detailed.mean(0)
     skin = surface.regions == Region.SKIN
     area = torch.cat([surface.vertex_areas(mean[:-JOINT_COUNT]) * skin, torch.zeros(JOINT_COUNT)])

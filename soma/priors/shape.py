@@ -1,7 +1,7 @@
 """A Gaussian mixture over identities, with one component for each sex and band of ages."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +10,14 @@ from jaxtyping import Float
 from torch import Tensor
 
 from soma.errors import InputError
+from soma.model import IDENTITY_SIZE, SHAPE_SIZE, anatomical
 from soma.storage import SHIPPED, read_arrays, write_arrays
 
 SHAPE_PRIOR_VERSION = 1
 SHAPE_PRIOR_FILE = "shape_prior.npz"
 _AGE_BANDS = ((3, 8), (8, 13), (13, 18), (18, 45), (45, 90))
 _POOLED_COUNT = 40
+_SKELETON_SIGMA = 0.02  # Half a millimetre. No footage shows a joint under the skin, so the shape places it.
 
 
 @dataclass(frozen=True)
@@ -33,15 +35,26 @@ class ShapePrior:
         arrays = read_arrays(path, SHAPE_PRIOR_VERSION)
         try:
             tensors = {key: torch.tensor(arrays[key]) for key in ("weights", "means", "factors", "ages")}
-            return cls(sexes=tuple(arrays["sexes"].tolist()), **tensors)
+            of_shapes = cls(sexes=tuple(arrays["sexes"].tolist()), **tensors)
         except KeyError as error:
             raise InputError(f"{path}: not a shape prior (it has no {error})") from error
+        if of_shapes.factors.shape[1:] != (SHAPE_SIZE, SHAPE_SIZE) or of_shapes.means.shape[1:] != (SHAPE_SIZE,):
+            raise InputError(f"{path}: is not a prior over the model's {SHAPE_SIZE} shape coefficients")
+        return of_shapes._with_skeleton()
+
+    def _with_skeleton(self) -> "ShapePrior":
+        """A file holds the shape's density alone, since the skeleton's coefficients follow from the shape."""
+        factors = torch.zeros(len(self.weights), IDENTITY_SIZE, IDENTITY_SIZE)
+        factors[:, :, :SHAPE_SIZE] = (anatomical(self.factors.mT) - anatomical(torch.zeros(1))).mT
+        factors[:, SHAPE_SIZE:, SHAPE_SIZE:] = _SKELETON_SIGMA * torch.eye(IDENTITY_SIZE - SHAPE_SIZE)
+        return replace(self, means=anatomical(self.means), factors=factors)
 
     @classmethod
     def of_people(
         cls, identities: Float[np.ndarray, "people identity"], female: np.ndarray, ages: np.ndarray
     ) -> "ShapePrior":
         """A group with fewer than two people gets no component."""
+        identities = identities[:, :SHAPE_SIZE]
         bands = np.searchsorted([high for _, high in _AGE_BANDS[:-1]], ages, side="right")
         groups = {
             (sex, band): identities[(female == (sex == "female")) & (bands == number)]
@@ -70,7 +83,8 @@ class ShapePrior:
         return cls(weights, means, factors, tuple(sex for sex, _ in groups), spans)
 
     def save(self, path: Path) -> None:
-        write_arrays(path, SHAPE_PRIOR_VERSION, {name: np.asarray(values) for name, values in vars(self).items()})
+        shapes = replace(self, means=self.means[:, :SHAPE_SIZE], factors=self.factors[:, :SHAPE_SIZE, :SHAPE_SIZE])
+        write_arrays(path, SHAPE_PRIOR_VERSION, {name: np.asarray(values) for name, values in vars(shapes).items()})
 
     def of_sex(self, sex: str) -> "ShapePrior":
         """The mixture for "female" or "male". That for "ungendered" has one Gaussian over both in each band of ages."""

@@ -161,5 +161,8 @@ def test_the_build_command_makes_the_shipped_model_again(tmp_path):
         assert (built[name] == shipped[name]).all()
     for name, tolerance in {"skin_weights": 0.02, "expression_basis": 1e-4, "template": 0.03}.items():
         assert np.allclose(built[name], shipped[name], atol=tolerance)
+    skeleton = np.load(tmp_path / "skeleton.npz")
+    for name in ("skeleton_basis", "skeleton_joints"):
+        assert np.allclose(skeleton[name], shipped[name], atol=0.002)
     shape, corrected, uncorrected = (float(line.split("mean ")[1].split()[0]) for line in report.splitlines())
     assert shape < 2.5 and corrected < uncorrected / 3

@@ -1,0 +1,138 @@
+"""Fits the shape prior to an anthropometric survey.
+
+Each person of the survey becomes a shape that has their measures, and is otherwise drawn from MakeHuman's people of
+that sex. Gaussians over those shapes then have the survey's means, spreads and correlations. The survey has neither
+children nor old people, so MakeHuman says how those differ from adults.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from soma.build.measures import Anthropometer
+from soma.build.survey import Survey
+from soma.model import SHAPE_SIZE
+from soma.priors.shape import ShapePrior
+
+_ADULT_YEARS, _OLD_YEARS = 18, 45
+_OBESE = 30.0  # A body mass index. These people get a Gaussian of their own, since girths have a long upper tail.
+# How closely a shape must match a measure, in the survey's standard deviations. Soft tissue is measured less exactly.
+_BONE_TOLERANCE, _FLESH_TOLERANCE = 0.12, 0.4
+_FLESH = ("circumference", "depth", "waistbreadth", "bideltoid", "malleolus", "footbreadth", "head", "omphalion")
+_ROUNDS, _STEPS = 3, 3
+_FEWEST_SHAPES = 4000  # for a Gaussian; fewer people are each drawn several times
+# MakeHuman's limbs have the same faults at every age, so children get the adults' correction of these.
+_PROPORTIONS = (
+    "trochanterionheight",
+    "crotchheight",
+    "lateralfemoralepicondyleheight",
+    "acromionradialelength",
+    "radialestylionlength",
+    "handlength",
+)
+
+Shapes = Float[Tensor, "people shape"]
+Measures = Float[Tensor, "people measures"]
+
+
+@dataclass(frozen=True)
+class _Gaussian:
+    mean: Float[Tensor, " shape"]
+    factor: Float[Tensor, "shape shape"]
+
+    @classmethod
+    def of(cls, shapes: Shapes) -> "_Gaussian":
+        return cls(shapes.mean(0), torch.linalg.cholesky(shapes.double().T.cov()).float())
+
+    def sample(self, rng: np.random.Generator, count: int) -> Shapes:
+        return self.mean + torch.tensor(rng.standard_normal((count, SHAPE_SIZE), np.float32)) @ self.factor.T
+
+
+@dataclass(frozen=True)
+class _Group:
+    """People of one sex and band of ages, with their share of everyone."""
+
+    sex: str
+    ages: tuple[float, float]
+    weight: float
+    shapes: _Gaussian
+
+
+class _Tailor:
+    """Finds shapes that have given measures."""
+
+    def __init__(self, measure: Anthropometer, spreads: Float[Tensor, " measures"], rng: np.random.Generator) -> None:
+        soft = torch.tensor([any(word in name for word in _FLESH) for name in measure.names])
+        self._sigmas = spreads * torch.where(soft, _FLESH_TOLERANCE, _BONE_TOLERANCE)
+        self._measure, self._rng = measure, rng
+
+    def shapes(self, prior: _Gaussian, wanted: Measures) -> Shapes:
+        """A draw from each person's posterior: Gauss-Newton steps from a draw of the prior, toward noisy measures."""
+        drawn = prior.sample(self._rng, len(wanted))
+        wanted = wanted + self._sigmas * torch.tensor(self._rng.standard_normal(wanted.shape, np.float32))
+        covariance, shapes = prior.factor @ prior.factor.T, drawn
+        for _ in range(_STEPS):
+            nudged = self._measure(shapes.mean(0) + 0.1 * torch.cat([torch.eye(SHAPE_SIZE), -torch.eye(SHAPE_SIZE)]))
+            jacobian = (nudged[:SHAPE_SIZE] - nudged[SHAPE_SIZE:]).T / 0.2
+            gain = torch.linalg.solve(jacobian @ covariance @ jacobian.T + self._sigmas.square().diag(), jacobian)
+            shapes = drawn + (wanted - self._measure(shapes) + (shapes - drawn) @ jacobian.T) @ gain @ covariance
+        return shapes
+
+    def gaussian(self, start: _Gaussian, wanted: Measures) -> _Gaussian:
+        """A few rounds of expectation-maximisation, so that the start does not hold the means back."""
+        wanted = wanted.repeat(-(-_FEWEST_SHAPES // len(wanted)), 1)
+        for _ in range(_ROUNDS):
+            start = _Gaussian.of(self.shapes(start, wanted))
+        return start
+
+
+def _makehuman_groups(prior: ShapePrior, sex: str) -> Iterator[_Group]:
+    for row in (row for row, its_sex in enumerate(prior.sexes) if its_sex == sex):
+        youngest, oldest = prior.ages[row].tolist()
+        shapes = _Gaussian(prior.means[row, :SHAPE_SIZE], prior.factors[row, :SHAPE_SIZE, :SHAPE_SIZE])
+        yield _Group(sex, (youngest, oldest), float(prior.weights[row]), shapes)
+
+
+def _fitted_groups(
+    groups: list[_Group], measure: Anthropometer, people: Measures, obese: Tensor, rng: np.random.Generator
+) -> Iterator[_Group]:
+    """Of one sex. `people` are the survey's."""
+    tailor, stature = _Tailor(measure, people.std(0), rng), measure.names.index("stature")
+    drawn = {group.ages: measure(group.shapes.sample(rng, _FEWEST_SHAPES)) for group in groups}
+    adults = drawn[_ADULT_YEARS, _OLD_YEARS].mean(0)
+    for group in groups:
+        own = drawn[group.ages]
+        if group.ages[0] < _ADULT_YEARS:
+            errors = people.mean(0) / adults
+            corrected = torch.tensor([name in _PROPORTIONS for name in measure.names])
+            wanted = own * torch.where(corrected, errors / errors[stature], 1)
+            yield _Group(group.sex, group.ages, group.weight, tailor.gaussian(group.shapes, wanted))
+        else:
+            aged = people * own.mean(0) / adults
+            for members in (~obese, obese):
+                weight = group.weight * float(members.float().mean())
+                yield _Group(group.sex, group.ages, weight, tailor.gaussian(group.shapes, aged[members]))
+
+
+def fit_to_survey(makehuman: ShapePrior, measure: Anthropometer, survey: Survey, seed: int = 0) -> ShapePrior:
+    """`makehuman` is the prior over the people that the model was built from."""
+    rng, groups = np.random.default_rng(seed), list[_Group]()
+    for sex, members in (("female", survey.female), ("male", ~survey.female)):
+        obese = survey.body_mass_index[members] >= _OBESE
+        groups += _fitted_groups(list(_makehuman_groups(makehuman, sex)), measure, survey.measures[members], obese, rng)
+    return ShapePrior(
+        torch.tensor([group.weight for group in groups]),
+        torch.stack([group.shapes.mean for group in groups]),
+        torch.stack([group.shapes.factor for group in groups]),
+        tuple(group.sex for group in groups),
+        torch.tensor([group.ages for group in groups]),
+    )
+
+
+def mean_adult(prior: ShapePrior) -> Float[Tensor, " shape"]:
+    weights = prior.weights * (prior.ages[:, 0] >= _ADULT_YEARS)
+    return weights @ prior.means[:, :SHAPE_SIZE] / weights.sum()
