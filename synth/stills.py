@@ -195,7 +195,7 @@ class StillSampler:
         scene = Scene(
             tuple(things if config.part == "body" and not accompanied else near_view(camera, things)), lighting
         )
-        on_the_map = place == "sky" and "steps" not in fixtures and camera.position[2] > 0.3
+        on_the_map = place == "sky" and "steps" not in fixtures and float(camera.position[2]) > 0.3
         casts_shadow = on_the_map and happens(rng, config.shadow_share)
         return Still(scene, sky, camera, None if empty else subject, casts_shadow)
 
