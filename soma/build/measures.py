@@ -126,7 +126,7 @@ def _measures(figure: _Figure) -> dict[str, _Measure]:
         "waistheightomphalion": height(navel),
         "trochanterionheight": height(hip),
         "crotchheight": height(skin_at(pelvis, 0, -0.15, 0.04)),
-        "lateralfemoralepicondyleheight": height(knee),
+        "tibialheight": height(knee, 0.955),  # The top of the tibia lies 2 cm below the joint.
         "lateralmalleolusheight": height(ankle, 0.92),  # Its tip lies below the joint.
         "acromionradialelength": _Measure(torch.cat([acromion, elbow], 1), _extent(_Y)),
         "radialestylionlength": distance(elbow, wrist),

@@ -6,11 +6,11 @@ children nor old people, so MakeHuman says how those differ from adults.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from torch import Tensor
 
 from soma.build.measures import Anthropometer
@@ -18,7 +18,7 @@ from soma.build.survey import Survey
 from soma.model import SHAPE_SIZE
 from soma.priors.shape import ShapePrior
 
-_ADULT_YEARS, _OLD_YEARS = 18, 45
+_PUBERTY_YEARS, _ADULT_YEARS = 13, 18
 _OBESE = 30.0  # A body mass index. These people get a Gaussian of their own, since girths have a long upper tail.
 # How closely a shape must match a measure, in the survey's standard deviations. Soft tissue is measured less exactly.
 _BONE_TOLERANCE, _FLESH_TOLERANCE = 0.12, 0.4
@@ -29,7 +29,7 @@ _FEWEST_SHAPES = 4000  # for a Gaussian; fewer people are each drawn several tim
 _PROPORTIONS = (
     "trochanterionheight",
     "crotchheight",
-    "lateralfemoralepicondyleheight",
+    "tibialheight",
     "acromionradialelength",
     "radialestylionlength",
     "handlength",
@@ -62,13 +62,13 @@ class _Group:
     shapes: _Gaussian
 
 
-class _Tailor:
+class _ShapeFitter:
     """Finds shapes that have given measures."""
 
     def __init__(self, measure: Anthropometer, spreads: Float[Tensor, " measures"], rng: np.random.Generator) -> None:
         soft = torch.tensor([any(word in name for word in _FLESH) for name in measure.names])
         self._sigmas = spreads * torch.where(soft, _FLESH_TOLERANCE, _BONE_TOLERANCE)
-        self._measure, self._rng = measure, rng
+        self.measure, self._rng = measure, rng
 
     def shapes(self, prior: _Gaussian, wanted: Measures) -> Shapes:
         """A draw from each person's posterior: Gauss-Newton steps from a draw of the prior, toward noisy measures."""
@@ -76,10 +76,10 @@ class _Tailor:
         wanted = wanted + self._sigmas * torch.tensor(self._rng.standard_normal(wanted.shape, np.float32))
         covariance, shapes = prior.factor @ prior.factor.T, drawn
         for _ in range(_STEPS):
-            nudged = self._measure(shapes.mean(0) + 0.1 * torch.cat([torch.eye(SHAPE_SIZE), -torch.eye(SHAPE_SIZE)]))
+            nudged = self.measure(shapes.mean(0) + 0.1 * torch.cat([torch.eye(SHAPE_SIZE), -torch.eye(SHAPE_SIZE)]))
             jacobian = (nudged[:SHAPE_SIZE] - nudged[SHAPE_SIZE:]).T / 0.2
             gain = torch.linalg.solve(jacobian @ covariance @ jacobian.T + self._sigmas.square().diag(), jacobian)
-            shapes = drawn + (wanted - self._measure(shapes) + (shapes - drawn) @ jacobian.T) @ gain @ covariance
+            shapes = drawn + (wanted - self.measure(shapes) + (shapes - drawn) @ jacobian.T) @ gain @ covariance
         return shapes
 
     def gaussian(self, start: _Gaussian, wanted: Measures) -> _Gaussian:
@@ -90,40 +90,59 @@ class _Tailor:
         return start
 
 
-def _makehuman_groups(prior: ShapePrior, sex: str) -> Iterator[_Group]:
-    for row in (row for row, its_sex in enumerate(prior.sexes) if its_sex == sex):
+def _makehuman_groups(prior: ShapePrior) -> Iterator[_Group]:
+    for row, sex in enumerate(prior.sexes):
         youngest, oldest = prior.ages[row].tolist()
         shapes = _Gaussian(prior.means[row, :SHAPE_SIZE], prior.factors[row, :SHAPE_SIZE, :SHAPE_SIZE])
         yield _Group(sex, (youngest, oldest), float(prior.weights[row]), shapes)
 
 
-def _fitted_groups(
-    groups: list[_Group], measure: Anthropometer, people: Measures, obese: Tensor, rng: np.random.Generator
-) -> Iterator[_Group]:
-    """Of one sex. `people` are the survey's."""
-    tailor, stature = _Tailor(measure, people.std(0), rng), measure.names.index("stature")
-    drawn = {group.ages: measure(group.shapes.sample(rng, _FEWEST_SHAPES)) for group in groups}
-    adults = drawn[_ADULT_YEARS, _OLD_YEARS].mean(0)
-    for group in groups:
-        own = drawn[group.ages]
-        if group.ages[0] < _ADULT_YEARS:
-            errors = people.mean(0) / adults
-            corrected = torch.tensor([name in _PROPORTIONS for name in measure.names])
-            wanted = own * torch.where(corrected, errors / errors[stature], 1)
-            yield _Group(group.sex, group.ages, group.weight, tailor.gaussian(group.shapes, wanted))
-        else:
-            aged = people * own.mean(0) / adults
-            for members in (~obese, obese):
-                weight = group.weight * float(members.float().mean())
-                yield _Group(group.sex, group.ages, weight, tailor.gaussian(group.shapes, aged[members]))
+def _mean_measures(measure: Anthropometer, group: _Group) -> Float[Tensor, " measures"]:
+    return measure(group.shapes.mean[None])[0]
+
+
+def _fitted_children(
+    group: _Group, fitter: _ShapeFitter, errors: Float[Tensor, " measures"], rng: np.random.Generator
+) -> _Group:
+    """`errors` are the survey's means over those of MakeHuman's adults. The children keep their stature."""
+    names = fitter.measure.names
+    corrected = torch.tensor([name in _PROPORTIONS for name in names])
+    factors = torch.where(corrected, errors / errors[names.index("stature")], 1)
+    wanted = factors * fitter.measure(group.shapes.sample(rng, _FEWEST_SHAPES))
+    return replace(group, shapes=fitter.gaussian(group.shapes, wanted))
+
+
+def _fitted_adults(
+    group: _Group, fitter: _ShapeFitter, people: Measures, obese: Bool[Tensor, " people"]
+) -> list[_Group]:
+    return [
+        replace(
+            group,
+            weight=group.weight * float(members.float().mean()),
+            shapes=fitter.gaussian(group.shapes, people[members]),
+        )
+        for members in (~obese, obese)
+    ]
 
 
 def fit_to_survey(makehuman: ShapePrior, measure: Anthropometer, survey: Survey, seed: int = 0) -> ShapePrior:
     """`makehuman` is the prior over the people that the model was built from."""
-    rng, groups = np.random.default_rng(seed), list[_Group]()
-    for sex, members in (("female", survey.female), ("male", ~survey.female)):
-        obese = survey.body_mass_index[members] >= _OBESE
-        groups += _fitted_groups(list(_makehuman_groups(makehuman, sex)), measure, survey.measures[members], obese, rng)
+    rng = np.random.default_rng(seed)
+    members = {"female": survey.female, "male": ~survey.female}
+    starts = list(_makehuman_groups(makehuman))
+    adults = {one.sex: _mean_measures(measure, one) for one in starts if one.ages[0] == _ADULT_YEARS}
+    errors = {sex: survey.measures[members[sex]].mean(0) / adults[sex] for sex in members}
+    groups = []
+    for start in starts:
+        people = survey.measures[members[start.sex]]
+        fitter = _ShapeFitter(measure, people.std(0), rng)
+        if start.ages[0] >= _ADULT_YEARS:
+            aged = people * _mean_measures(measure, start) / adults[start.sex]
+            groups += _fitted_adults(start, fitter, aged, survey.body_mass_index[members[start.sex]] >= _OBESE)
+        elif start.ages[0] >= _PUBERTY_YEARS:
+            groups.append(_fitted_children(start, fitter, errors[start.sex], rng))
+        else:
+            groups.append(_fitted_children(start, fitter, (errors["female"] + errors["male"]) / 2, rng))
     return ShapePrior(
         torch.tensor([group.weight for group in groups]),
         torch.stack([group.shapes.mean for group in groups]),

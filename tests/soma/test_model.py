@@ -138,7 +138,7 @@ def test_correctives_keep_a_twisted_wrists_thickness(soma):
 
 def test_sampled_people_range_from_children_to_tall_adults(soma):
     prior, rng = ShapePrior.load(), np.random.default_rng(0)
-    heights = [np.ptp(soma.rest_vertices(prior.sample(rng)[0])[:, 1].numpy()) for _ in range(200)]
+    heights = [np.ptp(soma.rest_vertices(prior.sample(rng)[0])[:, 1].numpy()) for _ in range(600)]
     assert 0.8 < min(heights) < 1.2 and 1.6 < np.median(heights) < 1.75 and 1.9 < max(heights) < 2.2
 
 

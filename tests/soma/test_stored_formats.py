@@ -37,7 +37,9 @@ def test_cameras_round_trip_under_any_name(tmp_path_factory, name, seed, size):
 
 def test_motion_round_trips_without_pickles(tmp_path):
     Motion.load(DEMO / "truth" / MOTION_FILE).save(tmp_path / MOTION_FILE)
-    first, second = (np.load(root / MOTION_FILE, allow_pickle=False) for root in (DEMO / "truth", tmp_path))
+    first, second = (dict(np.load(root / MOTION_FILE, allow_pickle=False)) for root in (DEMO / "truth", tmp_path))
+    assert first["format_version"] == first["model_version"] == 1  # So saving it also migrates it.
+    first |= {"format_version": 2, "model_version": 2, "skeleton_identity": np.zeros(3)}
     assert set(first) == set(second) >= {"format_version", "timestamps", "keypoints", "keypoint_names", "confidence"}
     for name in first:
         assert (
