@@ -1,14 +1,21 @@
-"""AMASS's `.npz` files, for SMPL-H or SMPL-X. SOMA's zero pose has their axes, so poses apply as they are."""
+"""AMASS's `.npz` files, for SMPL-H or SMPL-X, whose zero pose is that of SOMA's template, with slightly bent limbs."""
 
 import zipfile
 import zlib
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import roma
+import torch
 from jaxtyping import Float
+from torch import Tensor
 
 from soma.errors import InputError
+from soma.flexion import ARMS, LEGS
+from soma.rotations import shortest_turn
+from soma.skeleton import BODY_JOINT_COUNT, PARENTS
 
 # For each width of `poses`, the joint at which the hands start. SMPL has none, and SMPL-X has a jaw and eyes first.
 _FIRST_HAND_JOINT = {66: None, 72: None, 156: 22, 165: 25}
@@ -54,3 +61,17 @@ def read_amass(path: Path) -> AmassClip | None:
     hands = [] if first is None else [poses[:, first : first + 15], poses[:, first + 15 :] * mirror]
     moving = [hand for hand in hands if np.ptp(hand, axis=0).max() > 0.05]
     return AmassClip(poses[:, :22], translation, rate, np.concatenate([np.zeros((0, 15, 3), np.float32), *moving]))
+
+
+def on_skeleton(
+    poses: Float[np.ndarray, "frames 22 3"], source_joints: Float[Tensor, "54 3"], target_joints: Float[Tensor, "54 3"]
+) -> Float[np.ndarray, "frames 22 3"]:
+    """The poses with which the limbs' bones of the target's zero pose point as those of the source's did."""
+    offsets = torch.eye(3).repeat(BODY_JOINT_COUNT, 1, 1)
+    for limb in (*LEGS, *ARMS):
+        for start, end in pairwise(limb):
+            offsets[start] = shortest_turn(
+                target_joints[end] - target_joints[start], source_joints[end] - source_joints[start]
+            )
+    parent_offsets = offsets[[0, *PARENTS[1:BODY_JOINT_COUNT]]]
+    return roma.rotmat_to_rotvec(parent_offsets.mT @ roma.rotvec_to_rotmat(torch.tensor(poses)) @ offsets).numpy()

@@ -16,10 +16,10 @@ from soma.kinematics import local_rotations
 from soma.rotations import frame, shortest_turn, swing_twist
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, SIDES
 
-VERSION = 1  # Names the cache of retargeted motion: raise it with any change to the result.
+VERSION = 2  # Names the cache of retargeted motion: raise it with any change to the result.
 _LIMBS = (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist"))
 # Capture glitches flip these joints; no person turns them further, in radians.
-_LARGEST_TURN = {"neck": 0.9, "head": 0.9, "left_ankle": 1.1, "right_ankle": 1.1}
+_LARGEST_TURN = {"neck": 0.9, "head": 0.9, "left_ankle": 1.1, "right_ankle": 1.1, "left_foot": 0.9, "right_foot": 0.9}
 
 
 def _side_and_stem(name: str) -> tuple[str, str]:
@@ -57,6 +57,8 @@ def _match(bvh: Bvh) -> tuple[dict[str, int], list[int]]:
         for names, limb in zip(_LIMBS, (leg, arm), strict=True):
             matched |= {f"{side}_{name}": joint for name, joint in zip(names[::-1], limb, strict=False)}
         matched[f"{side}_collar"] = arm[3]
+        below_ankle = (joint for joint, parent in enumerate(bvh.parents) if parent == leg[0])
+        matched[f"{side}_foot"] = next(below_ankle, leg[0])  # Without toes, the foot is rigid.
     return matched, [pelvis, *(joint for joint in lineage(chest)[::-1] if joint not in lineage(pelvis))]
 
 
@@ -115,7 +117,6 @@ def retarget(
             if limb[0] == "shoulder":  # A foot is flat in every zero pose, while a hand follows its forearm.
                 ours[:, JOINT[end]] @= to_source
             _make_hinge(ours, JOINT[root], JOINT[middle], upper, lower, forward=limb[0] == "shoulder")
-        ours[:, JOINT[f"{side}_foot"]] = ours[:, JOINT[f"{side}_ankle"]]
         collar = source[f"{side}_collar"]
         if collar == spine[-1] or abs(bvh.rotations[:, collar] - bvh.rotations[0, collar]).max() < 1e-3:
             _follow_arm(ours, side, bone(rest_joints, JOINT, f"{side}_shoulder", f"{side}_elbow"))
