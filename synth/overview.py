@@ -6,6 +6,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+import torch
 
 from soma.cameras import Camera
 from soma.dataset import Dataset, Sample, Subject, on_subject
@@ -14,6 +15,7 @@ from soma.images import Image, write_image
 from soma.names import EXPRESSION_NAMES
 from soma.skeleton import JOINT
 from soma.storage import write_text
+from synth.sample.activities import OTHER, stands_straight
 
 SHEET_FILE, SUMMARY_FILE = "contact_sheet.jpg", "summary.json"
 _TILE_WIDTH, _COLUMNS, _TILES, _MOST_SUMMARISED = 224, 8, 16, 2000
@@ -55,11 +57,14 @@ def _summary(dataset: Dataset, indices: list[int]) -> dict[str, Any]:
     people = [(camera, subject) for camera, subject in labels if subject]
     rows, traits = [_measures(*one) for one in people], [subject.traits for _, subject in people]
     counts = {name: Counter(str(one[name]) for one in traits) for name in ("sex", "place", "holds", "accompanied")}
+    counts["activity"] = Counter(one.get("activity", OTHER) for one in traits)
+    straight = [bool(stands_straight(torch.tensor(subject.joints_world))) for _, subject in people]
     counts["wears"] = Counter(kind for one in traits for kind in set(one["wears"]))
     return {
         "samples": len(indices),
         "summarised": len(labels),
         "empty_share": round(1 - len(people) / len(labels), 3),
+        "standing_straight_share": round(sum(straight) / len(labels), 3),
         "shares": {
             name: {key: round(some[key] / len(people), 3) for key in sorted(some)} for name, some in counts.items()
         },

@@ -10,7 +10,7 @@ from torch.utils.data import Dataset as TorchDataset
 
 from soma.dataset import Dataset
 from soma.errors import InputError
-from soma.motion_library import believable, load_motion
+from soma.motion_library import MotionLibrary, believable, load_motion
 from soma.network.targets import Target
 from soma.priors.kinds import make_prior
 from soma.priors.pose import Noise, PosePrior
@@ -20,7 +20,7 @@ from train.data import split
 from train.task import Task
 
 _JOINT_NOISE = 0.07  # Radians. Some joints never move in a motion library, and do in people.
-_RECORDED_PER_RENDERED = 3
+_RECORDED_PER_RENDERED = 2
 _HELD_BACK_FRAMES = 2000
 _LOSS_SCALE = 15  # For each joint. It brings gradients near the norm at which they are clipped.
 
@@ -45,6 +45,12 @@ def _rendered(dataset: Dataset, indices: list[int], target: Target) -> Tensor:
     return roma.rotmat_to_rotvec(torch.cat([rotations, mirror_pose(rotations)])[:, list(target.joints)])
 
 
+def _recorded(motion: MotionLibrary) -> Tensor:
+    """As many poses as the library has frames, each repeated or left out according to its weight."""
+    steps = (np.arange(len(motion.poses)) + 0.5) / len(motion.poses)
+    return torch.tensor(motion.poses[np.searchsorted(motion.frame_weights.cumsum(), steps)])
+
+
 def _poses(config: DataConfig, target: Target) -> tuple[Tensor, Tensor]:
     """To train on and to hold back. Hands come from the renders alone, which draw on every recording."""
     dataset, *parts = split(config)
@@ -53,11 +59,10 @@ def _poses(config: DataConfig, target: Target) -> tuple[Tensor, Tensor]:
         return training, held
     if not (motion := load_motion(Path(config.motion))).names.size:
         raise InputError(f"{config.motion}: holds no usable BVH or AMASS file")
-    splits = (motion.split(name).poses for name in ("train", "test"))
-    recorded, unseen = (torch.tensor(poses[believable(poses)]) for poses in splits)
+    recorded, unseen = (_recorded(motion.split(name)) for name in ("train", "test"))
     recorded[1::2] = roma.rotmat_to_rotvec(mirror_pose(roma.rotvec_to_rotmat(recorded[1::2])))
     training = training[believable(training.numpy())]
-    repeats = max(1, len(recorded) // (_RECORDED_PER_RENDERED * len(training) + 1))
+    repeats = max(1, round(len(recorded) / (_RECORDED_PER_RENDERED * len(training) + 1)))
     held = unseen[:: 1 + len(unseen) // _HELD_BACK_FRAMES] if len(unseen) else held
     return torch.cat([recorded, training.repeat(repeats, 1, 1)]), held
 

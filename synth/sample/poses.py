@@ -1,4 +1,4 @@
-"""Body poses from the motion library, weighted toward rare ones, or else from the prior; then varied beyond them."""
+"""Body poses: everyday ones, and rare ones from the motion library or else the prior, varied beyond them."""
 
 import warnings
 from collections.abc import Callable
@@ -14,20 +14,23 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from soma.kinematics import forward_kinematics
-from soma.motion_library import MotionLibrary, believable
+from soma.motion_library import MotionLibrary
 from soma.priors.flow import PoseFlow
 from soma.priors.kinds import load_prior
 from soma.priors.pose import PriorSpec
 from soma.rotations import shortest_turn
 from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, LEFT_ARM, SIDES, mirror_pose
 from soma.storage import SHIPPED
+from synth.sample.activities import OTHER
 from synth.sample.collisions import passes_through_itself
 from synth.sample.draws import happens, pick
+from synth.sample.everyday import EverydaySampler, draw_activity
 from synth.sample.feats import with_feat
 
 _LEG = [JOINT[f"left_{name}"] for name in ("hip", "knee", "ankle", "foot")]
 _SPINE = [JOINT[f"spine{n}"] for n in (1, 2, 3)]
 _PRIOR_POSES = 10000
+_EVERYDAY_FREE_ARM_SHARE = 0.12
 # The spread of the noise on each joint's rotation vector, in radians.
 _NOISE = {
     **dict.fromkeys(("pelvis", "spine1", "spine2", "spine3", "collar"), (0.06, 0.06, 0.06)),
@@ -88,23 +91,25 @@ def poses_from_prior(draw: Callable[[int], np.ndarray]) -> Float[Tensor, "frames
 
 
 class PoseSampler:
+    """Both shares are of all poses. Where they come to more than 1, the feats get what is left."""
+
     def __init__(self, motion: MotionLibrary, feat_share: float = 0.0, everyday_share: float = 0.0) -> None:
         self._feat_share, self._everyday_share = feat_share, everyday_share
-        sound = believable(motion.poses)
-        self._poses = motion.poses[sound] if sound.any() else motion.poses
-        if not len(self._poses):
+        self._everyday = EverydaySampler(motion) if everyday_share > 0 else None
+        if len(motion.poses):
+            weights = motion.frame_weights
+            self._poses, weights = motion.poses[weights > 0], weights[weights > 0]
+        else:
             poses = poses_from_prior(lambda size: np.random.default_rng(0).standard_normal((_PRIOR_POSES, size)))
             self._poses = roma.rotmat_to_rotvec(poses).numpy()
-        self._cumulative = rarity_weights(self._poses).cumsum()
+            weights = np.ones(_PRIOR_POSES)
+        weights = weights * rarity_weights(self._poses)
+        self._cumulative = (weights / weights.sum()).cumsum()
         self._noise = np.array([_NOISE[name.split("_")[-1]] for name in JOINT_NAMES[:BODY_JOINT_COUNT]])
 
     def _recorded(self, rng: np.random.Generator) -> Tensor:
         frame = min(int(np.searchsorted(self._cumulative, rng.random())), len(self._poses) - 1)
         pose = roma.rotvec_to_rotmat(torch.tensor(self._poses[frame]))
-        for side, sign in zip(SIDES, (1, -1), strict=True):  # Marker-based capture rarely has a straight elbow.
-            elbow = JOINT[f"{side}_elbow"]
-            bend = max(0.0, -sign * float(self._poses[frame, elbow, 1]))
-            pose[elbow] = _turn(0, sign * min(bend, rng.uniform(0, 0.5)), 0) @ pose[elbow]
         return mirror_pose(pose) if rng.random() < 0.5 else pose
 
     def _varied(self, rng: np.random.Generator, feat: bool) -> Tensor:
@@ -132,11 +137,18 @@ class PoseSampler:
         self, rng: np.random.Generator, rest_joints: Float[Tensor, "54 3"], gesturing: bool = False
     ) -> tuple[Float[Tensor, "22 3 3"], str]:
         """A pose and its activity. Someone `gesturing` holds their left arm away from where it usually hangs."""
-        feat = happens(rng, self._feat_share)
+        activity = draw_activity(rng) if happens(rng, self._everyday_share) else OTHER
+        feat = activity == OTHER and happens(rng, self._feat_share / (1 - self._everyday_share))
         for _ in range(20):
-            pose = self._varied(rng, feat)
+            if self._everyday is None or activity == OTHER:
+                pose = self._varied(rng, feat)
+            else:
+                pose = self._everyday.sample(rng, rest_joints, activity)
+                if rng.random() < _EVERYDAY_FREE_ARM_SHARE:
+                    pose[LEFT_ARM] = _free_arm(rng)
+                    pose = mirror_pose(pose) if rng.random() < 0.5 else pose
             if gesturing:
                 pose[LEFT_ARM] = _free_arm(rng)
             if not passes_through_itself(forward_kinematics(rest_joints[:BODY_JOINT_COUNT], pose)[0].numpy()):
                 break
-        return pose, "other"
+        return pose, activity
