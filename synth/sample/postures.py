@@ -239,6 +239,6 @@ def pose_of(posture: Posture, rest_joints: Float[Tensor, "54 3"]) -> Float[Tenso
             rotations[ankle] = rotation("YX", sign * leg.toe_out, leg.heel_lift)
         else:  # A leg that lies on its side has no sole on the floor.
             rotations[ankle] = rotations[knee] @ rotation("X", 30)
-        toes = 0 if leg.swinging else np.clip(leg.heel_lift, 0, 45)
+        toes = 0.0 if leg.swinging else float(np.clip(leg.heel_lift, 0, 45))
         rotations[JOINT[f"{side}_foot"]] = rotations[ankle] @ rotation("X", -toes)
     return local_rotations(rotations)

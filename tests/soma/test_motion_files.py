@@ -1,5 +1,6 @@
 import contextlib
 import gzip
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,16 +11,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from soma.amass import read_amass
+from soma.amass import on_skeleton, read_amass
 from soma.bvh import read_bvh
 from soma.errors import InputError
+from soma.flexion import ARMS, LEGS
 from soma.kinematics import forward_kinematics
 from soma.model import model_arrays
-from soma.motion_library import believable, load_motion
+from soma.motion_library import believable, library_skeleton, load_motion
 from soma.retarget import retarget
 from soma.skeleton import JOINT
 
-REST = torch.tensor(model_arrays()["joint_template"])
+REST, TEMPLATE = library_skeleton(), torch.tensor(model_arrays()["joint_template"])
 Y_UP_TO_Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 turns = st.integers(0, 1000).map(lambda seed: np.random.default_rng(seed).uniform(-70, 70, (3, 19, 3)).round(2))
 
@@ -96,13 +98,14 @@ def test_the_library_names_and_skips_what_it_cannot_use(tmp_path, caplog):
 
 
 @pytest.mark.parametrize(("joints", "hand", "rate_key"), [(52, 22, "mocap_framerate"), (55, 25, "mocap_frame_rate")])
-def test_amass_poses_and_hands_apply_as_they_are(tmp_path, joints, hand, rate_key):
+def test_amass_poses_and_hands_reach_the_library(tmp_path, joints, hand, rate_key):
     poses = np.random.default_rng(0).normal(0, 0.3, (40, joints, 3))
     write_amass(tmp_path / "ACCAD" / "s007" / "walk_poses.npz", poses, rate_key=rate_key)
     np.savez(tmp_path / "ACCAD" / "s007" / "shape.npz", betas=np.zeros(16))
     motion = load_motion(tmp_path)
     assert (motion.names.tolist(), motion.performers.tolist(), motion.frame_rates) == (["walk_poses"], ["s007"], [30])
-    assert np.allclose(motion.poses, poses[::4, :22]) and np.allclose(motion.hands[0], poses[0, hand : hand + 15])
+    assert np.allclose(motion.poses, on_skeleton(poses[::4, :22].astype(np.float32), TEMPLATE, REST), atol=1e-5)
+    assert np.allclose(motion.hands[0], poses[0, hand : hand + 15])
     right = read_amass(tmp_path / "ACCAD" / "s007" / "walk_poses.npz").hands[40:]
     flip, theirs = np.diag([-1, 1, 1]), Rotation.from_rotvec(poses[0, hand + 15 :]).as_matrix()
     assert np.allclose(Rotation.from_rotvec(right[0]).as_matrix(), flip @ theirs @ flip, atol=1e-5)
@@ -132,7 +135,7 @@ def test_no_performer_is_in_both_splits(tmp_path):
     train, test = (load_motion(tmp_path).split(name) for name in ("train", "test"))
     assert len(train.names) + len(test.names) == 60 and 0 < len(test.names) < 20
     assert not set(train.performers) & set(test.performers)
-    assert np.allclose(test.poses[test.frames(-2 % len(test.names))], int(test.performers[-2][1:]) / 100)
+    assert np.allclose(test.poses[test.frames(-2 % len(test.names)), 0], int(test.performers[-2][1:]) / 100)
 
 
 @pytest.mark.parametrize(("elbow", "sign"), [(7, -1), (11, 1)])
@@ -141,3 +144,45 @@ def test_an_elbow_that_bends_backward_is_not_believed(read, elbow, sign):
     angles[:, elbow, 2] = sign * 100, -sign * 100
     poses = roma.rotmat_to_rotvec(retarget(read(bvh_text(angles)), REST)[0]).numpy()
     assert believable(poses).tolist() == [True, False]
+
+
+def test_amass_limbs_point_as_they_did_on_a_skeleton_with_another_zero_pose():
+    poses = np.random.default_rng(0).normal(0, 0.5, (5, 22, 3)).astype(np.float32)
+    other = TEMPLATE + 0.02 * torch.randn(54, 3, generator=torch.Generator().manual_seed(0))
+
+    def bones(skeleton, vectors):
+        joints = forward_kinematics(skeleton[:22], roma.rotvec_to_rotmat(torch.tensor(vectors)))[0]
+        return joints[:, torch.tensor([*LEGS, *ARMS])].diff(dim=2)
+
+    carried = bones(other, on_skeleton(poses, TEMPLATE, other))
+    assert torch.cosine_similarity(carried, bones(TEMPLATE, poses), dim=-1).min() > 0.99999
+
+
+def test_toes_bend_where_the_source_has_them(read):
+    bvh = read(bvh_text(np.zeros((2, 19, 3))))
+    bent = np.tile(Rotation.from_rotvec([-0.5, 0, 0]).as_matrix(), (2, 1, 1, 1))
+    with_toes = replace(
+        bvh,
+        names=(*bvh.names, "lToe"),
+        parents=(*bvh.parents, bvh.names.index("lFoot")),
+        offsets=np.vstack([bvh.offsets, [0, -5, 13]]),
+        rotations=np.concatenate([bvh.rotations, bent], 1),
+        positions=np.concatenate([bvh.positions, np.tile([0, -5, 13], (2, 1, 1))], 1),
+    )
+    feet = roma.rotmat_to_rotvec(retarget(with_toes, REST)[0][0, [JOINT["left_foot"], JOINT["right_foot"]]])
+    assert np.allclose(feet, [[-0.5, 0, 0], [0, 0, 0]], atol=1e-5)
+
+
+def test_a_small_source_weighs_more_than_its_frames(tmp_path):
+    (tmp_path / "large.bvh").write_text(bvh_text(np.zeros((64, 19, 3))))
+    (tmp_path / "small.bvh").write_text(bvh_text(np.zeros((4, 19, 3)), "mixamo"))
+    motion = load_motion(tmp_path)
+    assert motion.frame_weights[motion.frames(1)].sum() == pytest.approx(0.2)
+
+
+def test_frames_at_a_glitch_weigh_nothing_and_a_cut_between_clips_is_none(tmp_path):
+    angles = np.zeros((6, 19, 3))
+    angles[3, 13, 1] = -85
+    (tmp_path / "a.bvh").write_text(bvh_text(angles))
+    (tmp_path / "b.bvh").write_text(bvh_text(angles[[3, 3]]))
+    assert np.flatnonzero(load_motion(tmp_path).frame_weights == 0).tolist() == [2, 3, 4]
