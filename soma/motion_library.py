@@ -20,7 +20,7 @@ from soma import bvh, retarget
 from soma.amass import on_skeleton, read_amass
 from soma.errors import InputError
 from soma.library_files import cache_path, find_files, in_split
-from soma.model import Soma
+from soma.model import Soma, mean_identity
 from soma.posture_correction import corrected
 from soma.rotations import swing_twist
 from soma.skeleton import JOINT
@@ -101,7 +101,7 @@ def believable(poses: Float[np.ndarray, "frames 22 3"]) -> Bool[np.ndarray, " fr
 
 def library_skeleton() -> Float[Tensor, "54 3"]:
     """The rest joints of the mean body, for which the library's poses and paths hold."""
-    return Soma.load(np.arange(1)).joint_template
+    return Soma.load(np.arange(1)).rest_joints(mean_identity())
 
 
 def load_motion(root: Path | None) -> MotionLibrary:
