@@ -1,13 +1,15 @@
 """A folder of takes, fitted here or on a Ray cluster. A take that fails does not stop the rest."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from fit.footage.views import entries, sources_in
+from fit.footage.layouts import layout_of
+from fit.footage.listing import entries, is_broken_link
+from fit.footage.opencap import trials_in
 from fit.options import Options
 from fit.pipeline import fit_take
-from fit.result import SUMMARY_FILE
 from fit.scans.files import scans_in
 from soma.clusters import check_reachable, map_on_ray
 from soma.errors import InputError, described
@@ -17,11 +19,25 @@ Outcome = tuple[Path, list[str], str | None]  # A take, its warnings and its err
 
 
 def takes_in(folder: Path, out: Path) -> list[Path]:
-    """Empty if the folder is itself a take."""
-    if not folder.is_dir() or sources_in(folder) or scans_in(folder):
+    """Empty if the folder is itself a take. A broken link counts as one, so that it fails by name."""
+    if not folder.is_dir() or scans_in(folder):
         return []
-    own = (path for path in entries(folder) if path.is_dir() and not out.resolve().is_relative_to(path.resolve()))
-    return [path for path in own if sources_in(path) and not (path / SUMMARY_FILE).exists()]
+    takes = []
+    for take in layout_of(folder).takes:
+        trials = trials_in(take)
+        if len(trials) > 1:
+            takes += trials
+        elif not Path(os.path.realpath(out)).is_relative_to(take.resolve()):
+            takes.append(take)
+    return [*takes, *filter(is_broken_link, entries(folder))] if takes else []
+
+
+def take_name(batch: Path, take: Path) -> str:
+    """The folder for its result. In a batch of OpenCap sessions, a trial's lies in its session's."""
+    if not take.absolute().is_relative_to(batch.absolute()):
+        return take.name
+    parts = take.absolute().relative_to(batch.absolute()).parts
+    return f"{parts[0]}/{take.name}" if len(parts) > 1 and not trials_in(batch) else take.name
 
 
 def _attempt(options: Options) -> Outcome:
@@ -41,7 +57,9 @@ def _attempt_on_a_worker(options: Options) -> Outcome:
 def fit_takes(options: Options, takes: list[Path], cluster: str | None) -> Iterator[Outcome]:
     """As each take ends. A cluster's machines must share the folders."""
     jobs = [
-        options if take == options.source else replace(options, videos=take, out=options.out / take.name)
+        options
+        if take == options.source
+        else replace(options, videos=take, out=options.out / take_name(options.source, take))
         for take in takes
     ]
     if not cluster:

@@ -86,7 +86,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         method = Method.of(*map(settings.pop, ("pose_prior", "gender", "hand_components", "add", "drop")))
         options = Options(**settings, method=method)
         with loading_libraries():  # Late, so that --help need not wait for torch.
-            from fit.batch import fit_takes, takes_in
+            from fit.batch import fit_takes, take_name, takes_in
+            from fit.footage.layouts import layout_of
             from fit.output.words import summary_lines
             from fit.pipeline import fit_take
             from soma.runtime import tune_process, use_huge_pages
@@ -99,12 +100,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 print(f"warning: {warning}", file=sys.stderr)
             print(*summary_lines(result, options.out), sep="\n")
             return
+        for note in layout_of(options.source).notes if takes else ():
+            print(f"warning: {note}", file=sys.stderr)
         failed, takes = [], takes or [options.source]
         for take, warnings, error in fit_takes(options, takes, cluster):
-            for line in [f"error: {error}"] if error else (f"warning: {take.name}: {one}" for one in warnings):
-                print(line, file=sys.stderr)
-            print(f"{take.name}: {'failed' if error else 'fitted'}", flush=True)
-            failed += [take.name] * bool(error)
+            name = take_name(options.source, take)
+            for warning in warnings:
+                print(f"warning: {name}: {warning}", file=sys.stderr)
+            if error:
+                print(f"error: {error}", file=sys.stderr)
+                failed.append(name)
+            print(f"{name}: {'failed' if error else 'fitted'}", flush=True)
         print(f"Fitted {len(takes) - len(failed)} of {len(takes)} takes. Results are in {options.out}")
         if failed:
             raise InputError(f"{options.source}: these takes failed: {', '.join(failed)}")

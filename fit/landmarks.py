@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from fit.cli import add_network_options
-from fit.footage.views import images_in
+from fit.footage.listing import check_exists, folders_in, images_in
 from fit.observe.details import find_details
 from fit.observe.detect import distinct, find_all
 from fit.observe.sighting import Sighting
@@ -44,13 +44,10 @@ def read_boxes(path: Path) -> dict[str, list[Crop]]:
 
 def _find_images(path: Path) -> list[Path]:
     """A data set often keeps its images in one folder beside its labels."""
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder")
+    check_exists(path)
     if not path.is_dir():
         return [path]
-    images = images_in(path) or [
-        image for folder in sorted(path.iterdir()) if folder.is_dir() for image in images_in(folder)
-    ]
+    images = images_in(path) or [image for folder in folders_in(path) for image in images_in(folder)]
     if not images:
         raise InputError(f"{path}: holds no images")
     if len({image.name for image in images}) < len(images):
@@ -86,6 +83,7 @@ def _run(options: argparse.Namespace) -> None:
     found, unreadable = {}, []
     for path in tqdm(paths, "Finding landmarks", unit="image", disable=None):
         try:
+            check_exists(path)
             image = read_image(path)
         except InputError as error:
             unreadable.append(str(error))

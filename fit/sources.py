@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fit.calibration.pairing import Calibration, pair_calibration, stated_sizes
-from fit.footage.video import ASSUMED_FRAME_RATE
+from fit.footage.clock import ASSUMED_FRAME_RATE
 from fit.footage.views import View, open_views
 from fit.keypoints.folders import Detections, camera_name, find_detections, guess_size, paired, stand_ins
 from fit.options import Options
@@ -55,7 +55,7 @@ def open_sources(options: Options) -> Sources:
     if options.videos and (paths := scans_in(options.videos)):
         return _of_scans(options.videos, paths, options)
     views = open_views(options.videos, options.frame_rate) if options.videos else []
-    warnings: list[str] = []
+    warnings = [note for view in views for note in view.notes]
     by_view: dict[str, Detections] = {}
     if options.keypoints:
         detections = find_detections(options.keypoints, options.layout)
@@ -66,6 +66,7 @@ def open_sources(options: Options) -> Sources:
         else:
             pairs, warnings = _without_videos(detections, options)
             views, by_view = [view for view, _ in pairs], {view.name: one for view, one in pairs}
+            warnings += [note for view in views for note in view.notes]
         if not options.layout and detections[0].layout.startswith("BODY_25"):
             warnings.append(f"by their shape, the keypoints are {detections[0].layout}; --layout says otherwise")
     calibration = pair_calibration(options.calibration, views) if options.calibration else None

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from fit.calibration.formats import NO_SIZE, read_calibration
-from fit.footage.views import View, natural_order
+from fit.footage.numbering import natural_order
+from fit.footage.views import View
 from soma.cameras import Camera
 from soma.errors import InputError
 

@@ -6,9 +6,13 @@ import numpy as np
 
 from fit.footage.views import View
 
+_NOTABLE_SHARE = 0.02
+_FEWEST_FRAMES = 2  # A length in seconds gives the count only to within one.
+
 
 def lost_frames(views: Sequence[View], frame_times: Sequence[np.ndarray]) -> Iterator[str]:
     """Warnings, from the times of the frames that each view really gave."""
     for view, times in zip(views, frame_times, strict=True):
-        if (count := len(times)) < 0.9 * view.frame_count - 2:
-            yield f"{view.path.name} ends after {count} of its {view.frame_count} frames: it may be truncated"
+        if view.frame_count - len(times) >= max(_FEWEST_FRAMES, _NOTABLE_SHARE * view.frame_count):
+            name = f"{view.path.name}, with its chapters," if len(view.clips) > 1 else view.path.name
+            yield f"{name} gives only {len(times)} of its {view.frame_count} frames: it may be truncated or damaged"

@@ -4,13 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float
 
-from fit.footage.views import View, check_camera_count, check_length, entries
+from fit.footage.limits import check_camera_count, check_length
+from fit.footage.listing import check_exists, check_links, entries, folders_in
+from fit.footage.numbering import frame_numbers
+from fit.footage.views import View
 from fit.keypoints.files import guess_layout, keypoints_of, read_entries
 from soma.drawing import draw_points
 from soma.errors import InputError
@@ -49,17 +53,23 @@ def _json_in(folder: Path) -> list[Path]:
 
 
 def _by_frame(files: list[Path]) -> dict[int, Path]:
-    """A name's last number is its frame, unless the names say nothing of the kind."""
-    numbers = [int(found[-1]) for path in files if (found := re.findall(r"\d+", path.stem))]
+    """The number that counts up in the names is the frame, or else their last, unless they say nothing of the kind."""
+    last_numbers = [int(found[-1]) for path in files if (found := re.findall(r"\d+", path.stem))]
+    numbers = frame_numbers([path.stem for path in files]) or last_numbers
     numbered = len(files) > 1 and len(set(numbers)) == len(files)
     return dict(zip(numbers, files, strict=True) if numbered else enumerate(files))
 
 
 def find_detections(root: Path, layout: str | None) -> list[Detections]:
     """`root` holds a folder for each camera, or is itself one camera's."""
+    if root.is_symlink():
+        check_exists(root)
     if not root.is_dir():
         raise InputError(f"{root}: no such folder; --keypoints takes a folder of OpenPose JSON")
-    if not (folders := [path for path in entries(root) if path.is_dir() and _json_in(path)]) and not _json_in(root):
+    folders = [path for path in folders_in(root) if _json_in(path)]
+    for folder in (root, *folders):
+        check_links(folder)
+    if not folders and not _json_in(root):
         raise InputError(f"{root}: holds no .json files, and no folders of them")
     check_camera_count(root, len(folders))
     files = {folder: _json_in(folder) for folder in folders or [root]}
@@ -73,22 +83,56 @@ def find_detections(root: Path, layout: str | None) -> list[Detections]:
     return found
 
 
+def _by_image(detections: Detections, view: View) -> Detections:
+    """A detector numbers its files as the images are, or from 0 by image or by moment. The closest match is taken."""
+    stems = [path.stem for path in view.images]
+    if not (numbers := frame_numbers(stems)):
+        return detections
+    numberings = [range(len(stems)), view.slots, numbers]
+    if not set(stems).isdisjoint(path.stem.removesuffix("_keypoints") for path in detections.files.values()):
+        numberings = [numbers]
+
+    def mismatch(numbering: Sequence[int]) -> tuple[int, bool]:
+        return len(set(numbering) ^ set(detections.files)), numbering[-1] != max(detections.files)
+
+    best = min(filter(None, numberings), key=mismatch)
+    files = {image: detections.files[number] for image, number in enumerate(best) if number in detections.files}
+    return replace(detections, files=files) if files else detections
+
+
+def _starts(views: Sequence[View]) -> list[tuple[str, View, int]]:
+    """Each name that a folder may start with, with its view and its first frame there. Each chapter has one."""
+    starts = []
+    for view in views:
+        starts.append((view.name, view, 0))
+        firsts = accumulate(clip.frame_count for clip in view.clips)
+        starts += [(clip.path.stem, view, first) for clip, first in zip(view.clips[1:], firsts, strict=False)]
+    return starts
+
+
 def paired(detections: Sequence[Detections], views: Sequence[View]) -> dict[str, Detections]:
     """By view. A folder belongs to the video with the longest name that its own starts with."""
     pairs: dict[str, Detections] = {}
+    starts, taken = _starts(views), set()
     for one in detections:
         name = one.folder.absolute().name
-        owners = [view for view in views if re.match(re.escape(view.name) + r"(?!(?<=\d)\d)", name, re.IGNORECASE)]
-        if not (owners := list(views) if len(views) == len(detections) == 1 else owners):
+        owners = [start for start in starts if re.match(re.escape(start[0]) + r"(?!(?<=\d)\d)", name, re.IGNORECASE)]
+        if not owners and len(views) == len(detections) == 1:
+            owners = starts[:1]
+        if not owners:
             continue
-        view = max(owners, key=lambda view: len(view.name))
-        if view.name in pairs:
+        owner, view, first = max(owners, key=lambda start: len(start[0]))
+        if owner in taken:
             raise InputError(f"{one.folder}: is the second folder of keypoints for {view.path.name}")
+        taken.add(owner)
         if (one.reach_px > 1.3 * np.array(view.size)).any():
             raise InputError(f"{one.folder}: its keypoints lie outside {view.path.name}, so they are of another size")
-        if view.frame_count and min(one.files) >= view.frame_count:
-            raise InputError(f"{one.folder}: starts at frame {min(one.files)}, after the end of {view.path.name}")
-        pairs[view.name] = one
+        files = {first + frame: path for frame, path in _by_image(one, view).files.items()}
+        if view.frame_count and min(files) >= view.frame_count:
+            raise InputError(f"{one.folder}: starts at frame {min(files)}, after the end of {view.path.name}")
+        if view.name in pairs:
+            files = pairs[view.name].files | files
+        pairs[view.name] = replace(one, files=files)
     if not pairs:
         names = ", ".join(view.name for view in views)
         raise InputError(f"{detections[0].folder.parent}: no folder's name starts with that of a video ({names})")
@@ -121,9 +165,10 @@ def stand_ins(
         one = replace(one, files={frame - first: path for frame, path in one.files.items()})
         check_length(one.folder, count := max(one.files) + 1)
         draw = partial(_drawn, one, size)
-        pairs.append(
-            (View(camera_name(one), one.folder, size, count, frame_rate, tuple(one.files.values()), draw=draw), one)
-        )
+        view = View(camera_name(one), one.folder, size, count, frame_rate, tuple(one.files.values()), draw=draw)
+        if missed := count - min(one.files) - len(one.files):
+            view = replace(view, notes=(f"{view.name}: by the files' numbers it missed {missed} frame(s)",))
+        pairs.append((view, one))
     if len({view.name for view, _ in pairs}) < len(pairs):
         raise InputError(f"{detections[0].folder.parent}: two of its folders name the same camera")
     return pairs

@@ -12,7 +12,7 @@ import torch
 from jaxtyping import Float, Int
 from tqdm import tqdm
 
-from fit.footage.video import shrunk_size
+from fit.footage.pictures import shrunk_size
 from fit.footage.views import View
 from fit.output.surface import LEFT_COLOUR, RIGHT_COLOUR, TINTS, Surface
 from fit.result import Result

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from scipy.spatial import KDTree
 from tqdm import tqdm
 
-from fit.footage.views import entries, videos_in
+from fit.footage.listing import check_exists, entries, is_animation, videos_in
 from soma.errors import InputError
 
 SCAN_SUFFIXES = (".ply", ".obj")
@@ -29,8 +29,12 @@ class Scan:
 
 def scans_in(path: Path) -> list[Path]:
     """Empty if this is footage."""
-    found = ([] if videos_in(path) else entries(path)) if path.is_dir() else [path] * path.exists()
-    return [one for one in found if one.suffix.lower() in SCAN_SUFFIXES and not one.is_dir()]
+    if not path.is_dir():
+        return [path] if path.exists() and path.suffix.lower() in SCAN_SUFFIXES else []
+    scans = [one for one in entries(path) if one.suffix.lower() in SCAN_SUFFIXES and not one.is_dir()]
+    if not scans or any(not is_animation(video) for video in videos_in(path)):
+        return []
+    return scans
 
 
 def _points(path: Path, rng: np.random.Generator) -> np.ndarray:
@@ -58,6 +62,7 @@ def _points(path: Path, rng: np.random.Generator) -> np.ndarray:
 
 def read_scan(path: Path) -> Scan:
     """In its own unit, without stray points."""
+    check_exists(path)
     points = _points(path, np.random.default_rng(0))
     distances, neighbours = KDTree(points).query(points, _NEIGHBOURS)
     kept = distances[:, -1] < 2.5 * np.median(distances[:, -1])

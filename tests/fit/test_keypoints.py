@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pytest
 from exact import CAMERAS, MOTION, NAMES, errors
+from filmed import film, room
 from generated import DEMO
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from fit import api, cli, options
 from fit.footage.views import View, open_views
 from fit.keypoints.folders import find_detections, paired
+from fit.sources import open_sources
 from soma.errors import InputError
 from soma.images import write_image
 from soma.names import KEYPOINT, KEYPOINT_NAMES
@@ -81,6 +83,50 @@ def test_a_folder_goes_to_the_video_whose_whole_name_it_starts_with(tmp_path):
     views = [View(name, tmp_path / name, CAMERAS[0].size, 5) for name in ("cam1", "cam10", "cam1 b", "cam2")]
     found = {name: one.folder.name for name, one in paired(find_detections(tmp_path, None), views).items()}
     assert found == {"cam1": "cam1_json", "cam10": "cam10_json", "cam1 b": "cam1 b"}
+
+
+def write_numbered(folder, names):
+    folder.mkdir(parents=True)
+    for name in names:
+        (folder / f"{name}.json").write_text(_one([9, 9, 1] * 17))
+
+
+def stems_by_frame(detections):
+    return {frame: path.stem for frame, path in detections.files.items()}
+
+
+@pytest.mark.parametrize("pattern", ["cam2_{:04d}_keypoints", "frame{}_cam2"])
+def test_missing_files_leave_a_gap_and_the_user_is_told(tmp_path, pattern):
+    write_numbered(tmp_path / "cam", [pattern.format(number) for number in (8, 9, 12)])
+    sources = open_sources(options.Options(None, tmp_path / "out", keypoints=tmp_path / "cam"))
+    assert list(sources.detections["cam"].files) == [0, 1, 4] and sources.views[0].frame_count == 5
+    assert any("missed 2 frame" in warning for warning in sources.warnings)
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        (["1_keypoints", "5_keypoints"], {0: "1_keypoints", 2: "5_keypoints"}),
+        (["c0", "c1", "c2", "c3"], {0: "c0", 1: "c1", 2: "c2", 3: "c3"}),
+        (["c0", "c1", "c2", "c3", "c4", "c5"], {0: "c0", 1: "c1", 2: "c4", 3: "c5"}),
+    ],
+    ids=["as the images", "by image", "by moment"],
+)
+def test_keypoints_go_with_their_images_across_a_gap(tmp_path, names, expected):
+    (tmp_path / "cam").mkdir()
+    for number in (1, 2, 5, 6):
+        write_image(tmp_path / "cam" / f"{number}.png", room()[0])
+    write_numbered(tmp_path / "pose", names)
+    found = paired(find_detections(tmp_path / "pose", None), open_views(tmp_path / "cam"))
+    assert stems_by_frame(found["cam"]) == expected
+
+
+def test_each_chapters_keypoints_follow_the_lasts(tmp_path):
+    for chapter, stem in enumerate(("GX010042", "GX020042")):
+        film(tmp_path / "videos" / f"{stem}.MP4", room(0, 5, 5 * chapter))
+        write_numbered(tmp_path / "pose" / f"{stem}_json", [f"{stem}_0", f"{stem}_4"])
+    [found] = paired(find_detections(tmp_path / "pose", None), open_views(tmp_path / "videos")).values()
+    assert stems_by_frame(found) == {0: "GX010042_0", 4: "GX010042_4", 5: "GX020042_0", 9: "GX020042_4"}
 
 
 def _one(values):

@@ -1,0 +1,38 @@
+"""Turns a video's timestamps into times that start at 0 and always go forwards."""
+
+from dataclasses import dataclass, field
+
+ASSUMED_FRAME_RATE = 30.0  # Of a folder of frames, and of a video that does not say.
+_LONGEST_GAP_SECONDS, _LONGEST_GAP_FRAMES = 10.0, 30
+_MOST_REORDERED_FRAMES = 17  # Some files stamp frames in the order of decoding, which H.264 lets run this far ahead.
+_SHORTEST_STEP = 0.01  # of a period
+
+
+def longest_gap(frame_count: int, period: float) -> float:
+    """In seconds. A longer one is a fault of the clock or of the numbering, and not frames that were missed."""
+    return max(_LONGEST_GAP_SECONDS, period * max(_LONGEST_GAP_FRAMES, frame_count))
+
+
+@dataclass
+class Clock:
+    """Of one pass through a video. It keeps gaps up to `longest_gap`, and closes up any other jump."""
+
+    period: float
+    longest_gap: float
+    _origin: float | None = field(default=None, init=False)  # The timestamp of time 0.
+    _last: float | None = field(default=None, init=False)
+
+    def tick(self, timestamp: float | None) -> float:
+        """The next frame's time."""
+        seconds = 0.0 if self._last is None else self._last + self.period
+        if timestamp is not None:
+            if self._origin is None or self._last is None:
+                self._origin = timestamp - seconds
+            else:
+                step = timestamp - self._origin - self._last
+                if step > self.longest_gap or step < -_MOST_REORDERED_FRAMES * self.period:
+                    self._origin = timestamp - seconds
+                elif step > _SHORTEST_STEP * self.period:
+                    seconds = timestamp - self._origin
+        self._last = seconds
+        return seconds
