@@ -51,8 +51,8 @@ def film(
     with av.open(str(path), "w", container, container_options=container_options) as file:
         file.metadata.update(tags or {})
         stream = file.add_stream(codec, rate, codec_options, width=images[0].shape[1], height=images[0].shape[0])
-        stream.pix_fmt = {"mjpeg": "yuvj420p", "gif": "rgb8"}.get(codec, "yuv420p")
-        stream.thread_count = 1
+        stream.codec_context.pix_fmt = {"mjpeg": "yuvj420p", "gif": "rgb8"}.get(codec, "yuv420p")
+        stream.codec_context.thread_count = 1
         audio = None if sound is None else file.add_stream(sound_codec, SAMPLE_RATE)
         if times is not None:
             stream.codec_context.time_base = _TICK

@@ -97,7 +97,7 @@ def _clocks_go_on(before: Clip, after: Clip, names: tuple[ChapterName, ChapterNa
     """Whether the second began as the first ended. None if that cannot be told."""
     starts = (names[0].started, names[1].started)
     first, second = starts if all(starts) else (before.created, after.created)
-    if first is None or second is None:
+    if first is None or second is None or first == second:  # A camera may give every chapter the time of the first.
         return None
     apart = (second - first).total_seconds()
     if abs(apart - before.seconds) > _CLOCK_SLACK_SECONDS:
@@ -115,7 +115,7 @@ def _goes_on(before: Clip, after: Clip, names: tuple[ChapterName, ChapterName]) 
     if step == 0 or not _same_format(before, after):
         return False
     clocks = _clocks_go_on(before, after, names)
-    if names[0].counts_chapters:  # A GoPro gives every chapter the time of the first, so a clock cannot say no.
+    if names[0].counts_chapters:  # Such names outweigh a clock, which a copy or an editor may have reset.
         if not clocks and _pictures_go_on(before, after) is False:
             return False
         if step > 1:

@@ -94,7 +94,7 @@ def _created(tags: Mapping[str, str]) -> datetime | None:
 def read_clip(path: Path) -> Clip:
     with opened(path) as (file, stream):
         pixel_aspect = float(stream.sample_aspect_ratio or 1)
-        check_size(path, stream.width, stream.height)
+        check_size(path, stream.codec_context.width, stream.codec_context.height)
         check_pixel_aspect(path, pixel_aspect)
         if not (tried := list(islice(decoded(file, stream), _FRAMES_TRIED))):
             raise InputError(f"{path}: has no frames that can be decoded; it may be cut short or damaged")

@@ -15,6 +15,7 @@ from fit.footage.views import View
 
 ONSET_RATE = 500
 _HOP = 16  # samples
+_FASTEST_SOUND = 4  # A time lapse that is faster than this has no sound of its own.
 _LEAST_GAP_SECONDS = 0.1  # Shorter ones are the jitter of timestamps.
 
 
@@ -73,6 +74,8 @@ def _in_real_time(power: Float[np.ndarray, " before"], clip: Clip, time_scale: f
 
 def onsets(view: View) -> Float[np.ndarray, " moments"] | None:
     """`ONSET_RATE` a second, from the first frame on. None without sound."""
+    if view.time_scale > _FASTEST_SOUND:
+        return None
     power, start = np.zeros(0), 0.0
     for clip in view.clips:
         before = round(start * view.time_scale * ONSET_RATE)

@@ -1,17 +1,21 @@
 """An action camera's chapters are one camera, and cameras with names like theirs are not."""
 
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pytest
 from filmed import claps, film, names_in, room, times_of, warnings_of
+from generated import DEMO
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fit import api, cli
 from fit.footage.chapters import chapter_name
 from fit.footage.sound import ONSET_RATE, onsets
 from fit.footage.views import open_views
 from soma.errors import InputError
+from soma.images import write_image
 
 NAMINGS = [
     ("GOPR0042", "GP010042", "GP020042"),
@@ -57,13 +61,25 @@ def test_two_gopros_each_keep_their_chapters_though_all_bear_one_time(tmp_path):
     assert [(view.name, view.frame_count) for view in open_views(tmp_path)] == [("GX010042", 16), ("GX010043", 16)]
 
 
-@pytest.mark.parametrize(("second_start", "cameras"), [(0, 2), (6, 1), (40, 2)])
+@pytest.mark.parametrize(("second_start", "cameras"), [(2, 2), (6, 1), (40, 2)])
 def test_files_that_are_only_numbered_in_a_row_are_joined_if_the_second_began_as_the_first_ended(
     tmp_path, second_start, cameras
 ):
     film(tmp_path / "DJI_0001.MP4", room(0, 12), rate=2, tags=created(0))
     film(tmp_path / "DJI_0002.MP4", room(0, 12, 12), rate=2, tags=created(second_start))
     assert len(open_views(tmp_path)) == cameras
+
+
+def test_a_batch_fits_chapters_as_one_camera_and_names_a_stray_photograph(tmp_path, capsys):
+    shots = [frame.image for frame in islice(open_views(DEMO / "videos")[0].frames(), 4)]
+    film(tmp_path / "day" / "monday" / "GX010042.MP4", shots[:2])
+    film(tmp_path / "day" / "monday" / "GX020042.MP4", shots[2:])
+    write_image(tmp_path / "day" / "setup.jpg", shots[0])
+    cli.main([str(tmp_path / "day"), "-o", str(tmp_path / "out"), "--preview", "--frame-rate", "50"])
+    assert "setup.jpg" in capsys.readouterr().err
+    result = api.load(tmp_path / "out" / "monday")
+    assert [camera.name for camera in result.cameras] == ["GX010042"] and "joined" in result.warnings[0]
+    assert result.people[0].motion.timestamps == pytest.approx(np.arange(4) / 50)
 
 
 def test_files_of_different_formats_are_not_joined(tmp_path):

@@ -16,6 +16,7 @@ from fit.footage.sound import ONSET_RATE, onsets
 from fit.footage.views import open_views
 from fit.options import Options
 from fit.sources import open_sources
+from soma.errors import InputError
 from soma.images import write_image
 
 NOISE = np.random.default_rng(0).integers(0, 255, (100, 32, 32, 3), np.uint8)  # Its frames are of one size in bytes.
@@ -65,6 +66,11 @@ def test_the_sounds_clock_follows_the_true_rate(tmp_path, true_rate, sound_secon
     path = film(tmp_path / "a.mp4", NOISE, sound=claps(sound_seconds, [stored_clap]))
     heard = onsets(open_views(path, true_rate)[0])
     assert heard.argmax() / ONSET_RATE == pytest.approx(true_clap, abs=0.006)
+
+
+def test_the_sound_of_a_time_lapse_is_not_used(tmp_path):
+    path = film(tmp_path / "a.mp4", room(frames=25), sound=claps(1, [0.5]))
+    assert onsets(open_views(path)[0]) is not None and onsets(open_views(path, 0.5)[0]) is None
 
 
 @pytest.mark.parametrize("name", ["a.mkv", "a.mp4", "a.ts"])
@@ -208,3 +214,24 @@ def test_damage_in_the_middle_costs_only_its_own_frames(tmp_path):
     [view] = open_views(path)
     assert times_of(view) == pytest.approx(np.delete(np.arange(100), range(40, 45)) / 25)
     assert "95 of its 100 frames" in warnings_of(view)[0]
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.ts", "a.avi"])
+@given(place=st.floats(0, 1), junk=st.binary(min_size=1, max_size=8))
+def test_a_damaged_video_is_read_or_named(tmp_path_factory, name, place, junk):
+    whole = tmp_path_factory.getbasetemp() / "whole" / name
+    if not whole.exists():
+        film(whole, room(frames=6), sound=claps(0.1, []))
+    data = bytearray(whole.read_bytes())
+    start = int(place * len(data))
+    data[start : start + len(junk)] = junk
+    path = tmp_path_factory.getbasetemp() / name
+    path.write_bytes(data)
+    try:
+        [view] = open_views(path)
+        onsets(view)
+        frames = [(frame.seconds, frame.image.shape[1::-1]) for frame in view.frames()]
+    except InputError as error:
+        assert name in str(error)
+    else:
+        assert frames[0] == (0, view.size) and frames == sorted(frames)
