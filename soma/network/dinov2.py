@@ -19,6 +19,7 @@ PATCH, WIDTH, HEADS, BLOCKS = 14, 384, 6, 12
 _GRID = 37
 LOCAL_COPY_VARIABLE = "SOMA_DINOV2"
 _FILE = ("facebook/dinov2-small", "model.safetensors")
+REVISION = "ed25f3a31f01632728cabb09d1542f84ab7b0056"  # The shipped heads were trained on its features.
 _TIMM_NAMES = {
     r"embeddings\.patch_embeddings\.projection": "patch_embed.proj",
     r"embeddings\.position_embeddings": "pos_embed",
@@ -32,11 +33,11 @@ _TIMM_NAMES = {
 def dinov2_path() -> Path:
     if local := os.environ.get(LOCAL_COPY_VARIABLE):
         return Path(local) / _FILE[1] if Path(local).is_dir() else Path(local)
-    if isinstance(cached := try_to_load_from_cache(*_FILE), str):
+    if isinstance(cached := try_to_load_from_cache(*_FILE, revision=REVISION), str):
         return Path(cached)
     print(f"Downloading {_FILE[0]} (88 MB, once) from huggingface.co", file=sys.stderr)
     try:
-        return Path(hf_hub_download(*_FILE))
+        return Path(hf_hub_download(*_FILE, revision=REVISION))
     except Exception as error:  # The client raises its transport's errors, which differ between its versions.
         raise InputError(
             f"{_FILE[0]}: the download failed ({type(error).__name__}). Get its {_FILE[1]} from "
