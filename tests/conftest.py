@@ -9,8 +9,6 @@ import torch
 from generated import bvh_text, succeed, write_material, write_proxy
 from hypothesis import settings
 
-from soma.dataset import EXTRAS
-
 PLAIN_FOLDERS = [Path(__file__).with_name(name) for name in ("fit", "soma", "release1")]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -83,6 +81,8 @@ def assets(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def render_arguments(assets):
+    from soma.dataset import EXTRAS  # Late: older releases of jaxtyping hook the packages only after this file loads.
+
     size = ["dataset.width=160", "dataset.height=128", "dataset.texture_size=64", "dataset.poses_per_person=2"]
     shares = [f"dataset.{name}_share=0.2" for name in ("empty", "room", "bystander", "held_object")]
     labels = [f"labels.{name}=true" for name in EXTRAS]
