@@ -1,20 +1,48 @@
-# Blender's module exists for Python 3.11 only. `make demo` also works with any newer Python.
-PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
+# The first of these versions of Python that runs here. pyenv's shims run only a version that is named.
+python_of = $(firstword $(foreach v,$1,$(shell PYENV_VERSION=$v python$v -c 'import sys; print(sys.executable)' 2>/dev/null)) python3)
+# Blender's module exists for Python 3.11 only, and holds .venv at numpy 1 and OpenCV 4.
+PYTHON ?= $(call python_of,3.11)
+# A plain install gets the newest libraries on the newest Python.
+PLAIN_PYTHON ?= $(call python_of,3.13 3.12 3.11)
 BIN := .venv/bin
+PLAIN := .venv-plain/bin
+LOWEST := .venv-lowest/bin
+EVERYTHING := '.[synth,train,cluster,model,dev]'
+PYTEST := pytest --numprocesses=2 --dist=loadgroup
 BLENDER_LIBRARIES := libgl1 libice6 libsm6 libx11-6 libxext6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxt6
 apt = $(if $(filter 0,$(shell id -u)),,sudo) sh -c 'apt-get update -qq && apt-get install -qq --no-install-recommends $1'
 
-.PHONY: demo test weights
+.PHONY: demo test lint test-plain test-extras test-lowest lock weights
 
-demo: .venv/.plain
-	$(BIN)/fit demo/videos -o out/demo
+demo: .venv-plain/.plain
+	$(PLAIN)/fit demo/videos -o out/demo
 
-test: .venv/.everything .venv/.readers
+test: lint test-plain test-extras
+
+lint: .venv/.everything
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy install.py
 	$(BIN)/lint-imports
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
+
+test-plain: .venv-plain/.dev .venv-plain/.readers
+	OMP_NUM_THREADS=1 $(PLAIN)/$(PYTEST) --install=plain
+
+test-extras: .venv/.everything .venv/.readers
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) --install=extras
+
+# Proves the lower bounds of pyproject.toml. TESTS may name some tests.
+test-lowest: .venv-lowest/.everything .venv-lowest/.readers
+	OMP_NUM_THREADS=1 $(LOWEST)/$(PYTEST) $(TESTS)
+
+# Pins today's newest versions. UPGRADE= keeps the present pins, and only follows pyproject.toml.
+UPGRADE := --upgrade
+COMPILE = $(PLAIN)/uv pip compile --quiet --universal --no-annotate --custom-compile-command 'make lock' $(UPGRADE)
+lock: | $(PLAIN)/python
+	$(PLAIN)/python -m pip install --quiet uv
+	$(COMPILE) --python-version 3.11 pyproject.toml --extra dev -o locks/plain.txt
+	$(COMPILE) --python-version 3.11 pyproject.toml --all-extras -o locks/extras.txt
 
 # The shipped weights, from a folder of assets. Rendering and training resume where they stopped.
 WEIGHTS := body hand hands face eye mouth detector body_prior hand_prior body_vae body_gmm
@@ -78,21 +106,36 @@ always:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.plain: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
+$(PLAIN)/python:
+	$(PLAIN_PYTHON) -m venv .venv-plain
+
+# The locks are constraints, so that PyTorch's CPU build leaves out the CUDA libraries that they pin.
+.venv-plain/.plain: pyproject.toml locks/plain.txt | $(PLAIN)/python
+	$(PLAIN)/python install.py --quiet --constraints locks/plain.txt -e .
 	touch $@
 
-.venv/.everything: pyproject.toml | $(BIN)/python
-	@# With uv, whose cache then serves the tests that install into clean environments.
-	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '.[synth,train,cluster,model,dev]'
-	@# A server may lack the X libraries that Blender links to, though it opens no window.
+.venv-plain/.dev: pyproject.toml locks/plain.txt | $(PLAIN)/python
+	$(PLAIN)/python install.py --quiet --constraints locks/plain.txt -e '.[dev]'
+	touch $@ .venv-plain/.plain
+
+# A server may lack the X libraries that Blender links to, though it opens no window.
+.venv/.everything: pyproject.toml locks/extras.txt | $(BIN)/python
+	$(BIN)/python install.py --quiet --constraints locks/extras.txt -e $(EVERYTHING)
 	$(BIN)/python -c 'import bpy' || $(call apt,$(BLENDER_LIBRARIES))
-	touch $@ .venv/.plain
+	touch $@
+
+# From nothing, since an installed version that is within its bounds would be kept.
+.venv-lowest/.everything: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(LOWEST)/python install.py --quiet --resolution lowest-direct -e $(EVERYTHING)
+	$(LOWEST)/python -c 'import bpy' || $(call apt,$(BLENDER_LIBRARIES))
+	touch $@
+
+.venv-lowest/.readers: .venv-lowest/.everything
 
 # The browser and the Khronos validator, with which the tests open the results.
-.venv/.readers: | $(BIN)/python
+%/.readers:
 	command -v chromium || $(call apt,chromium)
 	command -v npm || $(call apt,npm)
-	npm install --silent --prefix .venv gltf-validator@2.0.0-dev.3.10
+	npm install --silent --prefix $* gltf-validator@2.0.0-dev.3.10
 	touch $@

@@ -36,6 +36,8 @@ print(json.dumps([list(table.getColumnLabels()), list(table.getIndependentColumn
 def call(tmp_path, monkeypatch):
     monkeypatch.delenv("XDG_CACHE_HOME")  # It holds uv's cache.
     monkeypatch.delenv("PYTHONPATH", raising=False)
+    if torch.__version__.endswith("+cpu"):  # The cache has that build, and not CUDA's gigabytes.
+        monkeypatch.setenv("UV_TORCH_BACKEND", "cpu")
 
     def call(*command):
         done = subprocess.run(list(map(os.fspath, command)), cwd=tmp_path, capture_output=True, text=True)
