@@ -18,12 +18,20 @@ from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE
 from soma.names import EXPRESSION_MIRROR
 from soma.network.targets import Target
 from soma.points import framing_points, point_set
-from soma.skeleton import JOINT_MIRROR, PARENTS
+from soma.skeleton import JOINT_MIRROR, PARENTS, SIDES
+from train.anonymising import without_face, without_head
 from train.config import AugmentConfig
+from train.degradation import dimly_lit, motion_blurred, partly_motion_blurred, video_compressed
 
-VERSION = 5  # Names the feature cache: raise it with any change to what an augmented crop looks like.
+VERSION = 6  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
 _HEAD = ("nose", "left_ear", "right_ear", "left_eye", "right_eye", "face_8")
+_FACE = tuple(f"face_{number}" for number in range(68))
+_LIMBS = [  # The parts of the body that move fastest: forearms with their hands, and shanks with their feet.
+    [f"{side}_{name}" for name in names]
+    for side in SIDES
+    for names in (("elbow", "wrist", "hand_12"), ("knee", "ankle", "big_toe"))
+]
 _FURTHEST = 5.0  # From a crop's centre, in half sides. Legs that pass beside a camera project ever further.
 
 
@@ -36,15 +44,15 @@ class Example(NamedTuple):
     rotations: Tensor
     shape: Tensor
     expression: Tensor
+    face_hidden: Tensor  # blurred, pixelated, covered or masked
 
 
-def _camera_effects(config: AugmentConfig) -> tuple[Any, Any]:
-    """What happens to the light, and what the sensor then adds at its own resolution."""
+def _camera_effects(config: AugmentConfig) -> tuple[Any, Any, Any]:
+    """What happens to the light, the noise that the sensor adds at its own resolution, and JPEG's compression."""
     os.environ["NO_ALBUMENTATIONS_UPDATE"] = "1"  # Or importing it asks the network for a newer version.
     import albumentations as A
 
     sharpness = [
-        A.MotionBlur((3, 9), allow_shifted=False, direction_range=(0, 0)),
         A.GaussianBlur(sigma_limit=(0.4, 1.4)),
         A.UnsharpMask(alpha=(0.3, 1), threshold=0),
     ]
@@ -52,30 +60,23 @@ def _camera_effects(config: AugmentConfig) -> tuple[Any, Any]:
         A.CoarseDropout((1, 2), (0.08, 0.4), (0.08, 0.4), fill="random_uniform", p=config.occluded / 3),
         A.ColorJitter((0.65, 1.3), (0.7, 1.35), (0.6, 1.35), (-0.04, 0.04), p=0.8),
         A.ToGray(p=0.06),
-        A.OneOf(sharpness, p=0.5),
+        A.OneOf(sharpness, p=0.33),
     ]
-    sensor = [A.GaussNoise((0.004, 0.03), noise_scale_factor=0.6, p=0.25), A.ImageCompression("jpeg", (35, 95), p=0.5)]
-    return A.Compose(light), A.Compose(sensor)
+    noise = A.GaussNoise((0.004, 0.03), noise_scale_factor=0.6, p=0.22)
+    return A.Compose(light), A.Compose([noise]), A.Compose([A.ImageCompression("jpeg", (35, 95), p=0.4)])
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _along(angle: float) -> np.ndarray:
+    return np.array([np.cos(angle), np.sin(angle)])
 
 
 def _over(front: np.ndarray, back: np.ndarray, mask: np.ndarray) -> np.ndarray:
     weight = mask.astype(np.float32) / 255
     return cv2.blendLinear(front, back, weight, 1 - weight)
-
-
-def _faceless(rng: np.random.Generator, image: np.ndarray, head_px: np.ndarray) -> np.ndarray:
-    """Anonymised, or under a helmet. A network that always sees the face never learns a chest from a back."""
-    size, span = len(image), max(float(np.linalg.norm(np.ptp(head_px, axis=0))), 4.0)
-    centre, radii = head_px.mean(0) + rng.normal(0, 0.08 * span, 2), span * rng.uniform(0.5, 0.85, 2)
-    cells, kind = int(np.clip(rng.uniform(2, 5) * size / span, 2, size)), rng.random()
-    coarse, mask = cv2.resize(image, (cells, cells), interpolation=cv2.INTER_AREA), np.zeros((size, size), np.uint8)
-    if kind < 0.4:
-        low, high = (np.round(centre + side * radii).astype(int).tolist() for side in (-1, 1))
-        cv2.rectangle(mask, low, high, (255,), -1)
-        return _over(cv2.resize(coarse, (size, size), interpolation=cv2.INTER_NEAREST_EXACT), image, mask)
-    cv2.ellipse(mask, (centre.tolist(), (2 * radii).tolist(), 0.0), (255,), -1, cv2.LINE_AA)
-    cover = cv2.resize(coarse, (size, size), interpolation=cv2.INTER_CUBIC)
-    return _over(cover if kind < 0.75 else cover // 4 + rng.integers(0, 192, 3, np.uint8), image, mask)
 
 
 def _subject_mask(segments: np.ndarray) -> np.ndarray:
@@ -110,7 +111,7 @@ def _loosened(rng: np.random.Generator, crop: Crop) -> Crop:
 class Augmenter:
     def __init__(self, dataset: Dataset, target: Target, size: int, config: AugmentConfig) -> None:
         self._dataset, self._target, self._size, self._config = dataset, target, size, config
-        self._light, self._sensor = _camera_effects(config)
+        self._light, self._noise, self._jpeg = _camera_effects(config)
         self._emptiness: dict[int, bool] = {}
 
     def plain(self, index: int) -> Example:
@@ -122,15 +123,18 @@ class Augmenter:
 
     def augmented(self, rng: np.random.Generator, index: int, others: Sequence[int]) -> Example:
         """Bystanders, occluders and backdrops come from the samples `others`."""
-        sample = self._dataset.read(index)
+        sample, anonymised = self._dataset.read(index), False
         if sample.subject:
             crop = self._random_crop(rng, sample.subject.points_px, _in_frame(sample, self._target.part))
             if self._target.part == "left_hand" and sample.subject.traits.get("hands_meet"):
                 crop = _loosened(rng, crop)
             image = self._staged(rng, sample, crop, others)
-            if self._config.faceless and rng.random() < self._config.faceless:
-                head = sample.subject.points_px[point_set("body").places(_HEAD)]
-                image = _faceless(rng, image, (crop.from_image(head) + 1) * self._size / 2)
+            points_px = (crop.from_image(sample.subject.points_px) + 1) * self._size / 2
+            if self._target.part == "body" and rng.random() < self._config.limb_blur:
+                subject = crop.cut(_subject_mask(sample.segments), self._size)
+                image = self._with_limbs_moving(rng, image, subject, points_px)
+            if anonymised := bool(rng.random() < self._config.faceless):
+                image = self._anonymised(rng, image, points_px)
         else:
             whole = _whole(sample.image)
             centre, side = whole.to_image(rng.normal(0, 0.15, 2)), whole.side_px * rng.uniform(0.5, 1.2)
@@ -142,17 +146,46 @@ class Augmenter:
             np.rot90(image, side)[: int(self._size * rng.uniform(0.1, 0.5))] = 0
         if crop.flipped and not self._target.symmetric:
             sample = replace(sample, subject=None)
-        return self._labelled(self._photographed(rng, image), crop, sample)
+        return self._labelled(self._photographed(rng, image), crop, sample, anonymised)
+
+    def _anonymised(self, rng: np.random.Generator, image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
+        points = point_set(self._target.part)
+        if self._target.part == "body" and rng.random() < 0.6:
+            return without_head(rng, image, points_px[points.places(_HEAD)])
+        return without_face(rng, image, points_px[points.places(_FACE)])
+
+    def _with_limbs_moving(
+        self, rng: np.random.Generator, image: np.ndarray, subject: np.ndarray, points_px: np.ndarray
+    ) -> np.ndarray:
+        """One to three limbs swing, each roughly across its length."""
+        for number in rng.permutation(len(_LIMBS))[: rng.integers(1, 4)]:
+            near, middle, tip = points_px[point_set("body").places(_LIMBS[number])].clip(-self._size, 2 * self._size)
+            length = float(np.linalg.norm(middle - near) + np.linalg.norm(tip - middle))
+            length = float(np.clip(length, 0.1 * self._size, 0.4 * self._size))
+            outline = np.array([near + rng.uniform(0.1, 0.7) * (middle - near), middle, tip]).astype(np.int32)
+            limb = cv2.polylines(np.zeros_like(subject), [outline], False, (255,), max(1, round(0.3 * length)))
+            across = np.arctan2(*(middle - near)[::-1]) + rng.normal(np.pi / 2, 0.4)
+            travel = _log_uniform(rng, 0.08, 0.3) * length * _along(across)
+            image = partly_motion_blurred(image, np.minimum(limb, subject), travel)
+        return image
 
     def _photographed(self, rng: np.random.Generator, image: np.ndarray) -> np.ndarray:
-        size = self._size
-        if rng.random() < self._config.low_resolution:
-            size = max(8, round(size * np.exp(rng.uniform(np.log(self._config.lowest_resolution), np.log(0.7)))))
+        config, size = self._config, self._size
+        if rng.random() < config.motion_blur:  # People and cameras mostly move sideways.
+            angle = rng.normal(0, 0.3) if rng.random() < 0.5 else rng.uniform(0, np.pi)
+            image = motion_blurred(image, size * _log_uniform(rng, 0.012, 0.06) * _along(angle))
+        if rng.random() < config.low_resolution:
+            size = max(8, round(size * _log_uniform(rng, config.lowest_resolution, 0.7)))
         chooser = random.Random(int(rng.integers(2**31)))
-        for effects in (self._light, self._sensor):  # A seed would make a generator for each effect, which is slow.
+        for effects in (self._light, self._noise, self._jpeg):  # A seed would make a generator for each, which is slow.
             effects.set_random_state(rng, chooser)
         taken = cv2.resize(self._light(image=image)["image"], (size, size), interpolation=cv2.INTER_AREA)
-        return cv2.resize(self._sensor(image=taken)["image"], (self._size, self._size))
+        taken = dimly_lit(rng, taken) if rng.random() < config.dim else self._noise(image=taken)["image"]
+        if rng.random() < config.video:
+            taken = video_compressed(taken, int(rng.integers(26, 41 if size == self._size else 35)))
+        else:
+            taken = self._jpeg(image=taken)["image"]
+        return cv2.resize(taken, (self._size, self._size))
 
     def _random_crop(self, rng: np.random.Generator, points_px: np.ndarray, framed_px: np.ndarray) -> Crop:
         """Mostly as a tracker frames its subject, and sometimes as loosely or as tightly as a search does."""
@@ -208,7 +241,7 @@ class Augmenter:
         cv2.fillConvexPoly(mask, cv2.convexHull((self._size * outline).astype(np.int32)), (255,), cv2.LINE_AA)
         return _over(corner.cut(source, self._size, cv2.BORDER_REFLECT), image, mask)
 
-    def _labelled(self, image: np.ndarray, crop: Crop, sample: Sample) -> Example:
+    def _labelled(self, image: np.ndarray, crop: Crop, sample: Sample, anonymised: bool = False) -> Example:
         joints, count = list(self._target.joints), len(self._target.points)
         points, shape = np.zeros((count, 2)), torch.zeros(BODY_SHAPE_SIZE)
         rotations, expression = torch.eye(3).repeat(len(joints), 1, 1), torch.zeros(EXPRESSION_SIZE)
@@ -227,4 +260,7 @@ class Augmenter:
             if crop.flipped:
                 rotations, expression = self._target.mirror_pose(rotations), expression[EXPRESSION_MIRROR]
         present = torch.tensor(subject is not None)
-        return Example(torch.from_numpy(image), present, torch.tensor(points).float(), rotations, shape, expression)
+        face_hidden = torch.tensor(subject is not None and (anonymised or "mask" in subject.traits.get("wears", ())))
+        return Example(
+            torch.from_numpy(image), present, torch.tensor(points).float(), rotations, shape, expression, face_hidden
+        )

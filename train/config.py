@@ -36,10 +36,14 @@ class AugmentConfig:
     cut_off: float = 0.08  # by the frame's edge
     bystanders: float = 0.18
     occluded: float = 0.15
-    faceless: float = 0.0  # a body whose head is blurred, pixelated or covered
+    faceless: float = 0.0  # the face, or a body's whole head, is blurred, pixelated or covered
     other_hand: float = 0.0  # mirrored, and labelled as absent
+    motion_blur: float = 0.11
+    limb_blur: float = 0.1  # a body whose forearms or shanks alone are blurred by motion
+    dim: float = 0.06  # underexposed and noisy
+    video: float = 0.18  # compressed as H.264
     low_resolution: float = 0.2
-    lowest_resolution: float = 0.3  # of the crop's own
+    lowest_resolution: float = 0.25  # of the crop's own
 
 
 @dataclass
@@ -53,6 +57,7 @@ class LossConfig:
     shape: float = 1.0
     expression: float = 0.5
     presence: float = 0.2
+    face_hidden: float = 0.5
     heatmaps: float = 1.0
     votes: float = 1.0
     occupancy: float = 1.0
@@ -106,7 +111,7 @@ class TrainConfig:
         check_least(self, least | {"schedule.rounds": 1, "schedule.steps_per_round": 1, "schedule.batch_size": 2})
         check_choices(self, {"task": ("landmarks", "prior"), "network.target": TARGETS, "prior.target": TARGETS[:2]})
         check_choices(self, {"precision": ("32-true", "bf16-mixed", "16-mixed"), "prior.kind": tuple(KINDS)})
-        if self.augment.faceless and self.network.target not in ("body", "detector"):
-            raise InputError("augment.faceless is for the body's network and the detector")
+        if self.augment.faceless and self.network.target not in ("body", "detector", "face"):
+            raise InputError("augment.faceless is for the body's network, the face's and the detector")
         if self.data.copies and not self.network.frozen:
             raise InputError("data.copies caches the backbone's features, so it needs network.frozen=true")

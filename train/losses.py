@@ -99,6 +99,9 @@ def network_losses(
         each["expression"] = (prediction.expression - example.expression)[:, target.shapes].square().sum(1)
     present = example.present.to(truth.dtype)
     losses = {"presence": binary_cross_entropy_with_logits(prediction.presence_logit, present, weight=5 - 4 * present)}
+    if prediction.face_hidden_logit is not None:
+        hidden = example.face_hidden.to(truth.dtype)
+        each["face_hidden"] = binary_cross_entropy_with_logits(prediction.face_hidden_logit, hidden, reduction="none")
     if prediction.heatmaps is not None:
         each |= heatmap_losses(prediction.heatmaps, truth)
         if prediction.limbs.shape[1]:

@@ -76,7 +76,15 @@ class HeatmapHead(nn.Module):
     anchors: Tensor
 
     def __init__(
-        self, target: Target, channels: int, grid: int, width: int, depth: int, kept_share: float, fields: bool
+        self,
+        target: Target,
+        channels: int,
+        grid: int,
+        width: int,
+        depth: int,
+        kept_share: float,
+        fields: bool,
+        face_hidden: bool = False,
     ) -> None:
         super().__init__()
         self._target, self._grid, self._kept = target, grid, max(1, round(min(kept_share, 1) * grid**2))
@@ -101,6 +109,7 @@ class HeatmapHead(nn.Module):
             self.pose = nn.Sequential(mlp(inputs, 384, 384), nn.GELU(), nn.Linear(384, outputs))
         self.presence = mlp(width, 32, 1)
         self.fields = mlp(width, width, 3 * LIMB_COUNT) if fields else None
+        self.face_hidden = mlp(width, 32, 1) if face_hidden else None
         self._asked: tuple[Tensor, Tensor, Tensor] | None = None
         self._quick: Runner | None = None
 
@@ -180,7 +189,8 @@ class HeatmapHead(nn.Module):
         fields, limbs = self._orientations(tokens, centres, means[:, :count])
         heatmaps = Heatmaps(log_weights[:, asked], votes[:, asked], centres, occupancy, fields)
         others = pose_from(pose), shape, expression, self.presence(summary)[:, 0], limbs
-        return Prediction(means[:, asked], log_sigmas[:, asked], *others, heatmaps)
+        face_hidden = self.face_hidden(summary)[:, 0] if self.face_hidden else None
+        return Prediction(means[:, asked], log_sigmas[:, asked], *others, heatmaps, face_hidden)
 
     def _orientations(self, tokens: Tensor, centres: Tensor, keypoints: Tensor) -> tuple[Tensor, Tensor]:
         """The part orientation fields, and their mean direction along each limb."""

@@ -19,6 +19,7 @@ from soma.network.targets import target
 from soma.storage import read_weights, write_weights
 
 NETWORK_VERSION = 1
+_OPTIONAL_OUTPUTS = ("head.fields.", "head.face_hidden.")  # Training may add them to a network that lacks them.
 
 
 @dataclass
@@ -34,6 +35,7 @@ class NetworkSpec:
     depth: int = 3  # attention layers of the heatmap head
     kept_share: float = 0.5  # of the cells, on which those layers run
     orientations: bool = False  # whether a body's heatmap head also has part orientation fields
+    face_hidden: bool = False  # whether the heatmap head also tells if the face is blurred, pixelated or masked
 
     @property
     def file_name(self) -> str:
@@ -56,6 +58,8 @@ class LandmarkNetwork(nn.Module):
             raise InputError(f"the network's head is {spec.head}, and must be heatmap or pooled")
         if spec.orientations and (spec.head, spec.target) != ("heatmap", "body"):
             raise InputError("only the body's heatmap head can have part orientation fields")
+        if spec.face_hidden and (spec.head != "heatmap" or spec.target not in ("face", "body")):
+            raise InputError("only the face's and the body's heatmap heads can tell whether the face is hidden")
         self.spec, self.target = spec, target(spec.target)
         self.backbone = (
             Int8Backbone(spec.layers, spec.image_size)
@@ -65,7 +69,16 @@ class LandmarkNetwork(nn.Module):
         self.backbone.requires_grad_(not spec.frozen)
         channels, grid = self.backbone.channels, self.backbone.grid
         self.head = (
-            HeatmapHead(self.target, channels, grid, spec.width, spec.depth, spec.kept_share, spec.orientations)
+            HeatmapHead(
+                self.target,
+                channels,
+                grid,
+                spec.width,
+                spec.depth,
+                spec.kept_share,
+                spec.orientations,
+                spec.face_hidden,
+            )
             if spec.head == "heatmap"
             else PooledHead(self.target, channels, spec.width)
         )
@@ -88,8 +101,8 @@ class LandmarkNetwork(nn.Module):
 
     def continue_from(self, path: Path) -> None:
         try:
-            fields = {name: one for name, one in self.state_dict().items() if name.startswith("head.fields.")}
-            self.load_state_dict(fields | self.load(path).state_dict())  # The fields may be new.
+            optional = {name: one for name, one in self.state_dict().items() if name.startswith(_OPTIONAL_OUTPUTS)}
+            self.load_state_dict(optional | self.load(path).state_dict())
         except RuntimeError as error:
             raise InputError(f"{path}: holds a network of another design than the one to be trained") from error
 

@@ -40,8 +40,11 @@ class Prediction:
     presence_logit: Float[Tensor, " batch"]
     limbs: Float[Tensor, "batch limbs 3"]  # Directions in that frame too. There are none without fields.
     heatmaps: Heatmaps | None = None
+    face_hidden_logit: Float[Tensor, " batch"] | None = (
+        None  # blurred, pixelated or masked, if the network has learned it
+    )
 
     def cpu(self) -> "Prediction":
         """Without the heatmaps."""
-        tensors = {name: value.cpu() for name, value in vars(self).items() if name != "heatmaps"}
+        tensors = {name: value.cpu() for name, value in vars(self).items() if isinstance(value, Tensor)}
         return Prediction(**tensors)

@@ -10,7 +10,7 @@ from soma.network.prediction import Prediction
 from soma.network.targets import target
 from soma.points import PointModel, point_set
 from soma.rotations import to_6d
-from train.augment import Augmenter, _faceless
+from train.augment import Augmenter
 from train.config import AugmentConfig
 from train.data import draws
 from train.losses import gaussian_nll, network_losses
@@ -49,13 +49,6 @@ def test_a_windows_rotation_and_expression_explain_its_points(datasets, name, fi
         likeness.append(torch.cosine_similarity(ours, theirs, 0))
         assert example.points[anchors].mean(0).abs().max() < 0.8
     assert len(likeness) > 20 and min(likeness) > 0.9 and np.median(likeness) > 0.98
-
-
-def test_a_faceless_crop_differs_at_the_head_and_nowhere_else():
-    image, head = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8), np.array([[16.0, 10], [24, 14]])
-    for seed in range(12):
-        changed = (_faceless(np.random.default_rng(seed), image, head) != image).any(2)
-        assert changed[10:14, 18:22].all() and not changed[26:].any() and not changed[:, 34:].any()
 
 
 def test_the_detectors_landmarks_are_their_own_mirror_image():

@@ -148,7 +148,7 @@ def test_a_stopped_run_resumes_to_the_same_weights(rendered, tmp_path):
         ("data.count=500", "has 20 samples, and training needs 500"),
         ("network.backbone=horse", "horse: timm has no such backbone"),
         ("network.target=face augment.faceless=0 network.orientations=false", "this network learns from the face"),
-        ("network.target=face", "augment.faceless is for the body's network"),
+        ("network.target=hand", "augment.faceless is for the body's network"),
         ("precision=8", "precision is 8, and must be one of"),
         ("start=/nowhere", "/nowhere: no such file"),
         ("network.frozen=false", "needs network.frozen=true"),
