@@ -16,10 +16,12 @@ def fit_shape_prior(dataset: Dataset) -> ShapePrior:
     # A person appears in several samples, and counts once.
     people = {tuple(one.parameters.identity.tolist()): one.traits for one in dataset.subjects(dataset.indices())}
     try:
+        # The prior has a component for each sex, and derives the ungendered one from those two.
+        people = {identity: traits for identity, traits in people.items() if traits["sex"] != "ungendered"}
         female = np.array([traits["sex"] == "female" for traits in people.values()], bool)
         ages = np.array([traits["age"] for traits in people.values()], float)
         if not people:
-            raise ValueError("it shows nobody")
+            raise ValueError("it shows nobody who is female or male")
         return ShapePrior.of_people(np.array(list(people)), female, ages)
     except (KeyError, ValueError) as error:
         raise InputError(f"{dataset.root}: gives no shape prior ({error})") from error
