@@ -30,6 +30,13 @@ class _Shard:
         return f"{self.copy}_{hashlib.sha256(repr(list(self.indices)).encode()).hexdigest()[:12]}.npy"
 
 
+def _digest(module: nn.Module) -> str:
+    digest = hashlib.sha256()
+    for tensor in module.state_dict().values():
+        digest.update(tensor.cpu().numpy().tobytes())
+    return digest.hexdigest()
+
+
 class CachedExamples(Dataset):
     """Indexed by draws."""
 
@@ -55,7 +62,8 @@ class FeatureCache(Dataset):
         self._config, self._augmenter, self._backbone = config, augmenter, backbone
         spec = config.network
         network = (spec.target, spec.backbone, spec.layers, spec.image_size, spec.pretrained, config.data.int8)
-        key = repr((*network, config.augment, config.seed, VERSION))
+        weights = "public" if spec.keeps_public_backbone else _digest(backbone)
+        key = repr((*network, weights, config.augment, config.seed, VERSION))
         self._folder = Path(config.data.root, f"features_{hashlib.sha256(key.encode()).hexdigest()[:12]}")
         self._missing: list[_Shard] = []
 

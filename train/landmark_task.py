@@ -1,5 +1,6 @@
 """Trains a landmark network."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -36,6 +37,7 @@ class LandmarkTask(Task):
             raise InputError(f"{data.root}: shows the {dataset.part}, and this network learns from the {part}")
         if config.start is not None:
             self.model.continue_from(Path(config.start))
+            self.config = config = replace(config, network=self.model.spec)  # For the cache and the checkpoint.
 
         augmenter = Augmenter(dataset, self.model.target, spec.image_size, config.augment)
         self._shown = [augmenter.plain(index).inputs.numpy() for index in validation[:_PICTURES]]

@@ -100,11 +100,15 @@ class LandmarkNetwork(nn.Module):
         write_weights(path, NETWORK_VERSION, dataclasses.asdict(self.spec), state)
 
     def continue_from(self, path: Path) -> None:
+        """If the file has a backbone of its own, this network is no longer on the public one, and its spec says so."""
+        start = self.load(path)
         try:
             optional = {name: one for name, one in self.state_dict().items() if name.startswith(_OPTIONAL_OUTPUTS)}
-            self.load_state_dict(optional | self.load(path).state_dict())
+            self.load_state_dict(optional | start.state_dict())
         except RuntimeError as error:
             raise InputError(f"{path}: holds a network of another design than the one to be trained") from error
+        if self.spec.keeps_public_backbone and not start.spec.keeps_public_backbone:
+            self.spec = dataclasses.replace(self.spec, pretrained=False)
 
     @classmethod
     def load(cls, path: Path, int8: bool = False) -> "LandmarkNetwork":

@@ -1,5 +1,8 @@
 import csv
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -15,14 +18,16 @@ from soma.configs import compose_config
 from soma.crops import Crop
 from soma.dataset import Dataset
 from soma.images import read_image
+from soma.model import IDENTITY_SIZE
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.targets import target
 from soma.priors.kinds import load_prior
-from soma.priors.shape import ShapePrior
 from soma.storage import SHIPPED
 from train import evaluate, export, hand_space, shapes
 from train.__main__ import main
-from train.config import TrainConfig
+from train.augment import Augmenter
+from train.config import AugmentConfig, TrainConfig
+from train.landmark_task import LandmarkTask
 from train.run import train
 
 EXPERIMENTS = sorted(path.stem for path in (Path(conf.__file__).parent / "experiment").glob("*.yaml"))
@@ -67,9 +72,27 @@ def test_the_heatmap_head_trains_in_mixed_precision(datasets, tmp_path):
 def test_the_shape_prior_is_fitted_to_a_datasets_people(rendered, tmp_path):
     shapes.main([str(rendered), "-o", str(tmp_path)])
     dataset, prior = Dataset(rendered), Weights(tmp_path).shape_prior()
-    people = [subject.parameters.identity for index in range(20) if (subject := dataset.labels(index)[1])]
-    strangers = [ShapePrior.load().sample(np.random.default_rng(seed))[0] for seed in range(len(people))]
-    assert np.median([prior.log_prob(one) for one in people]) > np.median([prior.log_prob(one) for one in strangers])
+    people = {tuple(one.parameters.identity.tolist()): one.traits for one in dataset.subjects(range(20))}
+    assert prior.sexes
+    for sex, (youngest, oldest), mean in zip(prior.sexes, prior.ages, prior.means, strict=True):
+        group = [one for one, traits in people.items() if traits["sex"] == sex and youngest <= traits["age"] < oldest]
+        assert np.allclose(mean, np.mean(group, 0), atol=1e-4)
+
+
+def test_the_ungendered_move_neither_sexs_shape_prior():
+    rng = np.random.default_rng(0)
+
+    def people(sex, mean):
+        identities = torch.tensor(rng.normal(mean, 0.1, (20, IDENTITY_SIZE)))
+        traits = {"sex": sex, "age": 30}
+        return [SimpleNamespace(parameters=SimpleNamespace(identity=one), traits=traits) for one in identities]
+
+    dataset = Mock(Dataset)
+    dataset.subjects.return_value = people("female", -1) + people("male", 1) + people("ungendered", 0)
+    prior = shapes.fit_shape_prior(dataset)
+    assert prior.sexes == ("female", "male")
+    assert prior.means[:, :40].mean(1).tolist() == pytest.approx([-1, 1], abs=0.05)
+    assert prior.weights.tolist() == [0.5, 0.5]
 
 
 def test_the_hand_space_is_fitted_to_a_datasets_poses(rendered, tmp_path):
@@ -107,6 +130,45 @@ def test_training_continues_from_the_shipped_weights(rendered, tmp_path):
     main([*arguments("body", rendered, tmp_path), *settings])
     before, after = (load_file(path)["head.project.weight"] for path in (shipped, tmp_path / shipped.name))
     assert torch.allclose(before, after, atol=1e-3)
+
+
+def test_a_face_network_gains_an_output_for_hidden_faces(datasets, tmp_path):
+    shipped, start, crop = (
+        SHIPPED / "face.safetensors",
+        tmp_path / "start.safetensors",
+        torch.zeros(1, 196, 196, 3).byte(),
+    )
+    older = LandmarkNetwork.load(shipped)
+    older.head.face_hidden, older.spec.face_hidden = None, False
+    older.save(start)
+    assert LandmarkNetwork.load(start)(crop).cpu().face_hidden_logit is None
+    settings = [f"start={start}", "network.image_size=196", "data.count=5", "data.copies=1", "augment.faceless=1"]
+    main([*arguments("face", datasets("face"), tmp_path, rounds=2, steps=5), *settings, "schedule.warmup_steps=0"])
+    with next(tmp_path.rglob("metrics.csv")).open() as file:
+        first, last = (float(row["train/face_hidden"]) for row in csv.DictReader(file) if row["train/face_hidden"])
+    assert last < first - 0.03
+    assert LandmarkNetwork.load(tmp_path / shipped.name)(crop).cpu().face_hidden_logit.shape == (1,)
+
+
+def test_a_fine_tuned_backbone_stays_when_training_continues_with_it_frozen(rendered, tmp_path):
+    small = ["network.layers=[0]", "network.depth=1", "data.count=5"]
+    public = compose_config("train", TrainConfig, [*arguments("body", rendered, tmp_path / "public"), *small])
+    LandmarkTask(public)  # Its features are cached now, and must not serve the other backbone.
+    tuned = LandmarkNetwork(replace(public.network, frozen=False), pretrained=True)
+    for weight in tuned.backbone.parameters():
+        weight.data += 0.05 * torch.randn_like(weight)
+    tuned.save(start := tmp_path / "tuned.safetensors")
+    continued = [*arguments("body", rendered, tmp_path / "out"), *small, f"start={start}"]
+
+    task = LandmarkTask(compose_config("train", TrainConfig, continued))
+    crop = Augmenter(Dataset(rendered), target("body"), 56, AugmentConfig()).plain(0).inputs[None]
+    features = LandmarkNetwork.load(start).backbone(crop)
+    assert torch.allclose(task.held_back[0].inputs.float(), features[0], atol=0.02)
+    main(continued)
+    export.main([str(tmp_path / "out" / "body.ckpt"), "-o", str(tmp_path / "exported")])
+    for folder in ("out", "exported"):
+        saved = LandmarkNetwork.load(tmp_path / folder / "body.safetensors", int8=True)
+        assert torch.equal(saved.backbone(crop), features)
 
 
 def test_the_network_learns(rendered, tmp_path):
