@@ -7,7 +7,6 @@ import numpy as np
 import roma
 import torch
 
-from fit.export.animation import frame_rate
 from soma.gaze import EYES
 from soma.motion import Motion
 from soma.names import EXPRESSION_NAMES
@@ -29,12 +28,26 @@ _SHAPES = (
     *("browInnerUp", *_both("browOuterUp"), "cheekPuff", *_both("cheekSquint", "noseSneer"), "tongueOut"),
 )
 _TURNS = [f"{part}{axis}" for part in ("Head", "LeftEye", "RightEye") for axis in ("Yaw", "Pitch", "Roll")]
+_TIMECODE_RATE = 60  # Unreal's importer knows no higher one. A faster take's frames fall on fractions.
+_TICKS_A_FRAME = 1000
+_TICKS_A_SECOND = _TIMECODE_RATE * _TICKS_A_FRAME
+_TELLING_TICK = 30 * _TICKS_A_FRAME + 1  # The importer counts 30 a second, unless some frame's number is above 30.
 
 
-def _timecode(seconds: float, rate: int) -> str:
-    frames, thousandths = divmod(round(1000 * rate * seconds), 1000)
-    whole, frame = divmod(frames, rate)
-    return f"{whole // 3600:02d}:{whole // 60 % 60:02d}:{whole % 60:02d}:{frame:02d}.{thousandths:03d}"
+def _timecode(ticks: int) -> str:
+    seconds, rest = divmod(ticks, _TICKS_A_SECOND)
+    frame, fraction = divmod(rest, _TICKS_A_FRAME)
+    return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}:{frame:02d}.{fraction:03d}"
+
+
+def _timed_rows(seconds: np.ndarray, values: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """A take that is too short to show its timecodes' rate holds its last row until it does."""
+    ticks = np.round(seconds * _TICKS_A_SECOND).astype(int)
+    rows = list(zip(ticks.tolist(), values, strict=True))
+    within_second = ticks % _TICKS_A_SECOND
+    if 0 < within_second.max(initial=0) < _TELLING_TICK:
+        rows.append((int(ticks[-1] - within_second[-1]) + _TELLING_TICK, values[-1]))
+    return rows
 
 
 def write_face(path: Path, motion: Motion, part: str) -> None:
@@ -47,9 +60,9 @@ def write_face(path: Path, motion: Motion, part: str) -> None:
     turns = roma.rotmat_to_euler("YXZ", torch.cat([head[:, None], person.rotations[:, EYES]], 1))
     turns = turns * torch.tensor([-1, 1, 1])  # Yaw is to the person's right, and pitch is down.
     values = torch.cat([person.expression[:, [EXPRESSION_NAMES.index(name) for name in _SHAPES]], turns.flatten(1)], 1)
-    rate = 60 if frame_rate(motion) < 60.5 else round(frame_rate(motion))  # The app counts 60 at any rate.
+    seconds = (motion.timestamps - motion.timestamps[0])[motion.present]
     with path.open("w", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["Timecode", "BlendShapeCount", *(name[0].upper() + name[1:] for name in _SHAPES), *_TURNS])
-        for seconds, row in zip((motion.timestamps - motion.timestamps[0])[motion.present], values, strict=True):
-            table.writerow([_timecode(seconds, rate), len(row), *np.char.mod("%.6f", row.numpy())])
+        for ticks, row in _timed_rows(seconds, values.numpy()):
+            table.writerow([_timecode(ticks), len(row), *np.char.mod("%.6f", row)])

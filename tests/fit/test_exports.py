@@ -19,6 +19,7 @@ from scipy.spatial import KDTree
 
 from fit import api
 from fit.export.angles import joint_angles
+from fit.export.face import write_face
 from fit.export.formats import write_exports
 from fit.export.markers import markers
 from fit.options import FORMATS, USUAL_FORMATS
@@ -153,6 +154,21 @@ def test_the_face_has_live_link_faces_columns_and_timecodes(out, result):
     ]
     values = [float(rows[1][name[0].upper() + name[1:]]) for name in ARKIT_NAMES]
     assert values == pytest.approx(result.people[0].motion.parameters.expression[1, :52].tolist(), abs=1e-5)
+
+
+def seconds_in_unreal(path):
+    """Its importer counts 60 frames a second if any frame's number is above 30, and otherwise 30."""
+    timecodes = np.array([line.split(",")[0].split(":") for line in path.read_text().splitlines()[1:]], float)
+    rate = 60 if timecodes[:, 3].max() > 30 else 30
+    return timecodes @ [3600, 60, 1, 1 / rate]
+
+
+@pytest.mark.parametrize("rate", [1, 2, 24, 59.94, 60, 100, 120, 240, 1000])
+def test_the_face_plays_at_its_true_speed_in_unreal(tmp_path, rate):
+    times = np.arange(len(MOTION.timestamps)) / rate
+    write_face(tmp_path / "face.csv", replace(MOTION, timestamps=times), "body")
+    played = seconds_in_unreal(tmp_path / "face.csv")
+    assert played[: len(times)] == pytest.approx(times, abs=1e-4) and len(played) <= len(times) + 1
 
 
 def test_meshes_and_openpose_keypoints_are_those_of_their_frames(out, result):
