@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from jaxtyping import Float, Int
 
+from fit.isolation import isolated
 from fit.options import USUAL_FORMATS, Method, Options, check_formats
-from fit.output.folder import OutputFolder
 from fit.output.surface import Surface
-from fit.pipeline import export_result, fit_take
+from fit.pipeline import export_saved, fit_take
 from fit.result import Performance, Result, load_result
 from soma.cameras import Camera
 from soma.errors import InputError
@@ -77,18 +77,21 @@ def fit(
         method=Method.of(pose_prior, gender, hand_components, _names(add), _names(drop)),
         device=device,
     )
-    return fit_take(options)
+    with isolated():
+        return fit_take(options)
 
 
 def load(out: _Path) -> Result:
     """The result that `fit` left in a folder."""
-    return load_result(Path(out))
+    with isolated():
+        return load_result(Path(out))
 
 
 def export(out: _Path, *formats: str) -> None:
     """Writes a folder's result again, in the usual formats unless others are named."""
     check_formats(formats)
-    export_result(OutputFolder(Path(out)), load(out), formats or USUAL_FORMATS)
+    with isolated():
+        export_saved(Path(out), formats or USUAL_FORMATS)
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,8 @@ def _whole() -> Surface:
     return Surface("body")
 
 
-@torch.no_grad()
 def mesh(motion: Motion, frame: int) -> Mesh:
     """The model, posed as the person was in a frame."""
-    posed = _whole().soma(motion.parameters.frame(frame))
+    with isolated(), torch.no_grad():
+        posed = _whole().soma(motion.parameters.frame(frame))
     return Mesh(posed.vertices.numpy(), _whole().triangles.copy(), posed.joints.numpy())

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from fit.footage.layouts import layout_of
 from fit.footage.listing import entries, is_broken_link
 from fit.footage.opencap import trials_in
 from fit.options import Options
+from fit.output.folder import OutputFolder
 from fit.pipeline import fit_take
 from fit.scans.files import scans_in
 from soma.clusters import check_reachable, map_on_ray
@@ -55,7 +57,13 @@ def _attempt_on_a_worker(options: Options) -> Outcome:
 
 
 def fit_takes(options: Options, takes: list[Path], cluster: str | None) -> Iterator[Outcome]:
-    """As each take ends. A cluster's machines must share the folders."""
+    """As each take ends. A batch holds its folder throughout, so that a second one is refused as a whole."""
+    with nullcontext() if options.source in takes else OutputFolder(options.out).held():
+        yield from _outcomes(options, takes, cluster)
+
+
+def _outcomes(options: Options, takes: list[Path], cluster: str | None) -> Iterator[Outcome]:
+    """A cluster's machines must share the folders."""
     jobs = [
         options
         if take == options.source

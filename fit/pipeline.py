@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from pathlib import Path
 
 from fit.capture.inputs import Brief, Witness
 from fit.capture.refinements import texture_scale
@@ -10,14 +11,15 @@ from fit.capture.take import capture
 from fit.capture.witnesses import observe
 from fit.export.formats import files_of, write_exports
 from fit.footage.ahead import read_ahead
+from fit.footage.listing import check_exists
 from fit.footage.losses import lost_frames
 from fit.footage.views import View
-from fit.observe.recording import BYTES_AN_IMAGE
 from fit.observe.track import clearest_hand
 from fit.options import USUAL_FORMATS, Options
 from fit.output.folder import OutputFolder
 from fit.output.overlay import OVERLAY_FILE, tile_scales, write_overlay
-from fit.result import SUMMARY_FILE, Result, save_result
+from fit.output.space import Extent, export_bytes, landmark_bytes, overlay_bytes, result_bytes
+from fit.result import SUMMARY_FILE, Result, load_result, save_result
 from fit.scans.coupling import REGISTERED_FOLDER, doubts, write_registered
 from fit.sources import Sources, open_sources
 from fit.weights import Weights
@@ -31,7 +33,7 @@ _NOT_FOUND = {
     "face": "no face was found; it should span a sixth of the frame",
     "hand": "no hand was found; it should span a sixth of the frame",
 }
-_RESULT_BYTES_A_FRAME = 30_000
+_USUAL_CROWD = 2  # How many `--people all` is taken to mean, until they have been counted.
 
 
 def _nobody(options: Options, sources: Sources) -> InputError:
@@ -42,24 +44,46 @@ def _nobody(options: Options, sources: Sources) -> InputError:
     return InputError(f"{options.source}: {_NOT_FOUND[options.part]}")
 
 
-def export_result(folder: OutputFolder, result: Result, formats: Collection[str]) -> None:
-    folder.claim(files_of(formats), 0)
+def _export(folder: OutputFolder, result: Result, formats: set[str]) -> None:
+    folder.refuse_foreign(files_of(formats))
+    folder.check_space(export_bytes(Extent.of_result(result), formats))
     with folder.writing(replace_all=False) as stage:
-        write_exports(stage, result, set(formats))
+        write_exports(stage, result, formats)
 
 
-def _claim(folder: OutputFolder, views: Sequence[View], options: Options) -> None:
-    videos = (view.path for view in views if not view.images and view.path != options.videos)
+def export_saved(out: Path, formats: Collection[str]) -> None:
+    """Adds exports to the result that a folder holds."""
+    check_exists(out)
+    folder = OutputFolder(out)
+    with folder.held():
+        _export(folder, load_result(out), set(formats))
+
+
+def _output_bytes(extent: Extent, sources: Sources, options: Options) -> int:
+    """Of all but the cache. The old result stays until the new one is whole, so it frees nothing."""
+    needed = result_bytes(extent) + export_bytes(extent, {*USUAL_FORMATS, *options.export})
+    needed += overlay_bytes(extent, [view.size for view in sources.views], options.preview)
+    if sources.scans:
+        needed += export_bytes(extent, ["meshes"])  # The registered ones.
+    return needed
+
+
+def _check_folder(folder: OutputFolder, sources: Sources, options: Options) -> None:
+    """Fails before the long work if the results could not be written."""
+    views = sources.views
+    videos = (path for view in views if not view.images and view.path != options.videos for path in view.files)
     if any(options.out.resolve() == path.resolve().parent for path in videos):
         raise InputError(f"{options.out}: holds the videos, and {OVERLAY_FILE} would pass for one; choose another -o")
     if options.keypoints and options.out.resolve().is_relative_to(options.keypoints.resolve()):
         raise InputError(
             f"{options.out}: lies among the keypoints, and {SUMMARY_FILE} would pass for some; choose another -o"
         )
-    counts = [view.frame_count for view in views]
-    needed = (options.people or 2) * (BYTES_AN_IMAGE * sum(counts) + _RESULT_BYTES_A_FRAME * max(counts))
     exports = files_of([*USUAL_FORMATS, *options.export])
-    folder.claim([CAMERAS_FILE, SUMMARY_FILE, OVERLAY_FILE, MOTION_FILE.as_posix(), *exports], needed)
+    folder.refuse_foreign([CAMERAS_FILE, SUMMARY_FILE, OVERLAY_FILE, MOTION_FILE.as_posix(), *exports])
+    part = "left_hand" if options.part == "hand" else options.part
+    extent = Extent.of_views(views, options.people or _USUAL_CROWD, part)
+    still_to_cache = max(0, landmark_bytes(extent) - folder.cached_bytes())
+    folder.check_space(still_to_cache + _output_bytes(extent, sources, options))
 
 
 def _started_early(
@@ -89,11 +113,19 @@ def _brief(options: Options, sources: Sources, weights: Weights) -> Brief:
 
 
 def fit_take(options: Options) -> Result:
-    sources = open_sources(options)
+    for path in (options.videos, options.keypoints, options.calibration, options.weights):
+        if path:
+            check_exists(path)
     folder = OutputFolder(options.out)
+    with folder.held():
+        return _fit(options, folder)
+
+
+def _fit(options: Options, folder: OutputFolder) -> Result:
+    sources = open_sources(options)
     weights = Weights(options.weights, options.device)
     views, scans = sources.views, sources.scans
-    _claim(folder, views, options)
+    _check_folder(folder, sources, options)
 
     brief = _brief(options, sources, weights)
     witnesses = observe(sources, brief, folder)
@@ -106,7 +138,7 @@ def fit_take(options: Options) -> Result:
     motion, part = result.people[0].motion, brief.part
     # What the virtual cameras made of a scan matters less than how the model lies on it.
     if scans:
-        own = doubts(motion, part, scans, views[0].images)
+        own = list(doubts(motion, part, scans, views[0].images))
     else:
         own = [*lost_frames(views, [one.timestamps for one in witnesses]), *result.warnings]
     result = replace(result, warnings=[*sources.warnings, *own])
@@ -119,5 +151,5 @@ def fit_take(options: Options) -> Result:
         if scans:
             write_registered(stage / MOTION_FILE.parent / REGISTERED_FOLDER, motion, part, scans)
     if extras := set(options.export) - set(USUAL_FORMATS):  # Apart, so that the result outlives a failure of theirs.
-        export_result(folder, result, extras)
+        _export(folder, result, extras)
     return result

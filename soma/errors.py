@@ -10,7 +10,9 @@ class InputError(Exception):
 
 
 def described(error: InputError | OSError) -> str:
-    return f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror or ' '.join(map(str, error.args))}"
+    return str(error)
 
 
 @contextmanager

@@ -3,10 +3,10 @@
 import gzip
 import json
 import os
-import zipfile
+import shutil
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,16 @@ def atomic(path: Path) -> Iterator[Path]:
             error.filename = str(path)
         raise
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def remove(path: Path) -> None:
+    """A file, a link or a whole folder, if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -54,7 +63,7 @@ def read_text(path: Path) -> str:
 def read_json(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({error})") from error
 
 
@@ -71,13 +80,13 @@ def write_arrays(path: Path, version: int, arrays: Mapping[str, Any]) -> None:
 
 
 def read_arrays(path: Path, newest: int) -> dict[str, np.ndarray]:
-    try:
-        with np.load(path, allow_pickle=False) as file:
-            arrays = dict(file)
-    except (ValueError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path}: not a readable .npz file") from error
-    version = arrays.pop("format_version", None)
-    check_version(path, None if version is None else version.item(), newest)
+    with path.open("rb") as file:
+        try:
+            arrays = dict(np.load(file, allow_pickle=False).items())
+            version = arrays.pop("format_version", np.array(None)).item()
+        except Exception as error:  # Damage surfaces from zipfile, zlib and numpy as a dozen kinds of error.
+            raise InputError(f"{path}: not a readable .npz file") from error
+    check_version(path, version, newest)
     return arrays
 
 

@@ -14,9 +14,9 @@ from soma.storage import atomic
 _TICK = Fraction(1, 90000)
 
 
-def write_video(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: float, crf: int = 23) -> None:
-    """`frames` are pairs of a time in seconds and an image. An odd side gains a pixel, as H.264 needs."""
-    with atomic(path) as scratch, av.open(str(scratch), "w") as container:
+def _encode(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: float, crf: int) -> None:
+    # Absolute, since FFmpeg takes what comes before a colon in a relative path for a protocol.
+    with av.open(str(path.absolute()), "w") as container:
         rate = Fraction(frame_rate).limit_denominator(1001)
         stream = container.add_stream("libx264", rate, {"crf": str(crf), "preset": "veryfast"})
         stream.codec_context.time_base = _TICK
@@ -29,3 +29,15 @@ def write_video(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: f
             frame.pts, frame.time_base = round(seconds / _TICK), _TICK
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
+
+
+def write_video(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: float, crf: int = 23) -> None:
+    """`frames` are pairs of a time in seconds and an image. An odd side gains a pixel, as H.264 needs.
+
+    Whatever keeps FFmpeg from writing the file raises `OSError`.
+    """
+    with atomic(path) as scratch:
+        try:
+            _encode(scratch, frames, frame_rate, crf)
+        except av.FFmpegError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from error

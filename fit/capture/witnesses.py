@@ -59,7 +59,9 @@ def _recordings(
         looked, looks = list(range(len(times))), looks_alone(times, detections, Lifter(prior), people, advance)
     else:
         times, looked, looks = dense.timestamps, dense.looked.tolist(), looks_beside(dense, detections, advance)
-    name = folder_name(view, name, detections.layout, sources.only_detections, files=list(detections.files.values()))
+    numbering = [(frame, path.name) for frame, path in detections.files.items()]
+    settings = name, detections.layout, sources.only_detections, numbering
+    name = folder_name(view, *settings, files=list(detections.files.values()))
     if not (recording := Recording(folder.landmarks(name))).complete:
         recording = store(folder.landmarks(name), times, looked, looks)
     return found | {name: recording}

@@ -12,7 +12,8 @@ from soma.kinematics import global_rotations
 from soma.motion import Motion
 from soma.skeleton import JOINT, mirror_pose
 
-_HANGING = roma.rotvec_to_rotmat(torch.tensor([0, 0, torch.pi / 2]))  # The model's arms are level at rest.
+# The model's arms are level at rest.
+_HANGING = roma.rotvec_to_rotmat(torch.tensor([0, 0, torch.pi / 2], dtype=torch.float32))
 _ARM = [JOINT[f"left_{name}"] for name in ("shoulder", "elbow", "wrist")]
 
 

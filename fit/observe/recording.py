@@ -1,9 +1,7 @@
 """One view's sightings, kept on disk in chunks: a long take needs little memory, and a stopped run resumes."""
 
 import hashlib
-import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import lru_cache
 from itertools import chain, islice, pairwise
 from pathlib import Path
@@ -20,19 +18,18 @@ from fit.observe.track import Tracker
 from fit.weights import Weights
 from soma.errors import InputError
 from soma.points import PARTS
-from soma.storage import read_arrays, write_arrays
+from soma.storage import read_arrays, remove, write_arrays
 
-_VERSION = 2  # Part of a folder's name: raise it with any change to what a chunk holds.
+_VERSION = 3  # Part of a folder's name: raise it with any change to what a chunk holds.
 _CHUNK_LOOKS = 32
 _FINGERPRINT_BYTES = 2**20
-BYTES_AN_IMAGE = 20_000
 _PARTS, _OTHER_FIELDS = (*PARTS, DETECTED), ("rotations", "shape", "expression", "presence", "limbs")
 
 
 def folder_name(view: View, *settings: object, files: Sequence[Path] = ()) -> str:
     """Changes with the footage and with whatever else the sightings depend on."""
-    digest = hashlib.sha256(repr((_VERSION, view.frame_rate, *settings)).encode())
-    for path in (paths := (*(view.images or (view.path,)), *files)):
+    digest = hashlib.sha256(repr((_VERSION, view.identity, *settings)).encode())
+    for path in (paths := (*view.files, *files)):
         with path.open("rb") as file:
             digest.update(repr((path.stat().st_size, path.stat().st_mtime_ns)).encode())
             digest.update(file.read(_FINGERPRINT_BYTES // len(paths)))
@@ -72,6 +69,14 @@ def _unpacked(arrays: dict[str, np.ndarray]) -> list[Look]:
     return looks
 
 
+def _checksum(chunk: dict[str, np.ndarray], previous: str) -> str:
+    """It covers the checksum of the chunk before, so a chunk is only valid in its own place."""
+    digest = hashlib.sha256(previous.encode())
+    for name in sorted(chunk.keys() - {"checksum"}):
+        digest.update(name.encode() + np.asarray(chunk[name]).tobytes())
+    return digest.hexdigest()
+
+
 class Recording:
     """The looks at some of a view's frames. Reading them in order is fast."""
 
@@ -80,13 +85,22 @@ class Recording:
         self.timestamps: Float[np.ndarray, " frames"] = np.zeros(0)
         self.looked: Int[np.ndarray, " looks"] = np.zeros(0, int)
         self._chunk = lru_cache(2)(lambda number: _unpacked(read_arrays(self._path(number), _VERSION)))
-        with suppress(InputError, FileNotFoundError):  # What is missing or damaged is looked at again.
-            while not self.complete:
-                self._count_in(read_arrays(self._path(len(self) // _CHUNK_LOOKS), _VERSION))
+        self._checksum = ""
+        while not self.complete and (chunk := self._next_chunk()):
+            self._count_in(chunk)
+
+    def _next_chunk(self) -> dict[str, np.ndarray] | None:
+        """None if it is missing, damaged or left from an earlier run. Its frames are then looked at again."""
+        try:
+            chunk = read_arrays(self._path(len(self) // _CHUNK_LOOKS), _VERSION)
+        except (InputError, OSError):
+            return None
+        return chunk if str(chunk.get("checksum")) == _checksum(chunk, self._checksum) else None
 
     def _count_in(self, chunk: dict[str, np.ndarray]) -> None:
         self.looked = np.concatenate([self.looked, len(self.timestamps) + chunk["looked"]])
         self.timestamps, self.complete = np.concatenate([self.timestamps, chunk["timestamps"]]), bool(chunk["last"])
+        self._checksum = str(chunk["checksum"])
 
     def _path(self, number: int) -> Path:
         return self._folder / f"{number:05d}.npz"
@@ -103,14 +117,20 @@ class Recording:
     def append(self, timestamps: Sequence[float], looks: dict[int, Look], last: bool) -> None:
         """`looks` are by their place among `timestamps`."""
         chunk = {"timestamps": np.array(timestamps), "looked": np.array(list(looks)), "last": np.array(last)}
-        self._folder.mkdir(parents=True, exist_ok=True)
-        write_arrays(self._path(len(self) // _CHUNK_LOOKS), _VERSION, chunk | _packed(list(looks.values())))
+        chunk |= _packed(list(looks.values()))
+        chunk["checksum"] = np.array(_checksum(chunk, self._checksum))
+        if not self._folder.is_dir():
+            remove(self._folder)
+            self._folder.mkdir(parents=True)
+        path = self._path(len(self) // _CHUNK_LOOKS)
+        remove(path)
+        write_arrays(path, _VERSION, chunk)
         self._count_in(chunk)
 
 
 def store(folder: Path, timestamps: np.ndarray, looked: Sequence[int], looks: Iterator[Look]) -> Recording:
     """For looks that are quick to make, and so start afresh. The last of `looked` is the last frame."""
-    shutil.rmtree(folder, ignore_errors=True)
+    remove(folder)
     recording = Recording(folder)
     for start in range(0, len(looked), _CHUNK_LOOKS):
         frames, done = looked[start : start + _CHUNK_LOOKS], len(recording.timestamps)

@@ -1,90 +1,93 @@
 """The folder of results. It lists the files that `fit` wrote, and no other is ever replaced or removed."""
 
+import os
 import re
 import shutil
-import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from fit.footage.listing import check_exists
+from fit.output.listing import read_list, write_list
+from fit.output.lock import locked
+from fit.output.swap import files_under, roll_back, swap
 from soma.errors import InputError
-from soma.storage import read_text, write_text
+from soma.storage import remove
 
 _LIST_FILE, _STAGE, _LANDMARKS = "files.txt", ".partial", "landmarks"
-_LIST_HEADER = "# Written by SOMA Capture, format 1. It may replace these files, and no others:"
 
 
 class OutputFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def _own_files(self) -> set[str]:
-        if not (self.path / _LIST_FILE).is_file():
-            return set()
-        header, *names = read_text(self.path / _LIST_FILE).splitlines() or [""]
-        inside = (name for name in names if name and not Path(name).is_absolute() and ".." not in Path(name).parts)
-        return {_LIST_FILE, *inside} if header == _LIST_HEADER else set()
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keeps other runs out, and first clears up after one that was killed."""
+        for path in (*self.path.parents, self.path):
+            if os.path.lexists(path):
+                check_exists(path)  # A link may lead nowhere.
+        if self.path.is_file():
+            raise InputError(f"{self.path}: is a file, and the results need a folder")
+        with locked(self.path):
+            roll_back(self.path)
+            shutil.rmtree(self.path / _STAGE, ignore_errors=True)
+            yield
 
-    def _refuse_foreign(self, names: Iterable[str]) -> None:
-        for name in sorted({_LIST_FILE, *names} - self._own_files()):
-            if (self.path / name).exists():
+    def _own_files(self) -> set[str]:
+        names = read_list(self.path / _LIST_FILE)
+        return set() if names is None else {_LIST_FILE, *names}
+
+    def refuse_foreign(self, names: Iterable[str]) -> None:
+        """Fails if writing these files would replace anything of the user's."""
+        own = self._own_files()
+        for name in sorted({_LIST_FILE, *names}):
+            path = self.path / name
+            if path.is_dir() or (name not in own and os.path.lexists(path)):
                 raise InputError(
                     f"{self.path}: holds a {name} that fit did not write, and would replace; choose another -o"
                 )
 
-    def claim(self, names: Iterable[str], needed_bytes: int) -> None:
-        """Fail before the long work if these files could not be written."""
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{self.path}: is a file, and the results need a folder")
-        self._refuse_foreign(names)
-        nearest = next(folder for folder in (self.path, *self.path.resolve().parents) if folder.exists())
-        try:
-            tempfile.TemporaryFile(dir=nearest).close()
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be written ({error.strerror})") from error
-        if (free := shutil.disk_usage(nearest).free) < needed_bytes:
+    def check_space(self, needed_bytes: int) -> None:
+        free_bytes = shutil.disk_usage(self.path).free
+        if free_bytes < needed_bytes:
             raise InputError(
-                f"{self.path}: the disk has {free / 1e6:.0f} MB free, and the take needs {needed_bytes / 1e6:.0f} MB"
+                f"{self.path}: the disk has {free_bytes / 1e6:.0f} MB free, "
+                f"and the results need about {max(1, needed_bytes / 1e6):.0f} MB"
             )
 
     def landmarks(self, name: str) -> Path:
         return self.path / _LANDMARKS / name
 
+    def _caches(self) -> list[Path]:
+        return [path for path in (self.path / _LANDMARKS).glob("*") if re.fullmatch("[0-9a-f]{16}", path.name)]
+
+    def cached_bytes(self) -> int:
+        return sum(chunk.stat().st_size for cache in self._caches() for chunk in cache.glob("*.npz") if chunk.is_file())
+
     def drop_landmarks(self, keep: Collection[str] = ()) -> None:
-        """With the folders that this leaves empty."""
-        for folder in (self.path / _LANDMARKS).glob("*"):
-            if re.fullmatch("[0-9a-f]{16}", folder.name) and folder.name not in keep:
-                shutil.rmtree(folder)
+        for cache in self._caches():
+            if cache.name not in keep:
+                remove(cache)
         with suppress(OSError):
             (self.path / _LANDMARKS).rmdir()
-            self.path.rmdir()
-
-    def _list(self, names: set[str]) -> None:
-        write_text(self.path / _LIST_FILE, "\n".join([_LIST_HEADER, *sorted(names - {_LIST_FILE}), ""]))
 
     @contextmanager
     def writing(self, replace_all: bool) -> Iterator[Path]:
-        """Yields an empty folder, whose files move into place only once all are whole."""
+        """Yields an empty folder, whose files all move into place once all are whole, or else none does."""
         stage = self.path / _STAGE
-        shutil.rmtree(stage, ignore_errors=True)
-        stage.mkdir(parents=True)
         try:
+            stage.mkdir(parents=True)
             yield stage
-            new = {path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()}
-            self._refuse_foreign(new)
+            new = files_under(stage)
+            self.refuse_foreign(new)
             old = self._own_files() - {_LIST_FILE}
-            self._list(old | new)
-            for name in new:
-                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                (stage / name).replace(self.path / name)
-            for name in old - new if replace_all else ():
-                (self.path / name).unlink(missing_ok=True)
-                for folder in list(Path(name).parents)[:-1]:
-                    with suppress(OSError):
-                        (self.path / folder).rmdir()
-            self._list(new if replace_all else old | new)
+            write_list(stage / _LIST_FILE, new if replace_all else old | new)
+            swap(self.path, stage, outdated=old - new if replace_all else ())
         except OSError as error:
-            if error.filename and Path(error.filename).is_relative_to(stage):
+            if not error.filename:
+                error.filename = str(self.path)
+            elif Path(error.filename).is_relative_to(stage):
                 error.filename = str(self.path / Path(error.filename).relative_to(stage))
             raise
         finally:

@@ -40,6 +40,11 @@ def _layout(sizes: Sequence[tuple[int, int]], preview: bool) -> tuple[int, tuple
     return columns, (max(2, int(width * scale(columns)) // 2 * 2), max(2, int(height * scale(columns)) // 2 * 2))
 
 
+def canvas_size(sizes: Sequence[tuple[int, int]], preview: bool) -> tuple[int, int]:
+    columns, tile = _layout(sizes, preview)
+    return tile[0] * columns, tile[1] * math.ceil(len(sizes) / columns)
+
+
 def tile_scales(sizes: Sequence[tuple[int, int]], preview: bool) -> list[float]:
     """By which each view is shrunk."""
     _, tile = _layout(sizes, preview)
@@ -108,6 +113,7 @@ def _figures(result: Result) -> Iterator[_Figures | None]:
 def write_overlay(path: Path, views: Sequence[View], result: Result, preview: bool = False) -> None:
     """Its time 0 is the result's first frame."""
     columns, tile = _layout(sizes := [camera.size for camera in result.cameras], preview)
+    width, height = canvas_size(sizes, preview)
     timestamps = result.people[0].motion.timestamps
     footage = [
         _frames_at(*one, timestamps) for one in zip(views, result.cameras, tile_scales(sizes, preview), strict=True)
@@ -125,7 +131,7 @@ def write_overlay(path: Path, views: Sequence[View], result: Result, preview: bo
         """Each is handed on while the next is being drawn."""
         last, drawing = None, iter(list[None]())
         for figures in tqdm(_figures(result), "Drawing the overlay", len(timestamps), unit="frame", disable=None):
-            canvas = np.zeros((tile[1] * math.ceil(len(views) / columns), tile[0] * columns, 3), np.uint8)
+            canvas = np.zeros((height, width, 3), np.uint8)
             list(drawing)
             drawing = pool.map(partial(draw, canvas, figures), range(len(views)))
             if last is not None:

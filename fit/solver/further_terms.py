@@ -24,7 +24,7 @@ ORIENTATION_SIGMA = 0.15  # radians
 TEXTURE_WORTH, SCAN_WORTH = 100.0, 3000.0  # independent points
 SCAN_REACH_SIGMAS = 3.0
 _HINGES = [JOINT[name] for name in ("left_knee", "right_knee", "left_elbow", "right_elbow")]
-_FLEXION_AXES = torch.tensor([[1.0, 0, 0], [1, 0, 0], [0, -1, 0], [0, 1, 0]])
+_FLEXION_AXES = torch.tensor([[1.0, 0, 0], [1, 0, 0], [0, -1, 0], [0, 1, 0]], dtype=torch.float32)
 
 
 def geman_mcclure(squared: Tensor, reach: float) -> Tensor:

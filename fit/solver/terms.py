@@ -37,7 +37,8 @@ CALM_SHARE = 0.15  # Of the usual acceleration. Below it the term is a spring, w
 EXPRESSION_ACCELERATION = 60.0  # 1/s^2
 
 # For each joint: its sigma about the network's prediction, in radians, and its usual acceleration, in rad/s^2.
-POSE_SIGMAS, TURN_ACCELERATIONS = torch.full((JOINT_COUNT,), 0.4), torch.full((JOINT_COUNT,), 60.0)
+POSE_SIGMAS = torch.full((JOINT_COUNT,), 0.4, dtype=torch.float32)
+TURN_ACCELERATIONS = torch.full((JOINT_COUNT,), 60.0, dtype=torch.float32)
 POSE_SIGMAS[0], POSE_SIGMAS[BODY_JOINT_COUNT:], POSE_SIGMAS[EYES] = torch.inf, 0.2, 0.1
 TURN_ACCELERATIONS[[JOINT["neck"], JOINT["head"]]] = 20.0
 OWN_SHAPES = [shape for shape in range(EXPRESSION_SIZE) if shape not in LOOK_SHAPES]
