@@ -15,6 +15,7 @@ from soma.errors import InputError
 from soma.storage import check_version, read_text, write_text
 
 CAMERAS_FILE, CAMERAS_VERSION = "cameras.toml", 1
+_MOST_RADIANS = 4 * np.pi  # An optimiser may leave a vector longer than half a turn, but degrees are longer still.
 
 
 def _table(camera: Camera) -> dict[str, Any]:
@@ -55,6 +56,8 @@ def _poses(table: Mapping[str, Any]) -> np.ndarray:
     """One 3 x 4 matrix, or one a frame. A rotation is a Rodrigues vector or a matrix."""
     translation = _numbers(table, "translation", (3,), (-1, 3))
     rotation = _numbers(table, "rotation", translation.shape, (*translation.shape, 3))
+    if np.abs(rotation).max() > _MOST_RADIANS:
+        raise ValueError("needs a Rodrigues vector in radians, or a rotation matrix, as its rotation")
     if rotation.shape == translation.shape:
         rotation = Rotation.from_rotvec(rotation).as_matrix()
     elif np.abs(rotation @ rotation.swapaxes(-1, -2) - np.eye(3)).max() > 0.01 or (np.linalg.det(rotation) < 0).any():
@@ -65,7 +68,7 @@ def _poses(table: Mapping[str, Any]) -> np.ndarray:
 def camera_of(name: str, table: Mapping[str, Any]) -> Camera:
     """Raises ValueError, with the rest of a sentence about the camera."""
     size, matrix = _numbers(table, "size", (2,)), _numbers(table, "matrix", (3, 3))
-    if min(*size, matrix[0, 0], matrix[1, 1]) < 1 or matrix[2].tolist() != [0, 0, 1]:
+    if min(*size, matrix[0, 0], matrix[1, 1]) < 1 or matrix[1, 0] != 0 or matrix[2].tolist() != [0, 0, 1]:
         raise ValueError("needs a positive size, and a matrix of the form [[fx, 0, cx], [0, fy, cy], [0, 0, 1]]")
     if not isinstance(fisheye := table.get("fisheye", False), bool):
         raise ValueError("needs true or false as its fisheye")
@@ -83,10 +86,10 @@ def camera_of(name: str, table: Mapping[str, Any]) -> Camera:
     )
 
 
-def read_toml(path: Path, ours: bool = False) -> list[Camera]:
-    """In the file's order, and in its unit of length."""
+def camera_tables(path: Path, text: str, ours: bool = False) -> dict[str, dict[str, Any]]:
+    """Of a file's `text`, by the tables' names and in their order."""
     try:
-        tables = tomllib.loads(read_text(path))
+        tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not a TOML file ({error})") from error
     metadata = tables.pop("metadata", None)
@@ -95,15 +98,24 @@ def read_toml(path: Path, ours: bool = False) -> list[Camera]:
         check_version(path, version, CAMERAS_VERSION)
     if isinstance(nested := tables.get("cameras"), dict):
         tables = {f"cam_{number}": table for number, table in nested.items()}
-    cameras = []
-    for name, table in tables.items():
-        if isinstance(table, dict) and table.keys() & {"size", "matrix", "rotation"} and not table.get("ignore"):
-            try:
-                cameras.append(camera_of(name, table))
-            except ValueError as error:
-                raise InputError(f"{path}: [{name}] {error}") from error
-    if not cameras:
+    found = {
+        name: table
+        for name, table in tables.items()
+        if isinstance(table, dict) and table.keys() & {"size", "matrix", "rotation"}
+    }
+    if not found:
         raise InputError(f"{path}: has no camera tables")
+    return found
+
+
+def read_toml(path: Path, ours: bool = False) -> list[Camera]:
+    """In the file's order, and in its unit of length."""
+    cameras = []
+    for name, table in camera_tables(path, read_text(path), ours).items():
+        try:
+            cameras.append(camera_of(name, table))
+        except ValueError as error:
+            raise InputError(f"{path}: [{name}] {error}") from error
     return cameras
 
 

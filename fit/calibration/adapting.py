@@ -21,6 +21,9 @@ from soma.rotations import angle_between
 
 _UNITS = {"metres": 1.0, "centimetres": 0.01, "millimetres": 0.001}
 _SIZE_DOUBT = 1.7  # The factor within which a person's looks tell their size.
+# How many times smaller than they look a child may be. Centimetres stop short of 2.54, where a file in inches lies.
+_SMALLEST_CHILD = {"metres": 3.0, "centimetres": 2.2, "millimetres": 3.0}
+_CHILD_RATIO = 1.3  # From here on the user is told.
 _TURN_COST = 0.2  # Radians of disagreement that it takes to prefer another turn to the likeliest.
 
 
@@ -32,13 +35,19 @@ def _in_world(observations: Observations, cameras: Sequence[Camera], person: Par
     return seen[..., :3], seen[..., 3]
 
 
-def _turned(observations: Observations, candidates: Sequence[Sequence[Camera]], person: Parameters) -> list[Camera]:
-    """Those with which the views agree best on which way the body faces."""
+def _turned(
+    observations: Observations, calibration: Calibration, names: Sequence[str], person: Parameters
+) -> list[Camera]:
+    """The candidates with which the views agree best on which way the body faces."""
+    candidates = [calibration.candidates[name] for name in names]
     choices, seen = range(max(map(len, candidates))), observations.seen
     rigs = [[some[choice % len(some)] for some in candidates] for choice in choices]
     facings = torch.stack([_in_world(observations, rig, person)[0] for rig in rigs], 1)
     upright = (facings[..., 2, 1] * seen[:, None]).sum(-1) / seen.sum(1, keepdim=True).clamp(min=1)
-    own = _TURN_COST * (torch.tensor(choices) > 0) - 0.6 * _TURN_COST * upright  # Most worlds have Z up.
+    # In most worlds Z is vertical, and the cameras are above the floor. That tells which way a sideways video was
+    # turned, and is too weak a hint to overrule a camera that fits its video as it is.
+    hints = [np.sign(calibration.candidates[name][0].position[2]) * (name in calibration.sideways) for name in names]
+    own = _TURN_COST * (torch.tensor(choices) > 0) - 0.6 * _TURN_COST * upright * torch.tensor(hints).float()[:, None]
     anchor = int(seen.sum(1).argmax())
     shared = (seen & seen[anchor])[:, None]
     costs = [
@@ -59,6 +68,20 @@ def _metres_a_unit(places: Float[Tensor, "views frames 3"], positions: Tensor, s
     )
 
 
+def _unit_of_a_lone_camera(places: Float[Tensor, "views frames 3"], positions: Tensor, seen: Tensor) -> str:
+    """The person is usually about as far from the camera as the origin is."""
+    to_person, to_origin = float(places[seen].norm(dim=-1).median()), float(positions.norm(dim=-1).max())
+    return min(_UNITS, key=lambda unit: abs(np.log(max(to_origin, 1e-6) * _UNITS[unit] / to_person)))
+
+
+def _known_unit(scale: float, height_known: bool) -> str | None:
+    """`scale` is the metres a unit at which the person is as large as they look. A child looks like a small adult."""
+    for unit, metres in _UNITS.items():
+        if 1 / _SIZE_DOUBT < scale / metres < (_SIZE_DOUBT if height_known else _SMALLEST_CHILD[unit]):
+            return unit
+    return None
+
+
 @torch.no_grad()
 def adapt(
     calibration: Calibration, observations: Observations, names: Sequence[str], weights: Weights, height: float | None
@@ -67,19 +90,26 @@ def adapt(
     person = predicted_person(observations)
     if height:
         person = replace(person, identity=at_height(person.identity, height, weights.shape_prior()))
-    cameras = _turned(observations, [calibration.candidates[name] for name in names], person)
-    positions = observations.rig(cameras).positions
-    scale = _metres_a_unit(_in_world(observations, cameras, person)[1], positions, observations.seen)
+    cameras = _turned(observations, calibration, names, person)
+    places, positions = _in_world(observations, cameras, person)[1], observations.rig(cameras).positions
+    scale = _metres_a_unit(places, positions, observations.seen)
+    file, warnings = calibration.path.name, []
     if scale is None:
-        scale = _UNITS["millimetres"] if positions.norm(dim=-1).max() > 100 else 1.0
-    if scale <= 0:
+        lone_unit = _unit_of_a_lone_camera(places, positions, observations.seen)
+        scale = _UNITS[lone_unit]
+        if lone_unit != "metres":
+            warnings.append(f"by the camera's distance from the origin, {file} is taken to be in {lone_unit}")
+    if not scale > 0:
         raise misfit(calibration)
-    unit = next((name for name, metres in _UNITS.items() if abs(np.log(scale / metres)) < np.log(_SIZE_DOUBT)), None)
-    warnings = []
+    unit = _known_unit(scale, height_known=bool(height))
     if unit is None:
         warnings.append(
-            f"{calibration.path.name} is not in metres, centimetres or millimetres: "
+            f"{file} is not in metres, centimetres or millimetres: "
             f"by the person's size, its unit is taken to be {scale:.3g} m"
+        )
+    elif scale / _UNITS[unit] > _CHILD_RATIO and not height:
+        warnings.append(
+            f"{file} is taken to be in {unit}, which makes the person a child; if they are not, give --height"
         )
     return [one.in_world_scaled(_UNITS[unit] if unit else scale) for one in cameras], unit is not None, warnings
 

@@ -1,13 +1,15 @@
 """Pairs the cameras of a calibration file with a take's videos, by their names and sizes."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from fit.calibration.formats import NO_SIZE, read_calibration
+from fit.calibration.checks import NO_SIZE, check_camera
+from fit.calibration.formats import StatedCameras, read_stated
 from fit.footage.numbering import natural_order
 from fit.footage.views import View
 from soma.cameras import Camera
@@ -23,6 +25,11 @@ class Calibration:
     path: Path
     candidates: dict[str, list[Camera]]
     warnings: list[str]
+    skipped: dict[str, str] = field(default_factory=dict)  # By view: why the file's camera for it cannot be used.
+    sideways: frozenset[str] = frozenset()  # The views whose camera must be turned, one way or the other.
+
+    def why_missing(self, view: str) -> str:
+        return f"{self.skipped.get(view, 'has no camera')} in {self.path.name}"
 
 
 def _numbers(name: str) -> list[int]:
@@ -30,11 +37,12 @@ def _numbers(name: str) -> list[int]:
 
 
 def _spelling(name: str) -> object:
-    return re.sub(r"[\W\d_]", "", name.casefold()), _numbers(name)
+    composed = unicodedata.normalize("NFC", name)  # macOS may keep a file name's accents apart from their letters.
+    return re.sub(r"[\W\d_]", "", composed.casefold()), _numbers(name)
 
 
-def _by_name(cameras: Sequence[Camera], views: Sequence[str]) -> dict[str, Camera] | None:
-    """If there are more videos than cameras, some stay without one."""
+def _by_name(cameras: Sequence[str], views: Sequence[str]) -> dict[str, int] | None:
+    """For each view, the index of its camera. If there are more videos than cameras, some stay without one."""
     rules: tuple[Callable[[str, str], bool], ...] = (
         lambda camera, view: camera == view,
         lambda camera, view: _spelling(camera) == _spelling(view),
@@ -42,8 +50,8 @@ def _by_name(cameras: Sequence[Camera], views: Sequence[str]) -> dict[str, Camer
         lambda camera, view: (_numbers(camera)[-1:] or camera) == _numbers(view)[-1:],
     )
     for same in rules:
-        pairs = [(view, one) for view in views for one in cameras if same(one.name, view)]
-        if len(pairs) == len(dict(pairs)) == len({id(one) for _, one in pairs}) == min(len(views), len(cameras)):
+        pairs = [(view, index) for view in views for index, camera in enumerate(cameras) if same(camera, view)]
+        if len(pairs) == len(dict(pairs)) == len({index for _, index in pairs}) == min(len(views), len(cameras)):
             return dict(pairs)
     return None
 
@@ -75,6 +83,10 @@ def _with_size(camera: Camera, view: View) -> Camera:
 
 
 def _candidates(path: Path, camera: Camera, view: View) -> list[Camera]:
+    try:
+        check_camera(camera)
+    except ValueError as error:
+        raise InputError(f"{path}: camera {camera.name} {error}") from error
     camera = _with_size(camera, view) if camera.size == NO_SIZE else _stretched(camera, view)
     if camera.path is not None and len(camera.path) < view.frame_count:
         raise InputError(
@@ -88,21 +100,54 @@ def _candidates(path: Path, camera: Camera, view: View) -> list[Camera]:
     return fitting
 
 
+def _names_to_pair(stated: StatedCameras) -> list[list[str]]:
+    """First with the skipped cameras, whose videos may be there and must not get another's camera. Then without."""
+    usable = [camera.name for camera in stated.cameras]
+    return [[*usable, *stated.skipped], usable]
+
+
+def _paired(stated: StatedCameras, views: Sequence[str]) -> tuple[dict[str, int], list[str]] | None:
+    """For each view, an index into the cameras followed by the skipped ones. With a warning if the order decided."""
+    for names in _names_to_pair(stated):
+        if (pairs := _by_name(names, views)) is not None:
+            return pairs, []
+    for names in _names_to_pair(stated):
+        if len(names) == len(views):
+            order = [index for _, index in sorted((natural_order(name), index) for index, name in enumerate(names))]
+            theirs, ours = ", ".join(names[index] for index in order), ", ".join(views)
+            warning = f"the calibration's cameras ({theirs}) are paired with the videos ({ours}) in that order"
+            return dict(zip(views, order, strict=True)), [warning]
+    return None
+
+
 def stated_sizes(path: Path, names: Sequence[str]) -> dict[str, tuple[int, int]]:
     """For views that have no pictures."""
-    cameras = sorted(read_calibration(path), key=lambda camera: natural_order(camera.name))
-    paired = _by_name(cameras, names) or dict(zip(names, cameras, strict=False))
-    return {name: camera.size for name, camera in paired.items() if camera.size != NO_SIZE}
+    stated = read_stated(path, names)
+    pairs, _ = _paired(stated, names) or ({}, [])
+    sizes = {name: stated.cameras[index].size for name, index in pairs.items() if index < len(stated.cameras)}
+    return {name: size for name, size in sizes.items() if size != NO_SIZE}
 
 
 def pair_calibration(path: Path, views: Sequence[View]) -> Calibration:
-    cameras, warnings = read_calibration(path), []
-    if (paired := _by_name(cameras, [view.name for view in views])) is None:
-        cameras = sorted(cameras, key=lambda camera: natural_order(camera.name))
-        ours, theirs = (", ".join(one.name for one in some) for some in (views, cameras))
-        if len(cameras) != len(views):
-            raise InputError(f"{path}: its cameras ({theirs}) cannot be paired with the videos ({ours}); rename them")
-        paired = {view.name: camera for view, camera in zip(views, cameras, strict=True)}
-        warnings.append(f"the calibration's cameras ({theirs}) are paired with the videos ({ours}) in that order")
-    candidates = {view.name: _candidates(path, paired[view.name], view) for view in views if view.name in paired}
-    return Calibration(path, candidates, warnings)
+    names = [view.name for view in views]
+    stated = read_stated(path, names)
+    if (paired := _paired(stated, names)) is None:
+        theirs = ", ".join(sorted(_names_to_pair(stated)[0], key=natural_order))
+        raise InputError(
+            f"{path}: its cameras ({theirs}) cannot be paired with the videos ({', '.join(names)}); rename them"
+        )
+    pairs, warnings = paired
+    candidates, skipped, sideways = {}, {}, set()
+    for view in (view for view in views if view.name in pairs):
+        index = pairs[view.name]
+        if index >= len(stated.cameras):
+            skipped[view.name] = list(stated.skipped.values())[index - len(stated.cameras)]
+            continue
+        camera = stated.cameras[index]
+        candidates[view.name] = _candidates(path, camera, view)
+        if not np.allclose(candidates[view.name][0].rotation, camera.rotation):
+            sideways.add(view.name)
+    if not candidates:
+        causes = ", ".join(f"{name} {cause}" for name, cause in skipped.items())
+        raise InputError(f"{path}: has no camera that can be used for these videos: {causes}")
+    return Calibration(path, candidates, warnings, skipped, frozenset(sideways))

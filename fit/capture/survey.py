@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from jaxtyping import Float
 
 from fit.calibration.adapting import adapt, misfit
+from fit.calibration.upright import export_transform, vertical_axis
 from fit.capture.inputs import Brief, Witness
 from fit.match.clocks import Clock
 from fit.match.gather import VELOCITY_SECONDS, gather, keyframes, timeline
@@ -40,6 +42,7 @@ class Survey:
     left_out: dict[str, str]
     scale: str
     warnings: list[str]
+    T_export_world: Float[np.ndarray, "4 4"]
 
 
 def sample_of(timestamps: np.ndarray, person: Person, offsets: dict[int, float]) -> np.ndarray:
@@ -83,7 +86,7 @@ class Surveyor:
         self._retimings = 0
         for view, witness in enumerate(witnesses):
             if brief.calibration and witness.name not in brief.calibration.candidates:
-                self._leave_out(view, f"has no camera in {brief.calibration.path.name}")
+                self._leave_out(view, brief.calibration.why_missing(witness.name))
 
     def _leave_out(self, view: int, cause: str) -> None:
         self._left_out[self._witnesses[view].name] = cause
@@ -183,13 +186,23 @@ class Surveyor:
         slack = frame_period(timestamps) / 2
         return timestamps[(timestamps >= np.min(ends) - slack) & (timestamps <= np.max(ends) + slack)]
 
+    def _on_its_floor(self, solution: Solution) -> tuple[Solution, Float[np.ndarray, "4 4"]]:
+        """Finished, and with the transform that stands its exports upright. Given cameras keep their world."""
+        preview = self._brief.preview
+        if not self._given:
+            return stand_up(finished(solution, preview)), np.eye(4)
+        if self._brief.scans:  # Their meshes must lie on the scans.
+            return finished(solution, preview), np.eye(4)
+        axis = vertical_axis(solution, preview)
+        solution = finished(solution, preview, up=axis)
+        return solution, export_transform(solution, axis, preview)
+
     def survey(self) -> Survey:
         while (solution := self._attempt()) is None:
             pass
         if (calibration := self._brief.calibration) and 2 * len(self._clocks) < len(calibration.candidates):
             raise misfit(calibration)
-        solution = finished(solution, self._brief.preview)
-        solution = solution if self._given else stand_up(solution)
+        solution, T_export_world = self._on_its_floor(solution)
         self._retime(solution)
         cameras = {
             view: replace(camera, time_offset=clock.offset)
@@ -200,4 +213,6 @@ class Surveyor:
         clocks = {view: clock.source for view, clock in self._clocks.items()}
         person = frozenset(trail for trail in self._person if trail.view in cameras)
         times = self._filmed(self._times[0]), self._times[1]
-        return Survey(solution, person, *times, cameras, clocks, self._left_out, self._scale, self._warnings)
+        return Survey(
+            solution, person, *times, cameras, clocks, self._left_out, self._scale, self._warnings, T_export_world
+        )

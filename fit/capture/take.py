@@ -90,4 +90,14 @@ def capture(witnesses: Sequence[Witness], brief: Brief) -> Result | None:
     if brief.people and len(performances) < brief.people:
         warnings.append(f"--people is {brief.people}, and only {len(performances)} could be followed")
     times, sources = [witnesses[view].timestamps for view in survey.cameras], list(survey.clocks.values())
-    return Result(cameras, performances, times, brief.part, survey.scale, sources, survey.left_out, warnings)
+    return Result(
+        cameras,
+        performances,
+        times,
+        brief.part,
+        survey.scale,
+        sources,
+        survey.left_out,
+        warnings,
+        survey.T_export_world,
+    )

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fit.calibration.upright import FLOOR_ERROR, is_rough
 from fit.capture.inputs import Brief
 from fit.capture.survey import Survey
 from fit.solver.assess import Assessment
@@ -20,6 +21,33 @@ _LEGS = [KEYPOINT[f"{side}_{name}"] for side in SIDES for name in ("knee", "ankl
 _LEAST_CONFIDENCE = 0.15
 
 
+def _direction(up: np.ndarray) -> str:
+    axis = int(np.abs(up).argmax())
+    if abs(up[axis]) == 1:
+        return f"{'-' if up[axis] < 0 else ''}{'XYZ'[axis]}"
+    return f"about ({up[0]:.2f}, {up[1]:.2f}, {up[2]:.2f})"
+
+
+def _about_the_world(survey: Survey, brief: Brief, name: str) -> Iterator[str]:
+    ground = survey.solution.beliefs.ground
+    if brief.scans:
+        if ground and ground.up[2] < np.cos(_WORST_LEAN):
+            yield f"Z is not up in the world of {name}, which the result keeps"
+        return
+    up, floor = survey.T_export_world[2, :3], -survey.T_export_world[2, 3]
+    kept = "motion.npz and cameras.toml keep that world"
+    if up[2] != 1:
+        yield f"Z is not up in the world of {name}, but {_direction(up)}: {kept}, and the exports are turned upright"
+    if floor:
+        side = "above" if floor > 0 else "below"
+        yield (
+            f"by the person's feet, the floor is {abs(floor):.2f} m {side} the origin of {name}: "
+            f"{kept}, and the exports have the floor at 0"
+        )
+    elif ground and ground.floor > FLOOR_ERROR and not is_rough(survey.solution, brief.preview):
+        yield f"the feet stay {ground.floor:.2f} m above the origin of {name}, which is still taken to be on the floor"
+
+
 def about_the_rig(survey: Survey, brief: Brief) -> Iterator[str]:
     yield from survey.warnings
     for name, cause in survey.left_out.items():
@@ -34,9 +62,9 @@ def about_the_rig(survey: Survey, brief: Brief) -> Iterator[str]:
             )
     if brief.preview:
         yield "this is a preview: it shows the networks' first guess, and a run without --preview refines it"
-    ground, found = survey.solution.beliefs.ground, float(height_of(survey.solution.state.person.identity))
-    if brief.calibration and ground and ground.up[2] < np.cos(_WORST_LEAN):
-        yield f"Z is not up in the world of {brief.calibration.path.name}, which the result keeps"
+    if brief.calibration:
+        yield from _about_the_world(survey, brief, brief.calibration.path.name)
+    found = float(height_of(survey.solution.state.person.identity))
     if brief.height and brief.part == "body" and abs(found - brief.height) > _WORST_HEIGHT_METRES:
         yield f"--height is {brief.height:.2f} m, and the cameras measure {found:.2f} m: check it and the calibration"
 

@@ -11,6 +11,7 @@ from fit.export.gltf import write_glb
 from fit.export.marker_files import write_c3d, write_trc
 from fit.export.meshes import write_meshes
 from fit.export.openpose import write_openpose
+from fit.export.world import in_export_world
 from fit.output.words import REPORT_FILE
 from fit.report.page import write_report
 from fit.result import Result, person_folder
@@ -42,6 +43,7 @@ def files_of(formats: Collection[str]) -> list[str]:
 
 @one_thread()
 def write_exports(folder: Path, result: Result, formats: Collection[str]) -> None:
+    result = in_export_world(result)
     for number, person in enumerate(result.people):
         (folder / person_folder(number)).mkdir(exist_ok=True)
         for file, write in (_OF_A_PERSON[name] for name in formats if name in _OF_A_PERSON):

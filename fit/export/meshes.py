@@ -1,4 +1,4 @@
-"""A PLY mesh for each frame that has the person, in the world."""
+"""A PLY mesh for each frame that has the person, with Z up."""
 
 from pathlib import Path
 

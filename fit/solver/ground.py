@@ -84,6 +84,10 @@ def _in_frame(observations: Observations) -> Bool[Tensor, "views frames 6"]:
     return body.plain[..., feet] & ((pixels >= 0) & (pixels < torch.tensor(observations.sizes)[:, None, None])).all(-1)
 
 
+def feet_in_view(observations: Observations) -> bool:
+    return bool(_in_frame(observations).any(0).float().mean() > 0.3)
+
+
 def _stances(observations: Observations, state: State, feet: Tensor, low: Tensor) -> Int[Tensor, "frames 6"]:
     """Only movement across a camera's rays counts, since one camera's depths are too noisy to show stillness."""
     period, shown = frame_period(observations.timestamps), _in_frame(observations)
@@ -124,7 +128,7 @@ def rough_vertical(observations: Observations, state: State) -> Float[Tensor, " 
         return normalize(-state.rig.rotations[:, 1].sum(0), dim=0)
     joints = Soma.load(np.arange(1))(state.person).joints[observations.seen.any(0)]
     trunk = joints[:, [JOINT[name] for name in ("pelvis", "spine2", "neck")]].mean(1)
-    base = ("left_ankle", "right_ankle") if _in_frame(observations).any(0).float().mean() > 0.3 else ("pelvis",)
+    base = ("left_ankle", "right_ankle") if feet_in_view(observations) else ("pelvis",)
     return normalize((trunk - joints[:, [JOINT[name] for name in base]].mean(1)).mean(0), dim=0)
 
 
@@ -140,20 +144,33 @@ def planted_on(observations: Observations, state: State, up: Float[Tensor, " 3"]
     return Ground(up, floor, floor + lifts, stances)
 
 
-@torch.no_grad()
-def find_ground(observations: Observations, state: State, room: Room | None) -> Ground:
-    (feet, lifts), seen = _feet(state.person), observations.seen.any(0)
+def _estimated_vertical(observations: Observations, state: State, room: Room | None) -> Float[Tensor, " 3"]:
+    feet, lifts = _feet(state.person)
     body_up, cameras, lines = rough_vertical(observations, state), state.rig.rotations, plumb_lines(room, state)
     heights = feet @ vertical(body_up, cameras, None, lines) - lifts
     stances = _stances(observations, state, feet, heights < heights.amin(1, keepdim=True) + 2 * _LIFTED)
     prints = _footprints(feet, stances)
     if frame_period(observations.timestamps) > _LONGEST_PERIOD:  # In most frames the lowest point is on the floor.
         prints = feet[torch.arange(len(feet)), heights.argmin(1)][_in_frame(observations).any(0).all(1)][::4]
-    up = vertical(body_up, cameras, prints, lines)
-    heights, standing = feet @ up - lifts, (planted_on(observations, state, up, 0.0).stances >= 0).any(1)
+    return vertical(body_up, cameras, prints, lines)
 
-    # The lowest level that is often stood on. Someone who never stands may be lying on it.
+
+@torch.no_grad()
+def floor_along(observations: Observations, state: State, up: Float[Tensor, " 3"]) -> float:
+    """The lowest level that is often stood on. Someone who never stands may be lying on it."""
+    feet, lifts = _feet(state.person)
+    seen = observations.seen.any(0)
+    heights, standing = feet @ up - lifts, (planted_on(observations, state, up, 0.0).stances >= 0).any(1)
     lowest = PointModel(PointSet(point_set("body").landmarks[:300], ()))(state.person).vertices @ up
     candidates = heights.amin(1)[standing] if standing.any() else lowest.amin(1).minimum(heights.amin(1))[seen]
-    floor = float(candidates[candidates < candidates.quantile(0.15) + _STEP_SIGMA].median())
-    return planted_on(observations, state, up, floor)
+    return float(candidates[candidates < candidates.quantile(0.15) + _STEP_SIGMA].median())
+
+
+@torch.no_grad()
+def find_ground(
+    observations: Observations, state: State, room: Room | None, up: Float[Tensor, " 3"] | None = None
+) -> Ground:
+    """`up` is estimated, unless it is given."""
+    if up is None:
+        up = _estimated_vertical(observations, state, room)
+    return planted_on(observations, state, up, floor_along(observations, state, up))

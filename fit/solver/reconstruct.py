@@ -86,8 +86,10 @@ def calibrated(solution: Solution) -> Solution:
     return solution if Free.LENSES in solution.fixed else solve(solution, _recipe(solution).calibrating)
 
 
-def finished(solution: Solution, preview: bool, floor: Ground | None = None) -> Solution:
-    """With hands, face and footing. `floor` is from another stretch of the take."""
+def finished(
+    solution: Solution, preview: bool, floor: Ground | None = None, up: Float[Tensor, " 3"] | None = None
+) -> Solution:
+    """With hands, face and footing. `floor` is from another stretch of the take, and `up` from a calibration."""
     observations = solution.observations
     if preview:
         solution = replace(solution, state=with_wrists_turned(observations, solution.state))
@@ -97,7 +99,7 @@ def finished(solution: Solution, preview: bool, floor: Ground | None = None) -> 
         ground = (
             planted_on(observations, solution.state, floor.up, floor.floor)
             if floor
-            else find_ground(observations, solution.state, solution.beliefs.room)
+            else find_ground(observations, solution.state, solution.beliefs.room, up)
         )
         solution = replace(solution, beliefs=replace(solution.beliefs, ground=ground))
     return solution if preview else solve(solution, _recipe(solution).finishing)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pytest
@@ -53,6 +54,13 @@ def test_cameras_are_paired_by_name_and_a_padded_size_is_not_scaled(tmp_path, st
     assert [one.matrix[0, 0] for one in cameras] == focals and len(warnings) == warned
 
 
+def test_a_name_is_the_same_however_its_accents_are_stored(tmp_path):
+    path = calibration(tmp_path, "a", "b")
+    path.write_text(path.read_text().replace('"a"', '"côté"').replace('"b"', '"arrière"'), encoding="utf-8")
+    cameras, warnings = calibrated_cameras(path, views(*(normalize("NFD", name) for name in ("côté", "arrière"))))
+    assert [one.matrix[0, 0] for one in cameras] == [1600, 1601] and not warnings
+
+
 def test_a_shrunken_video_scales_its_camera(tmp_path):
     [camera], _ = calibrated_cameras(calibration(tmp_path, "a"), views("a", size=(540, 960)))
     assert camera.matrix[0].tolist() == [800, 0, 266.25]
@@ -64,6 +72,15 @@ def test_a_shrunken_video_scales_its_camera(tmp_path):
         ("[1088.0, 1920.0]", "[1440, 1080]", r"a was calibrated at 1440 x 1080, and a\.mp4 is 1080 x 1920"),
         ("1681", "nan", r"\[a\] needs 3 x 3 finite numbers as its matrix"),
         ("1681", "0", "needs a positive size"),
+        ("[[1600, 0, 533], [0, 1681", "[[1600, 1600, 533], [1600, 1600", "a matrix of the form"),
+        ("[[1600, 0, 533], [0, 1681", "[[1.2, 0, 533], [0, 1.2", "focal length of 1.2 .* must be in pixels"),
+        ("1681", "1e30", "which no lens has together"),
+        ("1600, 0,", "1600, 900,", "has a skew of 900"),
+        ("533", "1e9", "far outside its image"),
+        ("-0.01, 0.002", "-900, 0.002", "fold its image over"),
+        ("[1.7, 1.0, -0.4]", "[97, 57, -23]", "in radians"),
+        ("2.9]", "1e200]", "too far in any unit"),
+        ("1920.0]", "1e200]", "has an image that is"),
         ("rotation", "turn", "has no rotation"),
         ("[0.3, 0.9, 2.9]", '"far"', "3 finite numbers as its translation"),
         ("fisheye = false", "fisheye = 'no'", "true or false"),

@@ -88,6 +88,8 @@ SAVINGS = {
     "PowerShell": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "classic Mac": lambda text: text.replace("\n", "\r").encode(),
     "commented": lambda text: (text if text.startswith("<") else "# Salle d'été\n" + text).encode(),
+    "from a chat": lambda text: ("```text\n" + text.replace(" ", "\N{NO-BREAK SPACE}") + "\n```\n").encode(),
+    "indented with tabs": lambda text: text.replace("\n   ", "\n\t").encode(),
     "pasted": lambda text: ("\n" + text.replace("\n", "  \n").rstrip()).encode(),
 }
 
@@ -115,6 +117,56 @@ def test_a_damaged_file_is_read_or_named(tmp_path_factory, write, place, cut, ju
         assert all(np.isfinite(camera.matrix).all() for camera in read_calibration(path))
     except InputError as error:
         assert str(error).startswith(str(path.parent))
+
+
+def paired(path, names):
+    return pair_calibration(path, [View(name, path.parent, RIG[0].size, 1) for name in names])
+
+
+@pytest.mark.parametrize("pose", [{}, {"rotation": "null", "translation": "null"}])
+@pytest.mark.parametrize(
+    ("videos", "placed"),
+    [("cam_0 cam_1 cam_2", {"cam_0": 0, "cam_2": 2}), ("cam_1 cam_2", {"cam_2": 2}), ("a b c", {"a": 0, "c": 2})],
+)
+def test_a_caliscope_camera_without_a_pose_is_skipped_and_its_video_gets_no_other(tmp_path, pose, videos, placed):
+    tables = {str(number): table(one) | {"cam_id": number} for number, one in enumerate(RIG[:3])}
+    tables["1"] = {"cam_id": 1, "size": RIG[1].size, "matrix": RIG[1].matrix.tolist(), **pose}
+    (tmp_path / "camera_array.toml").write_text(tomli_w.dumps({"cameras": tables}))
+    found = paired(tmp_path / "camera_array.toml", videos.split())
+    assert found.candidates.keys() == placed.keys()
+    for name, number in placed.items():
+        assert found.candidates[name][0].position == pytest.approx(RIG[number].position)
+    [lost] = set(videos.split()) - placed.keys()
+    assert found.why_missing(lost) == "has no pose in camera_array.toml"
+
+
+def test_qualisys_marker_cameras_are_skipped_unless_one_has_a_video(tmp_path):
+    path, _ = qualisys(tmp_path)
+    text = path.read_text()
+    for number, model in enumerate(["Miqus M3", "Miqus Video", "Arqus A12", "Oqus 210C"], 1):
+        text = text.replace(f'serial="cam0{number}"', f'serial="2658{number}" model="{model}"')
+    path.write_text(text.replace("<cameras>", '<cameras><camera active="1" serial="9" model="Oqus 700+"/>'))
+    assert [camera.name for camera in read_calibration(path)] == ["26582", "26584"]
+    assert paired(path, ["front", "side"]).candidates["side"][0].position == pytest.approx(RIG[3].position)
+    found = paired(path, ["run_Miqus_1_26581", "run_Miqus_2_26582"])
+    assert found.candidates["run_Miqus_1_26581"][0].position == pytest.approx(RIG[0].position)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b'{"cameras": []}', b"\x80\x04\x95\0\0", b"<Cameras><Camera/></Cameras>", b"%YAML:1.0\nK: 1", b"a = 1"],
+)
+def test_a_file_in_another_format_gets_the_list_of_ours(tmp_path, content):
+    (tmp_path / "rig").write_bytes(content)
+    with pytest.raises(InputError, match=r"rig: .*Pose2Sim.*Caliscope.*EasyMocap.*Qualisys"):
+        read_calibration(tmp_path / "rig")
+
+
+def test_a_file_of_lenses_alone_is_refused(tmp_path):
+    tables = {one.name: table(one) | {"rotation": [0, 0, 0], "translation": [0, 0, 0]} for one in RIG}
+    (tmp_path / "Calib.toml").write_text(tomli_w.dumps(tables))
+    with pytest.raises(InputError, match="only their lenses have been calibrated"):
+        read_calibration(tmp_path / "Calib.toml")
 
 
 @given(st.integers(0, 3), st.booleans())
