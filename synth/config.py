@@ -40,6 +40,7 @@ class DatasetConfig:
     feat_share: float = 0.0  # a tuck, an arch, the splits or sitting
     waist_up_share: float = 0.0  # of upright bodies: the legs are out of frame
     meeting_share: float = 0.0  # the two hands meet before the chest
+    pointing_share: float = 0.0  # of hands that are alone: the fingers point at the camera
     signing_share: float = 0.0  # of hands: flat, or with one or two fingers raised
     tongue_share: float = TONGUE_SHARE
 

@@ -146,6 +146,9 @@ class StillSampler:
         config, library, size = self._config, self._library, (self._config.width, self._config.height)
         figure, sky = self._figure(rng, person, np.zeros(3), meeting), sample_sky(rng, library)
         both_hands = meeting and config.part == "left_hand"
+        view = "hands" if both_hands else config.part
+        if view == "left_hand" and happens(rng, config.pointing_share):
+            view = "pointing"
         most_hidden = 1 - (_LEAST_VISIBLE_MEETING if both_hands else LEAST_VISIBLE)
         place = sample_place(rng, config)
         empty, cluttered, accompanied = rng.random(3) < [
@@ -169,7 +172,7 @@ class StillSampler:
 
         for _ in range(3 if config.part == "left_hand" else 12):  # Or the side that faces the body would be rare.
             lowest = -np.inf if place == "sky" and not fixtures else 0.1
-            camera = sample_camera(rng, "hands" if both_hands else config.part, figure.posed, points, size, lowest)
+            camera = sample_camera(rng, view, figure.posed, points, size, lowest)
             covered = hidden(camera, wanted, own) | veiled(camera, wanted, hair if minds_hair else [])
             if covered.mean() > most_hidden and not empty:
                 continue

@@ -16,5 +16,6 @@ dataset:
   clutter_share: 0.2
   held_object_share: 0.2
   meeting_share: 0.25
+  pointing_share: 0.2
   signing_share: 0.2
   empty_share: 0.04

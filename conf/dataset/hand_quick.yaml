@@ -13,5 +13,8 @@ dataset:
   floor_share: 0.08
   clutter_share: 0.15
   held_object_share: 0.12
+  meeting_share: 0.15
+  pointing_share: 0.2
+  signing_share: 0.25
   empty_share: 0.04
 labels: {parts: false}

@@ -16,9 +16,15 @@ from synth.sample.solids import unit
 from synth.scene import Mesh, Strands
 
 # For each part: the camera's distance in the part's radii, and how much of the frame the part spans.
-# "hands" frames a left hand that meets the right.
-_DISTANCES = {"body": (2, 10), "face": (4.5, 35), "left_hand": (3, 25), "hands": (5, 25)}
-_SPANS = {"body": (0.78, 0.9), "face": (0.52, 0.64), "left_hand": (0.62, 0.76), "hands": (0.45, 0.6)}
+# "hands" frames a left hand that meets the right, and "pointing" one whose fingers point at the camera.
+_DISTANCES = {"body": (2, 10), "face": (4.5, 35), "left_hand": (3, 25), "hands": (5, 25), "pointing": (3, 25)}
+_SPANS = {
+    "body": (0.78, 0.9),
+    "face": (0.52, 0.64),
+    "left_hand": (0.62, 0.76),
+    "hands": (0.45, 0.6),
+    "pointing": (0.55, 0.72),
+}
 _USUAL_CAMERA_SHARE = 0.55  # of bodies: from where people put cameras, and the others from anywhere
 
 
@@ -40,6 +46,9 @@ def _viewpoint(rng: np.random.Generator, part: str, posed: PosedBody) -> np.ndar
         return posed.rotations[JOINT["left_wrist"]] @ unit(
             rng.normal([0.2, pick(rng, (-1.3, -1.3, 0, 1.3)), 0], [0.6, 0.6, 0.85])
         )
+    if part == "pointing":  # From beyond the knuckles, or beyond the tip of the index finger.
+        wrist, base, last = posed.joints[[JOINT["left_wrist"], JOINT["left_index1"], JOINT["left_index3"]]]
+        return unit(unit(pick(rng, (base, last)) - wrist) + rng.normal(0, 0.3, 3))
     if part == "hands":
         ahead, left, up = direction(rng.normal(0, 0.65), rng.normal(0.15, 0.35))
         return posed.rotations[JOINT["spine3"]] @ [left, up, ahead]

@@ -93,6 +93,13 @@ def sample_hand(rng: np.random.Generator, library: Library, signing: bool = Fals
     return hand
 
 
+def flat_hand(rng: np.random.Generator) -> Float[Tensor, "15 3 3"]:
+    """With the thumb beside the palm, as it lies against another hand."""
+    values = _values(rng, rng.normal(0.02, 0.04, (5, 3)), pick(rng, (0.9, rng.uniform(0.3, 0.9))))
+    values[OPPOSITION] = rng.uniform(-0.1, 0.1)
+    return _posed(values)
+
+
 def grip(rng: np.random.Generator, radius: float) -> Float[Tensor, "15 3 3"]:
     """Closed around something of this radius, on the mean body."""
     curl = np.interp(radius, [0.01, 0.02, 0.035, 0.06, 0.12], [0.72, 0.55, 0.38, 0.22, 0.1])

@@ -11,9 +11,14 @@ from soma.skeleton import HAND_JOINTS, JOINT, LEFT_ARM, mirror_pose
 from synth.body import RestingBody
 from synth.sample.draws import pick
 from synth.sample.fingers import finger_chains
+from synth.sample.hands import flat_hand
 
 _FLEXIONS = roma.rotvec_to_rotmat(torch.linspace(0.3, 2.6, 200)[:, None] * torch.tensor([0.0, -1, 0]))
 _GAPS = torch.linspace(0, 0.3, 75)[:, None]  # Metres, by which the hands are drawn apart until they are clear.
+_TOUCHING = 10  # About the gap at which flat hands touch.
+_WIDEST_CLEARANCE = 0.05
+_PALM_NORMAL = torch.tensor([0.0, -1, 0])
+_FLAT_SHARE = 0.45  # of pairs: palm on palm, or a palm on the back of the other hand
 _MIRROR = torch.tensor([-1.0, 1, 1])
 _FINGER_RADIUS, _PALM_RADIUS, _ARM_RADIUS = 0.008, 0.014, 0.024
 _FOREARM = torch.tensor([0.0, 0.15, 0.3, 0.45])[:, None]  # Shares of the way from the wrist to the elbow.
@@ -33,20 +38,40 @@ def _hand_spheres(joints: Tensor, pose: Tensor) -> tuple[Tensor, Tensor]:
     return torch.cat([fingers, palm]), radii
 
 
-def _reach(rng: np.random.Generator, joints: Tensor, pose: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Left arms that put one spot of the hand on each target, the spheres that fill each, and their radii."""
+def _wrist_turns(rng: np.random.Generator, count: int) -> Tensor:
+    twists = _floats(rng.uniform([-1.5, 0, 0], [1.4, 0, 0], (count, 3)))
+    bends = _floats(rng.normal([0, 0, 0.1], [0, 0.2, 0.4], (count, 3)))
+    return roma.rotvec_to_rotmat(twists) @ roma.rotvec_to_rotmat(bends)
+
+
+def _reach(
+    rng: np.random.Generator, joints: Tensor, pose: Tensor, targets: Tensor, facing: Tensor | None
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Left arms that put one spot of the hand on each target, the spheres that fill each, and their radii.
+
+    With `facing`, the spot is on the palm, and the wrist turns the palm as nearly that way as it can.
+    """
     shoulder, elbow, wrist = joints[LEFT_ARM[1:]]
-    upper, fore = elbow - shoulder, wrist - elbow
-    twist, bend = _floats([[rng.uniform(-1.5, 1.4), 0, 0], [0, rng.normal(0, 0.2), rng.normal(0.1, 0.4)]])
-    turn = roma.rotvec_to_rotmat(twist) @ roma.rotvec_to_rotmat(bend)
+    upper, fore, aims = elbow - shoulder, wrist - elbow, targets - shoulder
     centres, radii = _hand_spheres(joints, pose)
-    spheres = torch.cat([fore + centres @ turn.T, (1 - _FOREARM) * fore])
-    spots, aims = upper + _FLEXIONS @ spheres[rng.integers(len(centres))], targets - shoulder
-    flexion = (spots.norm(dim=1) - aims.norm(dim=1, keepdim=True)).abs().argmin(1)
+    spot = centres[int(rng.choice(len(centres) if facing is None else np.flatnonzero(radii == _PALM_RADIUS)))]
     elbow_side = _floats([rng.uniform(0.1, 1.6), -1, 0]).expand_as(aims)
-    swings = frame(aims, elbow_side) @ frame(spots[flexion], upper.expand_as(aims)).mT
-    arms = torch.stack(torch.broadcast_tensors(torch.eye(3), swings, _FLEXIONS[flexion], turn), 1)
-    placed = shoulder + (upper + spheres @ _FLEXIONS[flexion].mT) @ swings.mT
+
+    def shoulders_and_elbows(turn: Tensor) -> tuple[Tensor, Tensor]:
+        spots = upper + _FLEXIONS @ (fore + turn @ spot)
+        flexion = (spots.norm(dim=1) - aims.norm(dim=1, keepdim=True)).abs().argmin(1)
+        return frame(aims, elbow_side) @ frame(spots[flexion], upper.expand_as(aims)).mT, _FLEXIONS[flexion]
+
+    turns = _wrist_turns(rng, 1 if facing is None else 200)
+    turn = turns[0]
+    swings, flexions = shoulders_and_elbows(turn)
+    if facing is not None:
+        for _ in range(2):  # The wrist's turn moves the spot, and so the arm.
+            turn = turns[(swings[_TOUCHING] @ flexions[_TOUCHING] @ turns @ _PALM_NORMAL @ facing).argmax()]
+            swings, flexions = shoulders_and_elbows(turn)
+    arms = torch.stack(torch.broadcast_tensors(torch.eye(3), swings, flexions, turn), 1)
+    spheres = torch.cat([fore + centres @ turn.T, (1 - _FOREARM) * fore])
+    placed = shoulder + (upper + spheres @ flexions.mT) @ swings.mT
     return arms, placed, torch.cat([radii, torch.full((len(_FOREARM),), _ARM_RADIUS)])
 
 
@@ -54,20 +79,37 @@ def with_hands_meeting(
     rng: np.random.Generator, rest: RestingBody, pose: Float[Tensor, "54 3 3"]
 ) -> Float[Tensor, "54 3 3"]:
     """Mostly the hands touch. Three pairs in ten are mirror images."""
+    for _ in range(5):
+        met, clearance = _meeting(rng, rest, pose)
+        if clearance < _WIDEST_CLEARANCE:
+            break
+    return met
+
+
+def _meeting(rng: np.random.Generator, rest: RestingBody, pose: Tensor) -> tuple[Tensor, float]:
+    """A pose, and the space between its hands in metres. Forearms that are in each other's way leave a wide one."""
     joints, mirrored = torch.tensor(rest.joints), rng.random() < 0.3
     place = _floats([rng.normal(0, 0.05) * (not mirrored), rng.uniform(-0.25, 0.08), rng.uniform(0.24, 0.42)])
     place = joints[JOINT["neck"]] + rest.size * place
     apart = torch.nn.functional.normalize(_floats([1, 0, 0] if mirrored else rng.normal([0.7, 0, 0], 0.7)), dim=0)
     pose, other = pose.clone(), mirror_pose(pose)
-    arms, ours, radii = _reach(rng, joints, pose, place + apart * _GAPS / 2)
+    left_facing = right_facing = None
+    if rng.random() < _FLAT_SHARE:
+        left_side, right_side = (1, 1) if mirrored else pick(rng, ((1, 1), (1, 1), (1, -1), (-1, 1)))
+        left_facing, right_facing = -left_side * apart, right_side * apart * _MIRROR
+        for each in (pose, other):
+            if rng.random() < 0.75:
+                each[HAND_JOINTS["left"]] = flat_hand(rng)
+    arms, ours, radii = _reach(rng, joints, pose, place + apart * _GAPS / 2, left_facing)
     if mirrored:
         other_arms, theirs, other[HAND_JOINTS["left"]] = arms, ours, pose[HAND_JOINTS["left"]]
     else:
-        other_arms, theirs, _ = _reach(rng, joints, other, (place - apart * _GAPS / 2) * _MIRROR)
-    overlapping = (torch.cdist(ours, theirs * _MIRROR) < rest.size * (radii + radii[:, None])).flatten(1).any(1)
+        other_arms, theirs, _ = _reach(rng, joints, other, (place - apart * _GAPS / 2) * _MIRROR, right_facing)
+    clearances = torch.cdist(ours, theirs * _MIRROR) - rest.size * (radii + radii[:, None])
+    overlapping = (clearances < 0).flatten(1).any(1)
     step = int((overlapping * torch.arange(1, len(_GAPS) + 1)).max()) + pick(rng, (0, 0, 0, int(rng.integers(12))))
     step = min(step, len(_GAPS) - 1)
     other[LEFT_ARM] = other_arms[step]
     pose = mirror_pose(other)
     pose[LEFT_ARM] = arms[step]
-    return pose
+    return pose, float(clearances[step, : -len(_FOREARM), : -len(_FOREARM)].min())

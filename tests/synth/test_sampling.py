@@ -25,6 +25,7 @@ from synth.sample.hands import sample_hand
 from synth.sample.meeting import with_hands_meeting
 from synth.sample.person import sample_person
 from synth.sample.poses import PoseSampler, poses_from_prior, rarity_weights
+from synth.sample.solids import unit
 from synth.scene import Strands
 from synth.stills import StillSampler, key_points
 
@@ -45,7 +46,7 @@ def test_an_arm_through_the_chest_is_caught_and_never_sampled(assets):
     joints[JOINT["left_wrist"]] = joints[JOINT["spine2"]]
     assert passes_through_itself(joints)
     sampler, rng = PoseSampler(load_library(assets).motion), np.random.default_rng(0)
-    poses = torch.stack([sampler.sample(rng, torch.tensor(body().joints)) for _ in range(60)])
+    poses = torch.stack([sampler.sample(rng, torch.tensor(body().joints))[0] for _ in range(60)])
     posed = body().points(Parameters(torch.zeros(IDENTITY_SIZE), whole(poses), torch.zeros(60, 3)))
     assert not any(passes_through_itself(one[:22].numpy()) for one in posed.joints)
 
@@ -53,7 +54,7 @@ def test_an_arm_through_the_chest_is_caught_and_never_sampled(assets):
 def test_feats_split_the_legs_and_bring_the_knees_to_the_chest(assets):
     def reach(share):
         sampler, rng = PoseSampler(load_library(assets).motion, share), np.random.default_rng(0)
-        poses = torch.stack([sampler.sample(rng, torch.tensor(body().joints)) for _ in range(100)])
+        poses = torch.stack([sampler.sample(rng, torch.tensor(body().joints))[0] for _ in range(100)])
         joints = body().points(Parameters(torch.zeros(IDENTITY_SIZE), whole(poses), torch.zeros(100, 3))).joints
         knees, neck = joints[:, [JOINT["left_knee"], JOINT["right_knee"]]], joints[:, [JOINT["neck"]]]
         apart, tucked = knees.diff(dim=1).norm(dim=-1) > 0.7, (knees - neck).norm(dim=-1).amax(1) < 0.45
@@ -172,7 +173,7 @@ def test_a_waist_up_view_keeps_the_head_and_loses_the_feet(assets):
 def test_hands_that_meet_are_close_but_seldom_inside_each_other():
     rng, library, skin = np.random.default_rng(0), load_library(None), body().is_skin
     left, right = (skin & (body().share(f"{side}_wrist") > 0.9) for side in ("left", "right"))
-    gaps, depths = [], []
+    gaps, depths, contacts = [], [], []
     for _ in range(40):
         pose = whole_pose(torch.eye(3).repeat(22, 1, 1), *(sample_hand(rng, library) for _ in range(2)))
         posed = body().pose(
@@ -181,10 +182,27 @@ def test_hands_that_meet_are_close_but_seldom_inside_each_other():
         distances, nearest = KDTree(posed.vertices[right]).query(posed.vertices[left])
         outward = ((posed.vertices[left] - posed.vertices[right][nearest]) * posed.normals[right][nearest]).sum(1)
         gaps.append(distances.min())
+        contacts.append((distances < 0.02).mean())
         depths.append(-outward[distances < 0.015].min(initial=0))
         assert posed.joints[JOINT["left_wrist"], 2] > posed.joints[JOINT["spine3"], 2] + 0.05
     assert np.median(gaps) < 0.008 and max(gaps) < 0.07
     assert np.quantile(depths, 0.8) < 0.008
+    assert np.mean(contacts) > 0.09  # Without the pairs that lie flat on each other: 0.06.
+
+
+def test_some_hands_point_at_the_camera():
+    def end_on(share):
+        shares = [f"dataset.pointing_share={share}", "dataset.meeting_share=0", "dataset.empty_share=0"]
+        sampler, cosines = (
+            StillSampler(config("hand_quick", *shares, "dataset.texture_size=32"), load_library(None), 0),
+            [],
+        )
+        for still, _ in map(sampler.sample, range(16)):
+            wrist, knuckle = still.subject.posed.joints[[JOINT["left_wrist"], JOINT["left_middle1"]]]
+            cosines.append(unit(knuckle - wrist) @ unit(still.camera.position - wrist))
+        return np.mean(np.array(cosines) > np.cos(np.radians(45)))
+
+    assert end_on(1) > 0.6 and end_on(0) < 0.3
 
 
 def test_a_signing_hand_often_raises_the_little_finger_alone():

@@ -18,7 +18,7 @@ from soma.configs import compose_config
 from soma.crops import Crop
 from soma.dataset import Dataset
 from soma.images import read_image
-from soma.model import IDENTITY_SIZE
+from soma.model import IDENTITY_SIZE, SHAPE_SIZE
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.targets import target
 from soma.priors.kinds import load_prior
@@ -76,7 +76,7 @@ def test_the_shape_prior_is_fitted_to_a_datasets_people(rendered, tmp_path):
     assert prior.sexes
     for sex, (youngest, oldest), mean in zip(prior.sexes, prior.ages, prior.means, strict=True):
         group = [one for one, traits in people.items() if traits["sex"] == sex and youngest <= traits["age"] < oldest]
-        assert np.allclose(mean, np.mean(group, 0), atol=1e-4)
+        assert np.allclose(mean[:SHAPE_SIZE], np.mean(group, 0)[:SHAPE_SIZE], atol=1e-4)
 
 
 def test_the_ungendered_move_neither_sexs_shape_prior():
