@@ -41,7 +41,8 @@ def clip_frames(clip: Clip) -> Iterator[Frame]:
         frames = decoded(file, stream)
         if file.format.name == "avi" and codec.has_b_frames and codec.name != "mpeg4":
             frames = map(_stamped_as_decoded, frames)
-        for frame in progressive(frames, codec.field_order):
+        field_order = getattr(codec, "field_order", 0)  # PyAV 17 does not give it.
+        for frame in progressive(frames, field_order):
             yield Frame(clock.tick(frame.time), partial(converter.picture, frame))
 
 

@@ -65,9 +65,9 @@ def test_a_rotation_tag_is_applied(tmp_path):
 
 
 def encode(path, codec, pixel_format, images, **properties):
-    """x265 crashes on very small frames."""
+    """x265 crashes on very small frames, and may stamp two frames wrongly if it can reorder them."""
     with av.open(str(path), "w") as container:
-        options = {"x265-params": "log-level=none"} if codec == "libx265" else {}
+        options = {"x265-params": "log-level=none:bframes=0"} if codec == "libx265" else {}
         stream = container.add_stream(codec, 25, options, width=images[0].shape[1], height=images[0].shape[0])
         stream.codec_context.pix_fmt = pixel_format
         for name, value in properties.items():
