@@ -82,7 +82,8 @@ def _check_folder(folder: OutputFolder, sources: Sources, options: Options) -> N
     folder.refuse_foreign([CAMERAS_FILE, SUMMARY_FILE, OVERLAY_FILE, MOTION_FILE.as_posix(), *exports])
     part = "left_hand" if options.part == "hand" else options.part
     extent = Extent.of_views(views, options.people or _USUAL_CROWD, part)
-    still_to_cache = max(0, landmark_bytes(extent) - folder.cached_bytes())
+    caches = 2 if sources.detections and not sources.only_detections else 1  # Without the keypoints, and with them.
+    still_to_cache = max(0, caches * landmark_bytes(extent) - folder.cached_bytes())
     folder.check_space(still_to_cache + _output_bytes(extent, sources, options))
 
 

@@ -1,4 +1,4 @@
-"""How much of the disk a take needs. Each figure is a measured one, rounded up; a test holds them to the files."""
+"""How much of the disk a take needs. Each figure is a measured one, rounded up."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from fit.result import Result
 
 _BLOCK_BYTES = 4096  # A file takes up whole blocks.
 _LANDMARK_BYTES = 20_000  # of one person in one image, with their face and hands
-_OVERLAY_BYTES_A_PIXEL = 0.03
+_OVERLAY_BYTES_A_PIXEL = 0.03  # A tripod's footage takes under 0.01, and a moving or grainy picture more.
 _OVERLAY_FIRST_FRAMES = 10  # The first frame costs as much as this many later ones.
 _SUMMARY_BYTES_AN_IMAGE = 30
 _OPENPOSE_BYTES = 4500  # of one person in one image, with the file's line in the list
