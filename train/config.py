@@ -38,10 +38,10 @@ class AugmentConfig:
     occluded: float = 0.15
     faceless: float = 0.0  # the face, or a body's whole head, is blurred, pixelated or covered
     other_hand: float = 0.0  # mirrored, and labelled as absent
-    motion_blur: float = 0.11
-    limb_blur: float = 0.1  # a body whose forearms or shanks alone are blurred by motion
-    dim: float = 0.06  # underexposed and noisy
-    video: float = 0.18  # compressed as H.264
+    motion_blur: float = 0.09
+    limb_blur: float = 0.08  # a body whose forearms or shanks alone are blurred by motion
+    dim: float = 0.05  # underexposed and noisy
+    video: float = 0.14  # compressed as H.264
     low_resolution: float = 0.2
     lowest_resolution: float = 0.25  # of the crop's own
 

@@ -59,7 +59,7 @@ def video_compressed(image: Image, quantiser: int) -> Image:
     """As a frame of H.264, which smooths detail away where JPEG leaves blocks and ringing."""
     height, width = image.shape[:2]
     right, below = (max(side % 2, _LEAST_VIDEO_PX - side) for side in (width, height))  # Sides must be even.
-    frame = av.VideoFrame.from_ndarray(cv2.copyMakeBorder(image, 0, below, 0, right, cv2.BORDER_REPLICATE), "rgb24")
+    frame = av.VideoFrame.from_ndarray(np.pad(image, ((0, below), (0, right), (0, 0)), "edge"), "rgb24")
     encoder, decoder = av.CodecContext.create("libx264", "w"), av.CodecContext.create("h264", "r")
     encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, "yuv420p"
     encoder.time_base, encoder.options = Fraction(1, 30), {"qp": str(quantiser), "preset": "veryfast"}

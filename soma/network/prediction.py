@@ -1,6 +1,7 @@
 """What a head returns. Positions and sigmas are in the crop's coordinates."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from jaxtyping import Float
@@ -46,5 +47,5 @@ class Prediction:
 
     def cpu(self) -> "Prediction":
         """Without the heatmaps."""
-        tensors = {name: value.cpu() for name, value in vars(self).items() if isinstance(value, Tensor)}
+        tensors: dict[str, Any] = {name: value.cpu() for name, value in vars(self).items() if isinstance(value, Tensor)}
         return Prediction(**tensors)

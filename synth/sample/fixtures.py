@@ -67,7 +67,7 @@ def sample_seat(rng: np.random.Generator, posed: PosedBody) -> Mesh | None:
         gap = pick(rng, (0.0, 0.5 * back_height))
         parts.append(_block((rear - 0.03, -half_width, top + gap), (rear, half_width, top + back_height)))
         parts += [box([rear, side * half_width, top + back_height / 2], [0.03, 0.03, back_height]) for side in (-1, 1)]
-    seat = joined(parts).painted(pick(rng, (*WOODS, colour(rng), colour(rng)))).moved(rotation, origin)
+    seat = joined(parts).painted(np.array(pick(rng, (*WOODS, colour(rng), colour(rng))))).moved(rotation, origin)
     return seat.mesh(plain(np.ones(3)), Segment.SURROUNDINGS, smooth=False)
 
 
