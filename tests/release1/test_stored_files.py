@@ -138,7 +138,10 @@ def test_a_result_exports_the_same_files(copy_of, name):
     api.export(folder, "meshes", "angles", "openpose")
 
     for path, text in tables.items():
-        assert_same_table(path.read_text(), text, tolerances[path.name])
+        lines = path.read_text().splitlines(keepends=True)
+        if path.name == "face.csv":  # A short take's last row is repeated, to show Unreal the timecodes' rate.
+            lines = lines[: text.count("\n")]
+        assert_same_table("".join(lines), text, tolerances[path.name])
     [skin] = trimesh.load(folder / "person_0" / "motion.glb", process=False).geometry.values()
     assert_close(skin.vertices[::STRIDE], expected["glb_vertices"])
     if name == "body":
@@ -190,7 +193,7 @@ def test_the_hand_space_and_the_shape_prior_give_the_same_energy():
     energy = weights.hand_space().first(6).energy(torch.tensor(expected["hand_poses"]))
     assert energy.numpy() == pytest.approx(expected["hand_space"], rel=1e-4)
     people = Dataset(FILES / "dataset").subjects(range(3))
-    densities = [float(weights.shape_prior().log_prob(person.parameters.identity)) for person in people]
+    densities = [float(weights.shape_prior().log_prob(person.parameters.identity[:113])) for person in people]
     assert densities == pytest.approx(expected["shape_prior"], rel=1e-4)
 
 

@@ -153,6 +153,7 @@ def test_the_shape_density_is_the_mixtures_marginal(seed, size):
     assert float(prior.log_prob(identity)) == pytest.approx(float(mixture.log_prob(identity)), abs=0.02)
 
 
+@pytest.mark.extras
 def test_the_build_command_makes_the_shipped_model_again(tmp_path):
     """From a tenth of the people, so the bases, the mean body and the weights about its knuckles differ a little."""
     report = succeed("soma.build", tmp_path, "--people", 200).stdout
