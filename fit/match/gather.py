@@ -15,6 +15,7 @@ from soma.points import PARTS
 
 VELOCITY_SECONDS = 0.04  # A velocity is measured this far to each side, and holds for about as long.
 _LONGEST_STEP_SECONDS = 0.07
+_LONGEST_HOLD_SECONDS = 0.1  # A view says nothing of a moment that is further from its nearest frame.
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"]) ->
         slack = frame_period(track.timestamps) / 2
         reach = max(VELOCITY_SECONDS, 2 * slack) * np.array([-1, 0, 1])
         running = (timestamps >= track.timestamps[0] - slack) & (timestamps <= track.timestamps[-1] + slack)
-        for frame in np.flatnonzero(running):
+        to_nearest = np.abs(track.timestamps[track.place(timestamps).round().astype(int)] - timestamps)
+        for frame in np.flatnonzero(running & (to_nearest <= max(_LONGEST_HOLD_SECONDS, 2 * slack))):
             moments = (timestamps[frame] + reach).clip(track.timestamps[0], track.timestamps[-1])
             earlier, place, later = track.place(moments)
             for part, nearest in track.sightings(round(place)).items():

@@ -141,6 +141,13 @@ def test_frames_between_the_looks_are_filled_in():
     assert errors(result, truth)[0] < 6
 
 
+def test_a_view_sees_nothing_in_the_frames_that_it_missed():
+    body = witnesses(observe(np.array([0.0]), 1.0)[0])[0].looks[0][0].main
+    track = Track((336, 448), np.r_[0:10, 13:20, 50:60] / 30, lambda _: {"body": body})
+    seen = gather([track], np.arange(60) / 30).seen[0]
+    assert seen[:22].all() and not seen[23:47].any() and seen[48:].all()
+
+
 def test_no_limb_is_put_halfway_between_two_looks_that_disagree_on_left_and_right():
     body = witnesses(observe(np.array([0.0]), 1.0)[0])[0].looks[0][0].main
     looks = [body, replace(body, points_px=body.points_px[mirror_permutation("body")] + [1, 0])]
