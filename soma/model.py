@@ -181,7 +181,7 @@ class Soma(nn.Module):
         return Posed((shift + x * rest_x + y * rest_y + z * rest_z).mT, joints, turned)
 
     def _correctives(self, rotations: Float[Tensor, "*batch 54 3 3"]) -> Float[Tensor, "*batch vertices 3"]:
-        features = (rotations - torch.eye(3, device=rotations.device)).flatten(-2).unbind(-2)
+        features = (rotations - torch.eye(3, dtype=rotations.dtype, device=rotations.device)).flatten(-2).unbind(-2)
         blocks = self.corrective_offsets.split(self._corrective_counts, 1)
         offsets = torch.cat([feature @ block.flatten(1) for feature, block in zip(features, blocks, strict=True)], -1)
         slots = (3 * self.corrective_vertices[:, None] + torch.arange(3, device=rotations.device)).flatten()

@@ -7,6 +7,8 @@ from jaxtyping import Float, Int
 
 from soma.cameras import Camera
 
+_FURTHEST_PX = 1e9  # A distorting lens throws points beside it so far that their products would overflow.
+
 
 def visible_triangles(
     camera: Camera, vertices_world: Float[np.ndarray, "vertices 3"], triangles: Int[np.ndarray, "faces 3"]
@@ -14,7 +16,7 @@ def visible_triangles(
     """The nearest front-facing triangle at each pixel's centre, or -1."""
     # A row for each corner, since numpy is slow along a short last axis.
     values = np.vstack([camera.project(vertices_world).T, camera.depths(vertices_world)], dtype=np.float32)
-    xs, ys, depths = values.take(triangles.T, 1)
+    xs, ys, depths = values.clip(-_FURTHEST_PX, _FURTHEST_PX).take(triangles.T, 1)
     (left, widths), (top, heights) = (_pixels(one, size) for one, size in zip((xs, ys), camera.size, strict=True))
     facing = (xs[1] - xs[0]) * (ys[2] - ys[1]) < (ys[1] - ys[0]) * (xs[2] - xs[1])
     drawn = np.flatnonzero(facing & (widths > 0) & (heights > 0) & (reduce(np.minimum, depths) > 0.05))

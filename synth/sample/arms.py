@@ -55,6 +55,7 @@ def _placed(
     def offset(*vector: float) -> Tensor:
         return trunk * torch.tensor(rng.normal(vector, 0.012), dtype=torch.float32)
 
+    toward: tuple[float, float, float]
     if style == "on hip":
         target, toward, wrist = hips + pelvis @ offset(0.38, 0.28, 0), (1, 0, -0.5), rotation("XZ", 40, 30)
     elif style == "crossed":

@@ -120,8 +120,9 @@ def _gait(rng: np.random.Generator, stride: np.ndarray, size: float, lean: float
     phase, abduction, toe_out = rng.uniform(0, 100), rng.normal(-1, 1.5), rng.normal(5, 5)
 
     def leg(percent: float) -> Leg:
-        thigh, knee, heel_lift = (size * np.interp(percent, stride[:, 0], curve, period=100) for curve in stride.T[1:])
-        return Leg(thigh + rng.normal(0, 1.5), knee + rng.normal(0, 2), abduction, toe_out, heel_lift, bool(knee > 45))
+        angles = (np.interp(percent, stride[:, 0], curve, period=100) for curve in stride.T[1:])
+        thigh, knee, heel_lift = (size * float(angle) for angle in angles)
+        return Leg(thigh + rng.normal(0, 1.5), knee + rng.normal(0, 2), abduction, toe_out, heel_lift, knee > 45)
 
     left, right = leg(phase), leg(phase + 50)
     swing = (right.thigh - left.thigh) * rng.uniform(0.2, 0.7)
