@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
-UV_REQUIREMENT = "uv>=0.9"
+UV_REQUIREMENT = "uv>=0.13"
 CPU_BUILD = ["--torch-backend", "cpu"]  # It covers torchvision too, whose build must be torch's.
 IMPATIENT = {"UV_HTTP_RETRIES": "1", "UV_HTTP_TIMEOUT": "10"}
 
