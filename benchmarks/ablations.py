@@ -16,28 +16,28 @@ import numpy as np
 from accuracy import captured, print_table, rendered_takes
 from metrics import take_errors
 
-from fit.capture.inputs import Witness
-from fit.keypoints.folders import Detections
-from fit.keypoints.lift import Lifter
-from fit.keypoints.looks import looks_alone, looks_beside
-from fit.observe.sighting import Sighting
+from fit.data.detection import Detection
+from fit.data.view_observations import ViewObservations
+from fit.inputs.keypoints.folders import KeypointFolder
 from fit.options import ADDITIONS, POSE_PRIORS, Method
+from fit.tracking.keypoints import looks_alone, looks_beside
+from fit.tracking.lift import Lifter
 from fit.weights import Weights
-from soma.cameras import Camera
+from soma.body.names import KEYPOINT_NAMES
 from soma.errors import reported
-from soma.motion import Motion
-from soma.names import KEYPOINT_NAMES
-from soma.openpose import BODY_FIELD
-from soma.runtime import tune_process
+from soma.formats.motion import Motion
+from soma.geometry.cameras import Camera
+from soma.landmarks.openpose import BODY_FIELD
+from soma.runtime.process import tune_process
 
 _NOISE_PX = 2.0
 _PLAIN = Method(additions=frozenset())
 _COLUMNS = {1: ("MPJPE", "PA-MPJPE", "Jitter"), 4: ("MPJPE", "Hand vertices", "Shape", "Jitter")}
-Change = Callable[[Witness], Witness]
+Change = Callable[[ViewObservations], ViewObservations]
 
 
-def _each_sighting(change: Callable[[Sighting], Sighting]) -> Change:
-    def changed(witness: Witness) -> Witness:
+def _each_sighting(change: Callable[[Detection], Detection]) -> Change:
+    def changed(witness: ViewObservations) -> ViewObservations:
         looks = [
             {
                 number: replace(seen, parts={name: change(one) for name, one in seen.parts.items()})
@@ -50,27 +50,27 @@ def _each_sighting(change: Callable[[Sighting], Sighting]) -> Change:
     return changed
 
 
-def _without_sigma(sighting: Sighting) -> Sighting:
+def _without_sigma(sighting: Detection) -> Detection:
     return replace(sighting, sigmas_px=np.full_like(sighting.sigmas_px, np.median(sighting.sigmas_px)))
 
 
-def _without_pose(sighting: Sighting) -> Sighting:
+def _without_pose(sighting: Detection) -> Detection:
     """The body's root stays, since it only chooses among PnP's answers."""
     at_rest = np.concatenate([sighting.rotations[:1], 0 * sighting.rotations[1:] + np.eye(3, dtype=np.float32)])
     return replace(sighting, rotations=at_rest) if sighting.part == "body" else sighting
 
 
-def _detections(folder: Path, frames: dict[int, np.ndarray]) -> Detections:
+def _detections(folder: Path, frames: dict[int, np.ndarray]) -> KeypointFolder:
     folder.mkdir(parents=True, exist_ok=True)
     for frame, points in frames.items():
         (folder / f"{frame}.json").write_text(json.dumps({"people": [{BODY_FIELD: points.ravel().tolist()}]}))
-    return Detections(folder, {frame: folder / f"{frame}.json" for frame in frames}, "COCO_133")
+    return KeypointFolder(folder, {frame: folder / f"{frame}.json" for frame in frames}, "COCO_133")
 
 
 def _changes(folder: Path, cameras: list[Camera], truth: Motion, weights: Weights) -> dict[str, Change]:
     lifter = Lifter(weights.pose_prior("body", "vae"))
 
-    def own(witness: Witness) -> Detections:
+    def own(witness: ViewObservations) -> KeypointFolder:
         frames = {}
         for frame, look in zip(witness.looked.tolist(), witness.looks, strict=True):
             for seen in list(look.values())[:1]:
@@ -79,7 +79,7 @@ def _changes(folder: Path, cameras: list[Camera], truth: Motion, weights: Weight
                 frames[frame] = rows * (np.arange(133) < 23)[:, None]
         return _detections(folder / "own" / witness.name, frames)
 
-    def true(witness: Witness) -> Detections:
+    def true(witness: ViewObservations) -> KeypointFolder:
         view = [camera.name for camera in cameras].index(witness.name)
         pixels = cameras[view].project(truth.keypoints)
         pixels = pixels + np.random.default_rng(view).normal(0, _NOISE_PX, pixels.shape)
@@ -87,8 +87,8 @@ def _changes(folder: Path, cameras: list[Camera], truth: Motion, weights: Weight
         shown = inside & np.array([not name.startswith("face") for name in KEYPOINT_NAMES])[:, None]
         return _detections(folder / "true" / witness.name, dict(enumerate(np.dstack([pixels, shown]))))
 
-    def alone(source: Callable[[Witness], Detections], every_frame: bool) -> Change:
-        def changed(witness: Witness) -> Witness:
+    def alone(source: Callable[[ViewObservations], KeypointFolder], every_frame: bool) -> Change:
+        def changed(witness: ViewObservations) -> ViewObservations:
             looked = np.arange(len(witness.timestamps)) if every_frame else witness.looked
             looks = list(looks_alone(witness.timestamps, source(witness), lifter, 1, int))
             return replace(witness, looked=looked, looks=[looks[frame] for frame in looked])

@@ -19,29 +19,29 @@ import torch
 from metrics import aligned, gaze_degrees, millimetres, take_errors
 from tqdm import tqdm
 
-from fit.calibration.pairing import Calibration
-from fit.capture.inputs import Brief, Witness
-from fit.capture.take import capture
-from fit.capture.witnesses import observe
-from fit.footage.views import open_views
-from fit.observe.colours import colours_of
-from fit.observe.detect import find_all
-from fit.observe.looks import Seen
+from fit.data.frame_detections import PersonDetection
+from fit.data.view_observations import Brief, ViewObservations
+from fit.inputs.calibration.pairing import Calibration
+from fit.inputs.footage.views import open_views
+from fit.inputs.take import Take
+from fit.motion.capture import capture
 from fit.options import Method
 from fit.output.folder import OutputFolder
-from fit.sources import Sources
+from fit.tracking.colours import colours_of
+from fit.tracking.detect import find_all
+from fit.tracking.observe import observe
 from fit.weights import Weights
-from soma.camera_file import CAMERAS_FILE, read_cameras
-from soma.cameras import Camera
-from soma.crops import Crop
-from soma.dataset import Dataset, Segment
+from soma.body.names import EXPRESSION_NAMES, KEYPOINT
 from soma.errors import reported
-from soma.images import Image, read_image
-from soma.motion import MOTION_FILE, Motion
-from soma.names import EXPRESSION_NAMES, KEYPOINT
-from soma.points import framing_points, point_set
-from soma.runtime import tune_process
-from soma.storage import read_json
+from soma.formats.camera_file import CAMERAS_FILE, read_cameras
+from soma.formats.dataset import Dataset, Segment
+from soma.formats.images import Image, read_image
+from soma.formats.motion import MOTION_FILE, Motion
+from soma.geometry.cameras import Camera
+from soma.landmarks.crops import Crop
+from soma.landmarks.points import framing_points, point_set
+from soma.runtime.process import tune_process
+from soma.runtime.storage import read_json
 
 RIGS = {1: [0], 2: [0, 2], 4: [0, 2, 4, 6], 8: list(range(8))}
 _TAKE = ("dataset=take", "count=36", "dataset.cameras=8", "dataset.width=540", "dataset.height=720")
@@ -68,7 +68,7 @@ def print_table(title: str, rows: Mapping[str, Sequence[Mapping[str, float]]]) -
 
 
 def captured(
-    witnesses: Sequence[Witness],
+    witnesses: Sequence[ViewObservations],
     weights: Weights,
     part: str,
     cameras: Sequence[Camera] | None,
@@ -82,13 +82,13 @@ def captured(
 
 def rendered_takes(
     options: argparse.Namespace, weights: Weights
-) -> Iterator[tuple[Path, dict[int, list[Witness]], list[Camera], Motion]]:
+) -> Iterator[tuple[Path, dict[int, list[ViewObservations]], list[Camera], Motion]]:
     """With the witnesses of each rig, by its number of cameras."""
     for seed in range(_FIRST_SEED, _FIRST_SEED + options.count):
         folder = _render(options, f"take_{seed}", *_TAKE, f"seed={seed}")
         views, cameras = open_views(folder / "videos"), read_cameras(folder / "truth" / CAMERAS_FILE)
         alone, together = (  # `fit` looks harder at a single view.
-            observe(Sources(some, None, []), Brief(weights), OutputFolder(folder / f"of_{len(some)}"))
+            observe(Take(some, None, []), Brief(weights), OutputFolder(folder / f"of_{len(some)}"))
             for some in (views[:1], views)
         )
         rigs = {count: [together[view] for view in used] for count, used in RIGS.items()} | {1: alone}
@@ -108,8 +108,10 @@ def takes(options: argparse.Namespace, weights: Weights) -> None:
 
 def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, camera: Camera) -> Motion:
     sighting = weights.estimator(part).study(image, region)
-    look = {0: Seen(0.0, {part: sighting}, colours_of(image, sighting))}
-    return captured([Witness(camera.name, camera.size, np.zeros(1), np.arange(1), [look])], weights, part, [camera])
+    look = {0: PersonDetection(0.0, {part: sighting}, colours_of(image, sighting))}
+    return captured(
+        [ViewObservations(camera.name, camera.size, np.zeros(1), np.arange(1), [look])], weights, part, [camera]
+    )
 
 
 def faces(options: argparse.Namespace, weights: Weights) -> None:

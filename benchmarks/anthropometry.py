@@ -11,7 +11,7 @@ from soma.build.survey import read_survey
 from soma.errors import reported
 from soma.model import SHAPE_SIZE, model_arrays
 from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
-from soma.storage import SHIPPED
+from soma.runtime.storage import SHIPPED
 
 PEOPLE = 4000
 

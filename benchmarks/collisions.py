@@ -16,20 +16,20 @@ from accuracy import captured
 from metrics import millimetres
 from scipy.spatial import KDTree
 
-from fit.capture.inputs import Witness
-from fit.observe.colours import NO_COLOURS
-from fit.observe.looks import Seen
-from fit.observe.sighting import Sighting
+from fit.data.detection import Detection
+from fit.data.frame_detections import PersonDetection
+from fit.data.view_observations import ViewObservations
 from fit.options import Method
+from fit.tracking.colours import NO_COLOURS
 from fit.weights import Weights
-from soma.cameras import Camera, intrinsics, look_at
-from soma.hand_poses import relaxed_hand, whole_pose
+from soma.body.hand_poses import relaxed_hand, whole_pose
+from soma.body.skeleton import JOINT, SIDES
+from soma.geometry.cameras import Camera, intrinsics, look_at
+from soma.landmarks.points import PointModel, point_set
+from soma.landmarks.topology import part_mesh
 from soma.model import Parameters, Soma
-from soma.points import PointModel, point_set
 from soma.priors.flow import PoseFlow
-from soma.runtime import tune_process
-from soma.skeleton import JOINT, SIDES
-from soma.topology import part_mesh
+from soma.runtime.process import tune_process
 
 _STEP_METRES, _LEAST_CM3, _SIGMA_PX = 0.004, 100, 5.0
 _CREASES = {"hip": 0.15, "knee": 0.12, "shoulder": 0.12, "elbow": 0.09}  # Radii about the joints, in metres.
@@ -76,16 +76,16 @@ def _touching(weights: Weights) -> Iterator[Parameters]:
             yield person
 
 
-def _witness(person: Parameters, camera: Camera) -> Witness:
+def _witness(person: Parameters, camera: Camera) -> ViewObservations:
     pose = person.rotations[0, :22].numpy().copy()
     pose[0] = camera.rotation @ pose[0]
     pixels, shape = (
         camera.project(PointModel(point_set("body"))(person).vertices[0].numpy()),
         person.identity[:40].numpy(),
     )
-    sighting = Sighting("body", pixels, np.full(len(pixels), _SIGMA_PX), pose, shape, shape[:0], 1.0)
-    return Witness(
-        camera.name, camera.size, np.zeros(1), np.arange(1), [{0: Seen(0.0, {"body": sighting}, NO_COLOURS)}]
+    sighting = Detection("body", pixels, np.full(len(pixels), _SIGMA_PX), pose, shape, shape[:0], 1.0)
+    return ViewObservations(
+        camera.name, camera.size, np.zeros(1), np.arange(1), [{0: PersonDetection(0.0, {"body": sighting}, NO_COLOURS)}]
     )
 
 

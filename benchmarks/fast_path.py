@@ -6,9 +6,9 @@ import time
 import roma
 import torch
 
+from soma.landmarks.points import PointModel, point_set
 from soma.model import IDENTITY_SIZE, Parameters, Soma
-from soma.points import PointModel, point_set
-from soma.runtime import tune_process
+from soma.runtime.process import tune_process
 
 FRAMES, PAIRS = 100, 9
 

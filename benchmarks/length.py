@@ -13,9 +13,9 @@ from pathlib import Path
 
 from processes import measured
 
-from fit.footage.views import open_views
+from fit.inputs.footage.views import open_views
 from soma.errors import reported
-from soma.video_writer import write_video
+from soma.formats.video_writer import write_video
 
 
 def main() -> None:

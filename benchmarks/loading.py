@@ -12,10 +12,10 @@ import cv2
 import numpy as np
 import torch
 
-from soma.configs import compose_config
 from soma.errors import reported
 from soma.network.int8 import Int8Backbone
 from soma.network.targets import target
+from soma.runtime.configs import compose_config
 from train.augment import Augmenter
 from train.config import TrainConfig
 from train.data import split

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 
 from fit.solver.ground import FOOT_POINTS
-from soma.gaze import EYES
-from soma.kinematics import global_rotations
+from soma.body.gaze import EYES
+from soma.body.kinematics import global_rotations
+from soma.body.names import KEYPOINT
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT, ancestry
+from soma.formats.motion import Motion
 from soma.model import Parameters, Region, Soma, model_arrays
-from soma.motion import Motion
-from soma.names import KEYPOINT
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, ancestry
 
 _PLANTED_METRES_A_SECOND = 0.05  # The true feet are retargeted, and never quite still.
 

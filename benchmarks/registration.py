@@ -15,21 +15,21 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 from fit import api
-from fit.scans.coupling import REGISTERED_FOLDER
+from fit.motion.registration import REGISTERED_FOLDER
 from fit.solver.closest import closest_on_mesh
 from fit.weights import Weights
+from soma.body.hand_poses import whole_pose
+from soma.body.skeleton import JOINT, JOINT_COUNT
 from soma.build.knuckles import set_back
 from soma.build.rig import FullRig
 from soma.build.shapes import sample_population
 from soma.build.source import Source
 from soma.build.surface import Surface
 from soma.errors import reported
-from soma.hand_poses import whole_pose
+from soma.landmarks.topology import part_mesh
 from soma.model import Parameters, Soma, model_arrays
 from soma.priors.flow import PoseFlow
-from soma.runtime import tune_process
-from soma.skeleton import JOINT, JOINT_COUNT
-from soma.topology import part_mesh
+from soma.runtime.process import tune_process
 
 _SEED = 9000
 _SCANNERS = {"hand": (0.0003, 0.012), "body": (0.002, 0.07)}  # The noise's sigma and a hole's radius, in metres.

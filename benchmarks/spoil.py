@@ -13,9 +13,9 @@ from pathlib import Path
 import av
 import numpy as np
 
-from fit.footage.views import View, open_views
+from fit.inputs.footage.views import View, open_views
 from soma.errors import InputError, reported
-from soma.video_writer import write_video
+from soma.formats.video_writer import write_video
 
 _QUALITY = 18  # x264's rate factor
 

@@ -16,9 +16,9 @@ from fit.options import USUAL_FORMATS, Method, Options, check_formats
 from fit.output.surface import Surface
 from fit.pipeline import export_saved, fit_take
 from fit.result import Performance, Result, load_result
-from soma.cameras import Camera
 from soma.errors import InputError
-from soma.motion import Motion
+from soma.formats.motion import Motion
+from soma.geometry.cameras import Camera
 
 __all__ = ["Camera", "InputError", "Mesh", "Motion", "Performance", "Result", "export", "fit", "load", "mesh"]
 

@@ -6,16 +6,16 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from fit.footage.layouts import layout_of
-from fit.footage.listing import entries, is_broken_link
-from fit.footage.opencap import trials_in
+from fit.inputs.footage.layouts import layout_of
+from fit.inputs.footage.listing import entries, is_broken_link
+from fit.inputs.footage.opencap import trials_in
+from fit.inputs.scans.files import scans_in
 from fit.options import Options
 from fit.output.folder import OutputFolder
 from fit.pipeline import fit_take
-from fit.scans.files import scans_in
-from soma.clusters import check_reachable, map_on_ray
 from soma.errors import InputError, described
-from soma.runtime import tune_process
+from soma.runtime.clusters import check_reachable, map_on_ray
+from soma.runtime.process import tune_process
 
 Outcome = tuple[Path, list[str], str | None]  # A take, its warnings and its error.
 

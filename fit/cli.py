@@ -87,10 +87,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         options = Options(**settings, method=method)
         with loading_libraries():  # Late, so that --help need not wait for torch.
             from fit.batch import fit_takes, take_name, takes_in
-            from fit.footage.layouts import layout_of
-            from fit.output.words import summary_lines
+            from fit.inputs.footage.layouts import layout_of
+            from fit.output.summary import summary_lines
             from fit.pipeline import fit_take
-            from soma.runtime import tune_process, use_huge_pages
+            from soma.runtime.process import tune_process, use_huge_pages
 
         tune_process()
         use_huge_pages()

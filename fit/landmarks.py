@@ -10,17 +10,17 @@ import numpy as np
 from tqdm import tqdm
 
 from fit.cli import add_network_options
-from fit.footage.listing import check_exists, folders_in, images_in
-from fit.observe.details import find_details
-from fit.observe.detect import distinct, find_all
-from fit.observe.sighting import Sighting
+from fit.data.detection import Detection
+from fit.inputs.footage.listing import check_exists, folders_in, images_in
+from fit.tracking.details import find_details
+from fit.tracking.detect import distinct, find_all
 from fit.weights import Weights
-from soma.crops import Crop
 from soma.errors import InputError, reported
-from soma.images import Image, read_image
-from soma.points import PARTS, point_set
-from soma.runtime import tune_process
-from soma.storage import read_json, write_text
+from soma.formats.images import Image, read_image
+from soma.landmarks.crops import Crop
+from soma.landmarks.points import PARTS, point_set
+from soma.runtime.process import tune_process
+from soma.runtime.storage import read_json, write_text
 
 _BOX_MARGIN = 1.3  # A box may be drawn around the joints, inside the body's outline.
 
@@ -55,7 +55,7 @@ def _find_images(path: Path) -> list[Path]:
     return images
 
 
-def _entry(sighting: Sighting) -> dict[str, list[float]]:
+def _entry(sighting: Detection) -> dict[str, list[float]]:
     names = point_set(sighting.part).keypoint_names
     rows = np.column_stack([sighting.points_px, sighting.sigmas_px])[-len(names) :]
     return dict(zip(names, rows.astype(float).round(2).tolist(), strict=True))

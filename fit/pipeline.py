@@ -5,28 +5,28 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 
-from fit.capture.inputs import Brief, Witness
-from fit.capture.refinements import texture_scale
-from fit.capture.take import capture
-from fit.capture.witnesses import observe
+from fit.data.view_observations import Brief, ViewObservations
 from fit.export.formats import files_of, write_exports
-from fit.footage.ahead import read_ahead
-from fit.footage.listing import check_exists
-from fit.footage.losses import lost_frames
-from fit.footage.views import View
-from fit.observe.track import clearest_hand
+from fit.inputs.footage.ahead import read_ahead
+from fit.inputs.footage.listing import check_exists
+from fit.inputs.footage.losses import lost_frames
+from fit.inputs.footage.views import View
+from fit.inputs.take import Take, open_take
+from fit.motion.capture import capture
+from fit.motion.refinements import texture_scale
+from fit.motion.registration import REGISTERED_FOLDER, doubts, write_registered
 from fit.options import USUAL_FORMATS, Options
 from fit.output.folder import OutputFolder
 from fit.output.overlay import OVERLAY_FILE, tile_scales, write_overlay
 from fit.output.space import Extent, export_bytes, landmark_bytes, overlay_bytes, result_bytes
 from fit.result import SUMMARY_FILE, Result, load_result, save_result
-from fit.scans.coupling import REGISTERED_FOLDER, doubts, write_registered
-from fit.sources import Sources, open_sources
+from fit.tracking.observe import observe
+from fit.tracking.tracker import clearest_hand
 from fit.weights import Weights
-from soma.camera_file import CAMERAS_FILE
 from soma.errors import InputError
-from soma.motion import MOTION_FILE
-from soma.threads import spare_cores
+from soma.formats.camera_file import CAMERAS_FILE
+from soma.formats.motion import MOTION_FILE
+from soma.runtime.threads import spare_cores
 
 _NOT_FOUND = {
     "body": "nobody was found; the body should span a sixth of the frame, and a close-up needs --part face or hand",
@@ -36,7 +36,7 @@ _NOT_FOUND = {
 _USUAL_CROWD = 2  # How many `--people all` is taken to mean, until they have been counted.
 
 
-def _nobody(options: Options, sources: Sources) -> InputError:
+def _nobody(options: Options, sources: Take) -> InputError:
     if sources.scans:
         return InputError(f"{options.source}: no {options.part} was found in it; a scan of a hand needs --part hand")
     if sources.only_detections:
@@ -59,7 +59,7 @@ def export_saved(out: Path, formats: Collection[str]) -> None:
         _export(folder, load_result(out), set(formats))
 
 
-def _output_bytes(extent: Extent, sources: Sources, options: Options) -> int:
+def _output_bytes(extent: Extent, sources: Take, options: Options) -> int:
     """Of all but the cache. The old result stays until the new one is whole, so it frees nothing."""
     needed = result_bytes(extent) + export_bytes(extent, {*USUAL_FORMATS, *options.export})
     needed += overlay_bytes(extent, [view.size for view in sources.views], options.preview)
@@ -68,7 +68,7 @@ def _output_bytes(extent: Extent, sources: Sources, options: Options) -> int:
     return needed
 
 
-def _check_folder(folder: OutputFolder, sources: Sources, options: Options) -> None:
+def _check_folder(folder: OutputFolder, sources: Take, options: Options) -> None:
     """Fails before the long work if the results could not be written."""
     views = sources.views
     videos = (path for view in views if not view.images and view.path != options.videos for path in view.files)
@@ -88,8 +88,8 @@ def _check_folder(folder: OutputFolder, sources: Sources, options: Options) -> N
 
 
 def _started_early(
-    spare: Executor, views: Sequence[View], witnesses: list[Witness], brief: Brief
-) -> tuple[list[View], list[Witness]]:
+    spare: Executor, views: Sequence[View], witnesses: list[ViewObservations], brief: Brief
+) -> tuple[list[View], list[ViewObservations]]:
     """The room's lines, and the pictures for the texture term and the overlay, are made while the solver runs."""
     if not brief.calibration:
         witnesses = [replace(one, edges=spare.submit(one.edges).result) for one in witnesses]
@@ -99,7 +99,7 @@ def _started_early(
     return views, [replace(one, frames=view.frames) if view.kept else one for one, view in pairs]
 
 
-def _brief(options: Options, sources: Sources, weights: Weights) -> Brief:
+def _brief(options: Options, sources: Take, weights: Weights) -> Brief:
     return Brief(
         weights,
         part=clearest_hand(weights, sources.views) if options.part == "hand" else options.part,
@@ -123,7 +123,7 @@ def fit_take(options: Options) -> Result:
 
 
 def _fit(options: Options, folder: OutputFolder) -> Result:
-    sources = open_sources(options)
+    sources = open_take(options)
     weights = Weights(options.weights, options.device)
     views, scans = sources.views, sources.scans
     _check_folder(folder, sources, options)

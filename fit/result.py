@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
-from fit.footage.listing import check_exists
+from fit.inputs.footage.listing import check_exists
 from fit.output.swap import SUMMARY_FILE, Locate, read_whole
-from soma.camera_file import CAMERAS_FILE, read_cameras, write_cameras
-from soma.cameras import Camera
 from soma.errors import InputError
-from soma.motion import MOTION_FILE, Motion
-from soma.storage import check_version, read_json, write_text
+from soma.formats.camera_file import CAMERAS_FILE, read_cameras, write_cameras
+from soma.formats.motion import MOTION_FILE, Motion
+from soma.geometry.cameras import Camera
+from soma.runtime.storage import check_version, read_json, write_text
 
 SUMMARY_VERSION = 1
 

@@ -5,9 +5,8 @@ from functools import cache, cached_property
 from pathlib import Path
 from threading import Lock
 
-from fit.observe.estimator import Estimator
-from fit.observe.features import FaceEstimator
-from soma.devices import choose_device, run_on
+from fit.tracking.estimator import Estimator
+from fit.tracking.features import FaceEstimator
 from soma.errors import InputError
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.network.targets import TARGETS, target_of
@@ -15,7 +14,8 @@ from soma.priors.hand_space import HAND_SPACE_FILE, HandSpace
 from soma.priors.kinds import KINDS, load_prior
 from soma.priors.pose import PosePrior, PriorSpec
 from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
-from soma.storage import SHIPPED
+from soma.runtime.devices import choose_device, run_on
+from soma.runtime.storage import SHIPPED
 
 _FILES = (
     *(NetworkSpec(name).file_name for name in TARGETS),

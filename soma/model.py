@@ -12,10 +12,10 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from soma.kinematics import forward_kinematics
-from soma.names import EXPRESSION_NAMES
-from soma.skeleton import JOINT_COUNT
-from soma.storage import SHIPPED, read_arrays
+from soma.body.kinematics import forward_kinematics
+from soma.body.names import EXPRESSION_NAMES
+from soma.body.skeleton import JOINT_COUNT
+from soma.runtime.storage import SHIPPED, read_arrays
 
 MODEL_VERSION = 2  # Version 1 is this model with the skeleton's coefficients at zero.
 MODEL_FILE, MODEL_FILE_VERSION = "soma.npz", 1

@@ -10,11 +10,11 @@ import torch
 from jaxtyping import Float
 from scipy import sparse
 
-from soma.kinematics import global_rotations
+from soma.body.kinematics import global_rotations
+from soma.body.names import KEYPOINT
+from soma.body.skeleton import JOINT, ancestry
+from soma.landmarks.points import PointModel, point_set
 from soma.model import IDENTITY_SIZE, Parameters, Region, Soma, model_arrays
-from soma.names import KEYPOINT
-from soma.points import PointModel, point_set
-from soma.skeleton import JOINT, ancestry
 
 
 def vertex_normals(vertices: Float[np.ndarray, "vertices 3"]) -> Float[np.ndarray, "vertices 3"]:

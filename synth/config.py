@@ -6,8 +6,8 @@ from typing import Any
 
 from omegaconf import MISSING
 
-from soma.configs import check_choices, check_least
-from soma.library_files import SPLITS
+from soma.runtime.configs import check_choices, check_least
+from soma.runtime.library_files import SPLITS
 
 TONGUE_SHARE = 0.12
 RENDERER_VERSION = 2  # Raise it when the same settings come to give other samples, so that no dataset mixes the two.

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from jaxtyping import Float
 
-from soma.dataset import Segment, on_subject
-from soma.images import Image
+from soma.formats.dataset import Segment, on_subject
+from soma.formats.images import Image
 from synth.assets.pictures import LUMINANCE
 from synth.scene import Layers
 

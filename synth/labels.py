@@ -5,10 +5,10 @@ import numpy as np
 from jaxtyping import Bool, Float, UInt8
 from scipy.spatial import KDTree
 
-from soma.cameras import Camera
-from soma.dataset import Sample, Segment, Subject, on_subject
+from soma.formats.dataset import Sample, Segment, Subject, on_subject
+from soma.geometry.cameras import Camera
+from soma.landmarks.points import point_set
 from soma.model import Region
-from soma.points import point_set
 from synth.body import PosedBody, body
 from synth.config import RenderConfig
 from synth.develop import develop, sample_film

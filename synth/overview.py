@@ -8,13 +8,13 @@ import cv2
 import numpy as np
 import torch
 
-from soma.cameras import Camera
-from soma.dataset import Dataset, Sample, Subject, on_subject
-from soma.drawing import draw_points, sheet_of
-from soma.images import Image, write_image
-from soma.names import EXPRESSION_NAMES
-from soma.skeleton import JOINT
-from soma.storage import write_text
+from soma.body.names import EXPRESSION_NAMES
+from soma.body.skeleton import JOINT
+from soma.formats.dataset import Dataset, Sample, Subject, on_subject
+from soma.formats.drawing import draw_points, sheet_of
+from soma.formats.images import Image, write_image
+from soma.geometry.cameras import Camera
+from soma.runtime.storage import write_text
 from synth.sample.activities import OTHER, stands_straight
 
 SHEET_FILE, SUMMARY_FILE = "contact_sheet.jpg", "summary.json"

@@ -4,8 +4,8 @@ import logging
 import sys
 from collections.abc import Sequence
 
-from soma.configs import compose_config
 from soma.errors import needs_extra, reported
+from soma.runtime.configs import compose_config
 
 
 def main(arguments: Sequence[str]) -> None:

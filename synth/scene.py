@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int, UInt8
 
-from soma.dataset import Segment
+from soma.formats.dataset import Segment
 
 Texture = UInt8[np.ndarray, "height width 4"]  # sRGB and opacity; row 0 is the top, where v = 1.
 

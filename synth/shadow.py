@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from jaxtyping import Float
 
-from soma.cameras import Camera
+from soma.geometry.cameras import Camera
 from synth.scene import Lighting, Sun
 
 _CELLS = 128  # across the map of the ground

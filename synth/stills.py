@@ -9,13 +9,13 @@ import roma
 import torch
 from jaxtyping import Float
 
-from soma.cameras import Camera
-from soma.dataset import Segment
-from soma.gaze import EYES, with_lids_following
-from soma.hand_poses import whole_pose
+from soma.body.gaze import EYES, with_lids_following
+from soma.body.hand_poses import whole_pose
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT, SIDES
+from soma.formats.dataset import Segment
+from soma.geometry.cameras import Camera
+from soma.landmarks.points import framing_points, point_set
 from soma.model import Parameters
-from soma.points import framing_points, point_set
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, SIDES
 from synth.assets.library import Library
 from synth.body import PosedBody, body
 from synth.config import DatasetConfig

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from soma.camera_file import CAMERAS_FILE, write_cameras
-from soma.cameras import Camera, intrinsics, look_at
-from soma.dataset import claim_folder
+from soma.body.names import KEYPOINT_NAMES
+from soma.body.skeleton import JOINT
 from soma.errors import InputError
-from soma.images import read_image, write_image
-from soma.motion import MOTION_FILE, Motion
-from soma.names import KEYPOINT_NAMES
-from soma.points import PointModel, point_set
-from soma.runtime import core_count
-from soma.skeleton import JOINT
-from soma.video_writer import write_video
+from soma.formats.camera_file import CAMERAS_FILE, write_cameras
+from soma.formats.dataset import claim_folder
+from soma.formats.images import read_image, write_image
+from soma.formats.motion import MOTION_FILE, Motion
+from soma.formats.video_writer import write_video
+from soma.geometry.cameras import Camera, intrinsics, look_at
+from soma.landmarks.points import PointModel, point_set
+from soma.runtime.process import core_count
 from synth.assets.library import load_library
 from synth.body import body
 from synth.config import DatasetConfig, RenderConfig

@@ -11,10 +11,10 @@ import cv2
 import torch
 from tqdm import tqdm
 
-from soma.clusters import check_reachable, map_on_ray
-from soma.dataset import Dataset
 from soma.errors import InputError
-from soma.runtime import core_count, tune_process
+from soma.formats.dataset import Dataset
+from soma.runtime.clusters import check_reachable, map_on_ray
+from soma.runtime.process import core_count, tune_process
 from synth.assets.library import load_library
 from synth.config import RenderConfig
 from synth.labels import labelled_sample

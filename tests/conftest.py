@@ -81,7 +81,9 @@ def assets(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def render_arguments(assets):
-    from soma.dataset import EXTRAS  # Late: older releases of jaxtyping hook the packages only after this file loads.
+    from soma.formats.dataset import (
+        EXTRAS,  # Late: older releases of jaxtyping hook the packages only after this file loads.
+    )
 
     size = ["dataset.width=160", "dataset.height=128", "dataset.texture_size=64", "dataset.poses_per_person=2"]
     shares = [f"dataset.{name}_share=0.2" for name in ("empty", "room", "bystander", "held_object")]

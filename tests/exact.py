@@ -7,19 +7,19 @@ import roma
 import torch
 from generated import DEMO
 
-from fit.calibration.pairing import Calibration
-from fit.capture.inputs import Brief, Witness
-from fit.capture.take import capture
-from fit.observe.looks import Seen
-from fit.observe.sighting import Sighting
+from fit.data.detection import Detection
+from fit.data.frame_detections import PersonDetection
+from fit.data.view_observations import Brief, ViewObservations
+from fit.inputs.calibration.pairing import Calibration
+from fit.motion.capture import capture
 from fit.solver.observations import Observations, PartObservations
 from fit.weights import Weights
-from soma.camera_file import read_cameras
+from soma.formats.camera_file import read_cameras
+from soma.formats.motion import MOTION_FILE, Motion
+from soma.geometry.rotations import angle_between
+from soma.landmarks.points import PointModel, point_set
 from soma.model import Parameters
-from soma.motion import MOTION_FILE, Motion
 from soma.network.targets import joints_of, target, target_of
-from soma.points import PointModel, point_set
-from soma.rotations import angle_between
 
 CAMERAS = read_cameras(DEMO / "truth" / "cameras.toml")
 NAMES = [camera.name for camera in CAMERAS]
@@ -71,9 +71,9 @@ def witnesses(*spells, names=NAMES, shades=None):
             for kind, part in spell.parts.items():
                 for frame in np.flatnonzero(part.seen[view]):
                     columns = [values[view, frame].numpy() for values in vars(part).values()][:5]
-                    seen = looks[frame].setdefault(number, Seen(float(times[frame]), {}, colours))
-                    seen.parts[kind] = Sighting(kind, *columns, 1.0)
-        found.append(Witness(name, size, times, np.arange(len(times)), looks))
+                    seen = looks[frame].setdefault(number, PersonDetection(float(times[frame]), {}, colours))
+                    seen.parts[kind] = Detection(kind, *columns, 1.0)
+        found.append(ViewObservations(name, size, times, np.arange(len(times)), looks))
     return found
 
 

@@ -6,8 +6,8 @@ import av
 import cv2
 import numpy as np
 
-from fit.footage.losses import lost_frames
-from fit.footage.views import open_views
+from fit.inputs.footage.losses import lost_frames
+from fit.inputs.footage.views import open_views
 
 SAMPLE_RATE = 48000
 _TICK = Fraction(1, 1000)

@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from soma.clusters import map_on_ray
+from soma.runtime.clusters import map_on_ray
 
 HEAD = "127.0.0.1:6379"
 SIOCSIFFLAGS, IFF_UP = 0x8914, 1

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 from generated import DEMO, contents
 
-from fit.footage.views import open_views
+from fit.inputs.footage.views import open_views
 from fit.result import load_result
 from fit.weights import Weights
-from soma.images import write_image
+from soma.formats.images import write_image
 
 
 def test_two_ray_nodes_render_the_same_files_and_fit_a_batch(rendered, render_arguments, tmp_path, monkeypatch):

@@ -17,7 +17,7 @@ from generated import DEMO
 from fit import api
 from fit.export.marker_files import write_trc
 from fit.export.markers import markers
-from fit.footage.views import open_views
+from fit.inputs.footage.views import open_views
 from soma.network.landmark_network import LandmarkNetwork
 
 UV, LIMBS = Path(sys.executable).with_name("uv"), slice(5, 17)

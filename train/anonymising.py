@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from jaxtyping import Float, UInt8
 
-from soma.images import Image
+from soma.formats.images import Image
 
 
 def _blended(front: Image, back: Image, mask: np.ndarray) -> Image:

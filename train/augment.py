@@ -12,13 +12,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from soma.crops import MARGIN, Crop, upright_angle
-from soma.dataset import Dataset, Sample, on_subject
+from soma.body.names import EXPRESSION_MIRROR
+from soma.body.skeleton import JOINT_MIRROR, PARENTS, SIDES
+from soma.formats.dataset import Dataset, Sample, on_subject
+from soma.landmarks.crops import MARGIN, Crop, upright_angle
+from soma.landmarks.points import framing_points, point_set
 from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE
-from soma.names import EXPRESSION_MIRROR
 from soma.network.targets import Target
-from soma.points import framing_points, point_set
-from soma.skeleton import JOINT_MIRROR, PARENTS, SIDES
 from train.anonymising import without_face, without_head
 from train.config import AugmentConfig
 from train.degradation import dimly_lit, motion_blurred, partly_motion_blurred, video_compressed

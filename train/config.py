@@ -6,12 +6,12 @@ from typing import Any
 
 from omegaconf import MISSING
 
-from soma.configs import check_choices, check_least
 from soma.errors import InputError
 from soma.network.landmark_network import NetworkSpec
 from soma.network.targets import TARGETS
 from soma.priors.kinds import KINDS
 from soma.priors.pose import PriorSpec
+from soma.runtime.configs import check_choices, check_least
 
 
 @dataclass

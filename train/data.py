@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from torch.utils.data import Dataset as TorchDataset
 
-from soma.dataset import Dataset
 from soma.errors import InputError
+from soma.formats.dataset import Dataset
 from train.augment import Augmenter, Example
 from train.config import DataConfig
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from jaxtyping import Float, UInt8
 
-from soma.images import Image
+from soma.formats.images import Image
 
 _LEAST_VIDEO_PX = 16  # one macroblock
 

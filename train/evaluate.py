@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from soma.dataset import Dataset
 from soma.errors import InputError, needs_extra, reported
+from soma.formats.dataset import Dataset
 from soma.model import Region, Soma, model_arrays
 from soma.network.landmark_network import LandmarkNetwork
-from soma.runtime import tune_process
+from soma.runtime.process import tune_process
 from train.augment import Augmenter
 from train.config import AugmentConfig
 

@@ -13,7 +13,7 @@ from torch.utils.data import DataLoader, Dataset, default_collate
 from tqdm import tqdm
 
 from soma.network.int8 import Int8Backbone
-from soma.storage import atomic
+from soma.runtime.storage import atomic
 from train.augment import VERSION, Augmenter, Example
 from train.config import TrainConfig
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import torch
 
-from soma.dataset import Dataset
+from soma.body.skeleton import HAND_JOINTS, mirror_pose
 from soma.errors import InputError, reported
+from soma.formats.dataset import Dataset
 from soma.priors.hand_space import HAND_SPACE_FILE, HandSpace
-from soma.skeleton import HAND_JOINTS, mirror_pose
 
 
 def fit_hand_space(dataset: Dataset) -> HandSpace:

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 from torch.utils.data import default_collate
 
-from soma.drawing import draw_points, sheet_of
 from soma.errors import InputError
-from soma.images import Image
+from soma.formats.drawing import draw_points, sheet_of
+from soma.formats.images import Image
 from soma.model import Soma
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.prediction import Prediction

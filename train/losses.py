@@ -8,14 +8,14 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from soma.limbs import limb_directions, on_limbs
+from soma.body.limbs import limb_directions, on_limbs
+from soma.body.names import BODY_KEYPOINT_NAMES
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT_COUNT
+from soma.geometry.rotations import angle_between, from_6d, to_6d
+from soma.landmarks.points import PointModel, PointSet
 from soma.model import Parameters, Soma, anatomical
-from soma.names import BODY_KEYPOINT_NAMES
 from soma.network.prediction import Heatmaps, Prediction
 from soma.network.targets import Target
-from soma.points import PointModel, PointSet
-from soma.rotations import angle_between, from_6d, to_6d
-from soma.skeleton import BODY_JOINT_COUNT, JOINT_COUNT
 from train.augment import Example
 
 _TARGET_SIGMA_CELLS = 0.55

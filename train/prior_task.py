@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset as TorchDataset
 
-from soma.dataset import Dataset
+from soma.body.skeleton import mirror_pose
 from soma.errors import InputError
-from soma.motion_library import MotionLibrary, believable, load_motion
+from soma.formats.dataset import Dataset
+from soma.mocap.library import MotionLibrary, believable, load_motion
 from soma.network.targets import Target
 from soma.priors.kinds import make_prior
 from soma.priors.pose import Noise, PosePrior
-from soma.skeleton import mirror_pose
 from train.config import DataConfig, TrainConfig
 from train.data import split
 from train.task import Task

@@ -11,9 +11,9 @@ from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from soma.errors import InputError
-from soma.images import write_image
-from soma.runtime import tune_process
-from soma.storage import read_json, write_text
+from soma.formats.images import write_image
+from soma.runtime.process import tune_process
+from soma.runtime.storage import read_json, write_text
 from train.config import TrainConfig
 from train.landmark_task import LandmarkTask
 from train.prior_task import PriorTask

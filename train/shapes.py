@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from soma.dataset import Dataset
 from soma.errors import InputError, reported
+from soma.formats.dataset import Dataset
 from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
 
 

@@ -8,9 +8,9 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.kinematics import global_rotations
-from soma.motion import Motion
-from soma.skeleton import JOINT, mirror_pose
+from soma.body.kinematics import global_rotations
+from soma.body.skeleton import JOINT, mirror_pose
+from soma.formats.motion import Motion
 
 # The model's arms are level at rest.
 _HANGING = roma.rotvec_to_rotmat(torch.tensor([0, 0, torch.pi / 2], dtype=torch.float32))

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
-from fit.solver.observations import frame_period
+from fit.data.timeline import frame_period
+from soma.body.skeleton import PARENTS
+from soma.formats.motion import Motion
 from soma.model import Soma
-from soma.motion import Motion
-from soma.skeleton import PARENTS
 
 Y_UP = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]], np.float32)  # Blender's importers undo exactly this turn.
 

@@ -8,8 +8,8 @@ import roma
 import torch
 
 from fit.export.animation import Animation, frame_rate
-from soma.motion import Motion
-from soma.skeleton import JOINT, JOINT_NAMES, PARENTS
+from soma.body.skeleton import JOINT, JOINT_NAMES, PARENTS
+from soma.formats.motion import Motion
 
 _TIPS = {
     JOINT[name]: tip

@@ -7,10 +7,10 @@ import numpy as np
 import roma
 import torch
 
-from soma.gaze import EYES
-from soma.motion import Motion
-from soma.names import EXPRESSION_NAMES
-from soma.skeleton import JOINT
+from soma.body.gaze import EYES
+from soma.body.names import EXPRESSION_NAMES
+from soma.body.skeleton import JOINT
+from soma.formats.motion import Motion
 
 _SIDES, _EYE = ("Left", "Right"), ("Blink", "LookDown", "LookIn", "LookOut", "LookUp", "Squint", "Wide")
 

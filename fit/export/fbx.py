@@ -8,7 +8,7 @@ from pathlib import Path
 from fit.export.animation import frame_rate
 from fit.export.gltf import write_glb
 from soma.errors import InputError
-from soma.motion import Motion
+from soma.formats.motion import Motion
 
 
 def write_fbx(path: Path, motion: Motion, part: str) -> None:

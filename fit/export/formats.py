@@ -12,11 +12,11 @@ from fit.export.marker_files import write_c3d, write_trc
 from fit.export.meshes import write_meshes
 from fit.export.openpose import write_openpose
 from fit.export.world import in_export_world
-from fit.output.words import REPORT_FILE
-from fit.report.page import write_report
+from fit.output.report.page import write_report
+from fit.output.summary import REPORT_FILE
 from fit.result import Result, person_folder
-from soma.motion import Motion
-from soma.threads import one_thread
+from soma.formats.motion import Motion
+from soma.runtime.threads import one_thread
 
 # Each writer takes a path, a motion, and the part that was fitted.
 _OF_A_PERSON: dict[str, tuple[str, Callable[[Path, Motion, str], None]]] = {

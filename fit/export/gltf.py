@@ -10,11 +10,11 @@ import torch
 
 from fit.export.animation import Animation, frame_rate
 from fit.output.surface import Surface
+from soma.body.names import EXPRESSION_NAMES
+from soma.body.skeleton import JOINT_COUNT, JOINT_NAMES, PARENTS
+from soma.formats.motion import Motion
+from soma.landmarks.topology import normals_of
 from soma.model import Soma
-from soma.motion import Motion
-from soma.names import EXPRESSION_NAMES
-from soma.skeleton import JOINT_COUNT, JOINT_NAMES, PARENTS
-from soma.topology import normals_of
 
 _COMPONENTS = {"float32": gltf.FLOAT, "uint16": gltf.UNSIGNED_SHORT, "uint8": gltf.UNSIGNED_BYTE}
 _SHAPES = {(): gltf.SCALAR, (2,): gltf.VEC2, (3,): gltf.VEC3, (4,): gltf.VEC4, (4, 4): gltf.MAT4}

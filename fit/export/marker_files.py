@@ -9,7 +9,7 @@ import numpy as np
 
 from fit.export.animation import frame_rate
 from fit.export.markers import markers
-from soma.motion import Motion
+from soma.formats.motion import Motion
 
 
 def write_trc(path: Path, motion: Motion, part: str) -> None:

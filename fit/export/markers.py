@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
+from soma.body.names import KEYPOINT
+from soma.body.skeleton import JOINT, SIDES
+from soma.formats.motion import Motion
+from soma.landmarks.points import point_set
 from soma.model import Region, Soma, model_arrays
-from soma.motion import Motion
-from soma.names import KEYPOINT
-from soma.points import point_set
-from soma.skeleton import JOINT, SIDES
 
 _OPENSIM_FROM_WORLD = np.array([[0.0, -1, 0], [0, 0, 1], [-1, 0, 0]])  # X forward, Y up, Z right.
 _OUT, _UP, _FORWARD = np.eye(3)

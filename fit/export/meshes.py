@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from fit.output.surface import Surface
-from soma.motion import Motion
+from soma.formats.motion import Motion
 
 
 @torch.no_grad()

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fit.data.timeline import frame_period
 from fit.result import Result
-from fit.solver.observations import frame_period
-from soma.cameras import Camera
-from soma.motion import Motion
-from soma.names import KEYPOINT
-from soma.openpose import BODY_25, BODY_FIELD, DETAIL_FIELDS
+from soma.body.names import KEYPOINT
+from soma.formats.motion import Motion
+from soma.geometry.cameras import Camera
+from soma.landmarks.openpose import BODY_25, BODY_FIELD, DETAIL_FIELDS
 
 _FIELDS = {BODY_FIELD: BODY_25, **DETAIL_FIELDS}
 

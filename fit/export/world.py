@@ -7,8 +7,8 @@ import torch
 from jaxtyping import Float
 
 from fit.result import Result
-from soma.cameras import Camera
-from soma.motion import Motion
+from soma.formats.motion import Motion
+from soma.geometry.cameras import Camera
 
 
 def moved_camera(camera: Camera, T_new_old: Float[np.ndarray, "4 4"]) -> Camera:

@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fit.footage.listing import check_exists
+from fit.inputs.footage.listing import check_exists
 from fit.output.listing import read_list, write_list
 from fit.output.lock import locked
 from fit.output.swap import files_under, roll_back, swap
 from soma.errors import InputError
-from soma.storage import remove
+from soma.runtime.storage import remove
 
 _LIST_FILE, _STAGE, _LANDMARKS = "files.txt", ".partial", "landmarks"
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from soma.errors import InputError
-from soma.storage import check_version, read_text, write_text
+from soma.runtime.storage import check_version, read_text, write_text
 
 LIST_VERSION = 2
 _HEADER = "# Written by SOMA Capture, format {}. It may replace these files, and no others:"

@@ -12,16 +12,16 @@ import torch
 from jaxtyping import Float, Int
 from tqdm import tqdm
 
-from fit.footage.pictures import shrunk_size
-from fit.footage.views import View
+from fit.data.timeline import frame_period
+from fit.inputs.footage.pictures import shrunk_size
+from fit.inputs.footage.views import View
 from fit.output.surface import LEFT_COLOUR, RIGHT_COLOUR, TINTS, Surface
 from fit.result import Result
-from fit.solver.observations import frame_period
-from soma.cameras import Camera
-from soma.images import Image
-from soma.raster import visible_triangles
-from soma.threads import thread_pool
-from soma.video_writer import write_video
+from soma.formats.images import Image
+from soma.formats.video_writer import write_video
+from soma.geometry.cameras import Camera
+from soma.geometry.raster import visible_triangles
+from soma.runtime.threads import thread_pool
 
 OVERLAY_FILE = "overlay.mp4"
 _CANVAS, _PREVIEW_CANVAS = (1920, 1080), (1280, 720)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from fit.footage.views import View
+from fit.inputs.footage.views import View
 from fit.output.overlay import canvas_size
 from fit.output.surface import Surface
 from fit.result import Result

@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Float, UInt8
 
-from soma.gaze import EYES
+from soma.body.gaze import EYES
+from soma.landmarks.topology import part_mesh
 from soma.model import Region, Soma, model_arrays
-from soma.topology import part_mesh
 
 LEFT_COLOUR, RIGHT_COLOUR = (255, 190, 110), (120, 200, 255)  # Two colours, so that a swapped side shows.
 TINTS = np.array([[1, 1, 1], [0.55, 1, 0.55], [1, 0.55, 0.9], [1, 1, 0.4], [0.6, 0.6, 1]])  # by person

@@ -8,8 +8,8 @@ from jaxtyping import Bool, Float
 
 from fit.solver.observations import Observations
 from fit.solver.state import NEAREST_METRES, State
-from soma.names import KEYPOINT, KEYPOINT_NAMES
-from soma.points import PARTS, PointModel, point_set
+from soma.body.names import KEYPOINT, KEYPOINT_NAMES
+from soma.landmarks.points import PARTS, PointModel, point_set
 
 _HALF_CONFIDENCE_METRES = 0.05
 

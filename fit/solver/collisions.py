@@ -12,10 +12,10 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from soma.body.skeleton import JOINT_NAMES, PARENTS
+from soma.landmarks.points import point_set
+from soma.landmarks.topology import normals_of, part_mesh
 from soma.model import model_arrays
-from soma.points import point_set
-from soma.skeleton import JOINT_NAMES, PARENTS
-from soma.topology import normals_of, part_mesh
 
 _TRUNK = ("pelvis", "spine", "collar")
 _NEAR_METRES, _DEEPEST_SPACINGS = 0.03, 3.0  # Thin parts have their landmarks close together.

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float, Int, UInt8
 from torch import Tensor
 
-from soma.cameras import Camera
-from soma.raster import visible_triangles
+from soma.geometry.cameras import Camera
+from soma.geometry.raster import visible_triangles
 
 _MARGIN_PX, _SMALLEST_PX = 12, 48
 _HIDDEN_METRES = 0.02

@@ -12,11 +12,11 @@ from fit.solver.collisions import find_contacts
 from fit.solver.problem import Candidate, Problem
 from fit.solver.state import State
 from fit.solver.terms import data_cost, robust
-from soma.limbs import limb_directions
-from soma.names import BODY_KEYPOINT_NAMES
+from soma.body.limbs import limb_directions
+from soma.body.names import BODY_KEYPOINT_NAMES
+from soma.body.skeleton import JOINT
+from soma.landmarks.points import point_set
 from soma.network.targets import target_of
-from soma.points import point_set
-from soma.skeleton import JOINT
 
 BEND_RADIANS = 0.1
 COLLISION_SIGMA = 0.001  # metres

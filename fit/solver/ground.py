@@ -9,13 +9,14 @@ from scipy import ndimage
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from fit.solver.observations import Observations, frame_period
+from fit.data.timeline import frame_period
+from fit.solver.observations import Observations
 from fit.solver.room import Room
 from fit.solver.state import State
+from soma.body.names import BODY_KEYPOINT_NAMES
+from soma.body.skeleton import JOINT
+from soma.landmarks.points import PointModel, PointSet, point_set
 from soma.model import Parameters, Soma
-from soma.names import BODY_KEYPOINT_NAMES
-from soma.points import PointModel, PointSet, point_set
-from soma.skeleton import JOINT
 
 FOOT_POINTS = BODY_KEYPOINT_NAMES[17:]
 _BODY_LEAN, _CAMERA_ROLL = 0.14, 0.05  # radians, both typical

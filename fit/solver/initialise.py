@@ -13,13 +13,13 @@ from torch.nn.functional import normalize, pad
 from fit.solver.observations import Observations
 from fit.solver.predicted import over_time, over_views, while_seen
 from fit.solver.state import USUAL_FOCAL, Rig, State
-from soma.cameras import intrinsics
-from soma.kinematics import global_rotations
+from soma.body.kinematics import global_rotations
+from soma.body.skeleton import PARENTS
+from soma.geometry.cameras import intrinsics
+from soma.geometry.rotations import angle_between, shortest_turn
+from soma.landmarks.points import PointModel, PointSet, point_set
 from soma.model import Parameters
 from soma.network.targets import joints_of, target_of
-from soma.points import PointModel, PointSet, point_set
-from soma.rotations import angle_between, shortest_turn
-from soma.skeleton import PARENTS
 
 _LANDMARKS = 150
 _AGREEING_RADIANS = 0.5

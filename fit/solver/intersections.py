@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from soma.gaze import EYES
+from soma.body.gaze import EYES
+from soma.body.names import EXPRESSION_NAMES
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Region, Soma, model_arrays
-from soma.names import EXPRESSION_NAMES
 
 _REACH = 0.012  # Metres. Skin further than this from a solid does not meet it.
 _SLACK = 0.001

@@ -5,11 +5,11 @@ from itertools import permutations
 import numpy as np
 import torch
 
-from fit.match.trails import mirrored, postures
+from fit.matching.tracklets import mirrored, postures
 from fit.solver.observations import Observations
 from fit.solver.state import State
 from fit.solver.vetting import unswapped
-from soma.points import PointModel, point_set
+from soma.landmarks.points import PointModel, point_set
 
 _MIRROR_GAIN = 0.7  # A mirrored posture must leave less than this share of the difference to another view's.
 _LEAST_ASYMMETRY_METRES = 0.08

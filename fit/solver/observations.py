@@ -8,9 +8,9 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from fit.observe.sighting import UNSEEN_SIGMA_PX
+from fit.data.detection import UNSEEN_SIGMA_PX
 from fit.solver.state import Rig
-from soma.cameras import Camera
+from soma.geometry.cameras import Camera
 
 _PLAIN_SIGMA = 0.3  # of the spread
 
@@ -101,7 +101,3 @@ class Observations:
 
         parts = {name: undistorted(part) for name, part in self.parts.items()}
         return replace(self, parts=parts, detected=self.detected and undistorted(self.detected))
-
-
-def frame_period(timestamps: Float[np.ndarray, " frames"]) -> float:
-    return float(np.median(np.diff(timestamps))) if len(timestamps) > 1 else 1.0

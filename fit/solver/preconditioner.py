@@ -18,10 +18,10 @@ from fit.solver.ground import FOOT_POINTS
 from fit.solver.problem import Candidate, Evidence, Problem
 from fit.solver.state import FRAME_PARTS, NEAREST_METRES, State, Step
 from fit.solver.stature import height_gradient
-from soma.gaze import EYES
+from soma.body.gaze import EYES
+from soma.body.skeleton import JOINT, JOINT_COUNT, ancestry
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Posed
 from soma.network.targets import joints_of, target_of
-from soma.skeleton import JOINT, JOINT_COUNT, ancestry
 
 # These stand in for the curvature of the flows, a squared radian, and of the expression's L1 and barrier.
 _JOINT_STIFFNESS, _EXPRESSION_STIFFNESS = 25.0, 100.0

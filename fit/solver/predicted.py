@@ -7,11 +7,11 @@ from jaxtyping import Float
 from torch import Tensor
 
 from fit.solver.observations import Observations
-from soma.gaze import with_lids_following
-from soma.hand_poses import relaxed_hand, whole_pose
+from soma.body.gaze import with_lids_following
+from soma.body.hand_poses import relaxed_hand, whole_pose
+from soma.body.skeleton import BODY_JOINT_COUNT
 from soma.model import EXPRESSION_SIZE, Parameters, Soma, anatomical, mean_identity
 from soma.network.targets import joints_of
-from soma.skeleton import BODY_JOINT_COUNT
 
 _BLEND_SECONDS = 0.05
 _HOLD_SECONDS = 0.3  # A hand or a face that is out of sight for longer goes back to rest.

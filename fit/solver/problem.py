@@ -15,10 +15,10 @@ from fit.solver.ground import Ground
 from fit.solver.observations import Observations, PartObservations
 from fit.solver.room import Room
 from fit.solver.state import Rig, State
+from soma.body.names import BODY_KEYPOINT_NAMES, KEYPOINT
+from soma.landmarks.points import PARTS, PointModel, PointSet, point_set
 from soma.model import Parameters
-from soma.names import BODY_KEYPOINT_NAMES, KEYPOINT
 from soma.network.targets import target_of
-from soma.points import PARTS, PointModel, PointSet, point_set
 from soma.priors.hand_space import HandSpace
 from soma.priors.pose import PosePrior
 from soma.priors.shape import ShapePrior

@@ -6,7 +6,6 @@ from dataclasses import replace
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.observe.lines import Segments
 from fit.options import Method
 from fit.solver.ground import Ground, find_ground, planted_on, rough_vertical
 from fit.solver.initialise import initialise, with_wrists_turned
@@ -18,8 +17,9 @@ from fit.solver.recipes import DENSE, LONE_HAND, SPARSE, UNTANGLING, Recipe
 from fit.solver.room import Room
 from fit.solver.stages import Solution, solve
 from fit.solver.stature import at_height
+from fit.tracking.lines import Segments
 from fit.weights import Weights
-from soma.cameras import Camera
+from soma.geometry.cameras import Camera
 from soma.model import BODY_SHAPE_SIZE
 from soma.network.targets import target_of
 from soma.priors.hand_space import HandSpace

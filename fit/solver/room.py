@@ -9,9 +9,9 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from fit.observe.lines import RoomView, Segments, read_room
 from fit.solver.state import Rig
-from soma.threads import thread_pool
+from fit.tracking.lines import RoomView, Segments, read_room
+from soma.runtime.threads import thread_pool
 
 
 def _in_world(vanishing_points: Float[Tensor, "views 3"], rig: Rig) -> Float[Tensor, "views 3"]:

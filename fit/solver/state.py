@@ -7,10 +7,10 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import pad
 
-from soma.gaze import with_lids_following
+from soma.body.gaze import with_lids_following
+from soma.body.skeleton import JOINT_COUNT
+from soma.geometry.rotations import from_vectors, shortest_turn
 from soma.model import EXPRESSION_SIZE, Parameters
-from soma.rotations import from_vectors, shortest_turn
-from soma.skeleton import JOINT_COUNT
 
 FRAME_PARTS = [3, 3 * JOINT_COUNT, EXPRESSION_SIZE]  # The translation, a turn for each joint, and the expression.
 # A turn, two sideways shifts, the logarithms of the distance and the focal length, the distortion and the delay.

@@ -15,10 +15,10 @@ from fit.solver.intersections import face_solids
 from fit.solver.problem import OUTLIER_SIGMAS, Candidate, Evidence, Problem
 from fit.solver.state import USUAL_FOCAL
 from fit.solver.stature import height_of
-from soma.gaze import EYES, LOOK_SHAPES
+from soma.body.gaze import EYES, LOOK_SHAPES
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_COUNT, mirror_pose
 from soma.model import EXPRESSION_SIZE
 from soma.network.targets import joints_of, target_of
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_COUNT, mirror_pose
 
 SHIFT_POINTS = 30.0  # What the place of a hand or a face is worth.
 FOCAL_SIGMA = 0.3  # of the logarithm

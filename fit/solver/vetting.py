@@ -7,13 +7,13 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.observe.sighting import UNSEEN_SIGMA_PX
+from fit.data.detection import UNSEEN_SIGMA_PX
 from fit.solver.observations import Observations, PartObservations
 from fit.solver.state import State
 from fit.solver.terms import robust
+from soma.body.skeleton import JOINT, SIDES, ancestry
+from soma.landmarks.points import PointModel, mirror_permutation, point_set
 from soma.network.targets import joints_of
-from soma.points import PointModel, mirror_permutation, point_set
-from soma.skeleton import JOINT, SIDES, ancestry
 
 _SWAP_GAIN = 0.7  # Sides are swapped when that leaves less than this share of the cost.
 _WRONG_VIEW_RATIO = 2.5  # of its median error, in sigmas, to the other views'

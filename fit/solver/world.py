@@ -8,9 +8,9 @@ import torch
 from fit.solver.ground import plumb_lines, rough_vertical, vertical
 from fit.solver.stages import Solution
 from fit.solver.state import State
+from soma.geometry.rotations import frame
 from soma.model import Soma
 from soma.network.targets import joints_of
-from soma.rotations import frame
 
 
 @torch.no_grad()

@@ -8,6 +8,7 @@ import roma
 import torch
 from torch import Tensor
 
+from soma.body.skeleton import JOINT_COUNT
 from soma.build.correctives import fit_correctives, random_pose
 from soma.build.joint_centres import skeleton_arrays
 from soma.build.keypoints import keypoint_arrays
@@ -34,8 +35,7 @@ from soma.model import (
     with_skeleton,
 )
 from soma.priors.shape import SHAPE_PRIOR_FILE, ShapePrior
-from soma.skeleton import JOINT_COUNT
-from soma.storage import write_arrays
+from soma.runtime.storage import write_arrays
 
 
 def _quantised(basis: Tensor) -> np.ndarray:

@@ -6,9 +6,9 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from soma.body.skeleton import JOINT_COUNT, JOINT_MIRROR, JOINT_NAMES, ancestry, mirror_pose
 from soma.build.rig import FullRig
 from soma.build.surface import FLIP, Surface
-from soma.skeleton import JOINT_COUNT, JOINT_MIRROR, JOINT_NAMES, ancestry, mirror_pose
 
 # The lowest and highest rotation vector of a middle or left joint, in degrees: the range that the fit covers.
 _RANGES = {

@@ -10,7 +10,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.skeleton import JOINT, JOINT_COUNT, JOINT_MIRROR
+from soma.body.skeleton import JOINT, JOINT_COUNT, JOINT_MIRROR
 
 _LEG = (JOINT["left_hip"], JOINT["left_knee"], JOINT["left_ankle"])
 _ARM = (JOINT["left_shoulder"], JOINT["left_elbow"], JOINT["left_wrist"])

@@ -6,11 +6,11 @@ from jaxtyping import Float
 from scipy.optimize import nnls
 from torch import Tensor
 
+from soma.body.names import BODY_KEYPOINT_NAMES, KEYPOINT, KEYPOINT_MIRROR, KEYPOINT_NAMES
+from soma.body.skeleton import JOINT
 from soma.build.source import Source
 from soma.build.surface import Surface
 from soma.model import Posed, Region
-from soma.names import BODY_KEYPOINT_NAMES, KEYPOINT, KEYPOINT_MIRROR, KEYPOINT_NAMES
-from soma.skeleton import JOINT
 
 _MOST_VERTICES = 8
 Mix = dict[int, float]

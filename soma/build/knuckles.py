@@ -8,8 +8,8 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from soma.body.skeleton import JOINT, SIDES
 from soma.build.rig import FullRig
-from soma.skeleton import JOINT, SIDES
 
 # The share of the way to the wrist. The first bone then makes about 22% of the way from the wrist to a fingertip, as it
 # does in WebXR's and MediaPipe's hands and in radiographs (Buryanov and Kotiuk, 2010).

@@ -5,10 +5,10 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
+from soma.body.skeleton import JOINT, ancestry
 from soma.build.source import TONGUE_VERTICES
 from soma.build.surface import Surface
 from soma.model import Region
-from soma.skeleton import JOINT, ancestry
 
 _BODY_COUNT, _HAND_COUNT, _FACE_COUNT = 1428, 141, 744
 # On the tongue's upper side, in millimetres from the middle and back from the tip.

@@ -12,8 +12,8 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
+from soma.body.skeleton import JOINT, JOINT_COUNT, ancestry, mirror_pose
 from soma.model import SHAPE_SIZE, Parameters, Region, Soma, anatomical
-from soma.skeleton import JOINT, JOINT_COUNT, ancestry, mirror_pose
 
 _X, _Y, _Z = range(3)
 _TAPE_ANGLES = torch.arange(12) * torch.pi / 12

@@ -8,10 +8,10 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from soma.body.kinematics import forward_kinematics, local_rotations
+from soma.body.skeleton import FINGERS, HAND_JOINTS, JOINT, JOINT_COUNT, JOINT_MIRROR, JOINT_NAMES, PARENTS, mirror_pose
 from soma.build.source import Figure, Source
-from soma.kinematics import forward_kinematics, local_rotations
-from soma.rotations import frame, shortest_turn, swing_twist
-from soma.skeleton import FINGERS, HAND_JOINTS, JOINT, JOINT_COUNT, JOINT_MIRROR, JOINT_NAMES, PARENTS, mirror_pose
+from soma.geometry.rotations import frame, shortest_turn, swing_twist
 
 _FINGER_BONES = {
     f"left_{finger}{n}": f"finger{number}-{n}.L"

@@ -9,12 +9,12 @@ from jaxtyping import Float
 from torch import Tensor
 from tqdm import trange
 
+from soma.body.kinematics import forward_kinematics, global_rotations, local_rotations
+from soma.body.skeleton import HAND_JOINTS, JOINT, JOINT_COUNT, ancestry
 from soma.build.rig import FullRig
 from soma.build.source import Figure, Source
 from soma.build.surface import Surface
-from soma.kinematics import forward_kinematics, global_rotations, local_rotations
 from soma.model import SHAPE_PARTS, Region
-from soma.skeleton import HAND_JOINTS, JOINT, JOINT_COUNT, ancestry
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from anny.shape_distribution import SimpleShapeDistribution
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.names import ARKIT_NAMES
+from soma.body.names import ARKIT_NAMES
 
 TONGUE_VERTICES = slice(13380, 13606)  # MakeHuman's order: the skin, the tongue, then helpers.
 _FACE_GROUPS = ("cheek", "chin", "ears", "eyebrows", "eyes", "forehead", "head", "mouth", "nose")

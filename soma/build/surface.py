@@ -4,12 +4,12 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from soma.body.names import EXPRESSION_NAMES
+from soma.body.skeleton import mirror_order
 from soma.build.anatomy import grow
 from soma.build.source import TONGUE_VERTICES, Source
 from soma.build.tongue import tongue_shapes
 from soma.model import Region
-from soma.names import EXPRESSION_NAMES
-from soma.skeleton import mirror_order
 
 FLIP = torch.tensor([-1.0, 1.0, 1.0])
 _HELPERS = torch.cat([torch.arange(14598, 14670), torch.arange(14992, 15128)])  # Of the left eye and the teeth.

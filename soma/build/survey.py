@@ -12,8 +12,8 @@ from jaxtyping import Bool, Float
 from torch import Tensor
 
 from soma.errors import InputError
-from soma.library_files import find_files
-from soma.storage import read_text
+from soma.runtime.library_files import find_files
+from soma.runtime.storage import read_text
 
 _FEWEST_OF_A_SEX = 500
 _IN_TENTHS = ("interpupillarybreadth", "weightkg")  # of a millimetre, and of a kilogram

@@ -4,7 +4,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.names import TONGUE_NAMES
+from soma.body.names import TONGUE_NAMES
 
 
 def tongue_shapes(tongue: Float[Tensor, "vertices 3"]) -> Float[Tensor, "12 vertices 3"]:

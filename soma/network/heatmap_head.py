@@ -8,13 +8,13 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 from torch.nn.functional import dropout, gelu, normalize, scaled_dot_product_attention
 
-from soma.graph import Runner, compiled
-from soma.limbs import LIMB_COUNT, on_limbs
+from soma.body.limbs import LIMB_COUNT, on_limbs
+from soma.landmarks.points import PointModel
+from soma.network.graph import Runner, compiled
 from soma.network.pooled_head import mlp
 from soma.network.prediction import Heatmaps, Prediction, pose_from
 from soma.network.targets import Target
 from soma.network.transformer import Layer, block, linear, norm
-from soma.points import PointModel
 
 _CUE_SIZE, _HEADS = 16, 4
 _CHANNEL_DROPOUT = 0.1

@@ -11,9 +11,9 @@ from jaxtyping import Float, UInt8
 from torch import Tensor, nn
 from torch.nn.functional import layer_norm
 
-from soma.graph import Runner, compiled
 from soma.network.backbones import IMAGE_MEAN, IMAGE_SPREAD
 from soma.network.dinov2 import BLOCKS, HEADS, PATCH, WIDTH, dinov2_path, dinov2_state, on_grid
+from soma.network.graph import Runner, compiled
 from soma.network.transformer import block, int8_linear, norm
 
 _LOADING = Lock()  # Networks load side by side.

@@ -16,7 +16,7 @@ from soma.network.int8 import Int8Backbone
 from soma.network.pooled_head import PooledHead
 from soma.network.prediction import Prediction
 from soma.network.targets import target
-from soma.storage import read_weights, write_weights
+from soma.runtime.storage import read_weights, write_weights
 
 NETWORK_VERSION = 1
 _OPTIONAL_OUTPUTS = ("head.fields.", "head.face_hidden.")  # Training may add them to a network that lacks them.

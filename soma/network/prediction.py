@@ -7,7 +7,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.rotations import to_6d
+from soma.geometry.rotations import to_6d
 
 
 def pose_from(outputs: Float[Tensor, "batch values"]) -> Float[Tensor, "batch joints 6"]:

@@ -7,12 +7,12 @@ import numpy as np
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from soma.crops import Crop, upright_angle
-from soma.kinematics import forward_kinematics
+from soma.body.kinematics import forward_kinematics
+from soma.body.names import BODY_KEYPOINT_NAMES, EXPRESSION_NAMES
+from soma.body.skeleton import BODY_JOINT_COUNT, HAND_JOINTS, JOINT, JOINT_MIRROR
+from soma.landmarks.crops import Crop, upright_angle
+from soma.landmarks.points import PointModel, PointSet, framing_points, mirror_permutation, point_set
 from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE, Region, model_arrays
-from soma.names import BODY_KEYPOINT_NAMES, EXPRESSION_NAMES
-from soma.points import PointModel, PointSet, framing_points, mirror_permutation, point_set
-from soma.skeleton import BODY_JOINT_COUNT, HAND_JOINTS, JOINT, JOINT_MIRROR
 
 TARGETS = ("body", "hand", "face", "detector", "eye", "mouth", "hands")
 _DETECTOR_LANDMARKS = 36

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from soma.graph import FUSED, Value
+from soma.network.graph import FUSED, Value
 
 _LEVELS = 63  # Without VNNI instructions, a pair of products with larger weights overflows.
 Layer = Callable[[Value], Value]

@@ -8,7 +8,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.graph import Runner, Value, compiled
+from soma.network.graph import Runner, Value, compiled
 
 # nflows scales by sigmoid(output + _OFFSET) + _LEAST_SCALE.
 _OFFSET, _LEAST_SCALE = 2.0, 1e-3

@@ -12,10 +12,10 @@ from nflows.nn.nets import ResidualNet
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
+from soma.geometry.rotations import from_6d, to_6d
 from soma.model import Soma
 from soma.priors.couplings import FrozenFlow
 from soma.priors.pose import Noise, PosePrior, Poses, PriorSpec
-from soma.rotations import from_6d, to_6d
 
 _REDUNDANCY = 3  # The features show each joint three times over.
 # Metres: about a limb's or a finger bone's length, so that positions move as much as rotations do.

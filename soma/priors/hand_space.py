@@ -10,7 +10,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from soma.errors import InputError
-from soma.storage import SHIPPED, read_arrays, write_arrays
+from soma.runtime.storage import SHIPPED, read_arrays, write_arrays
 
 HAND_SPACE_FILE, HAND_SPACE_VERSION = "hand_space.npz", 1
 _LEAST_SIGMA = 0.03  # radians

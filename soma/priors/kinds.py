@@ -7,7 +7,7 @@ from soma.priors.flow import PoseFlow
 from soma.priors.mixture import PoseMixture
 from soma.priors.pose import PRIOR_VERSION, PosePrior, PriorSpec
 from soma.priors.vae import PoseVae
-from soma.storage import read_weights
+from soma.runtime.storage import read_weights
 
 KINDS: dict[str, type[PosePrior]] = {"flow": PoseFlow, "vae": PoseVae, "gmm": PoseMixture}
 

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from soma.network.targets import target
-from soma.storage import write_weights
+from soma.runtime.storage import write_weights
 
 PRIOR_VERSION = 1
 Poses = Float[Tensor, "batch joints 3 3"]

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from soma.errors import InputError
 from soma.model import IDENTITY_SIZE, SHAPE_SIZE, anatomical
-from soma.storage import SHIPPED, read_arrays, write_arrays
+from soma.runtime.storage import SHIPPED, read_arrays, write_arrays
 
 SHAPE_PRIOR_VERSION = 1
 SHAPE_PRIOR_FILE = "shape_prior.npz"

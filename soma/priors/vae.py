@@ -4,8 +4,8 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
+from soma.geometry.rotations import from_6d, to_6d
 from soma.priors.pose import Noise, PosePrior, Poses, PriorSpec
-from soma.rotations import from_6d, to_6d
 
 _RESIDUAL_SIGMA = 0.12  # Radians about each axis, between a pose and its decoded code.
 

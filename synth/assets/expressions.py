@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
+from soma.body.names import ARKIT_NAMES
 from soma.errors import InputError
-from soma.names import ARKIT_NAMES
 from synth.assets.tables import Table
 
 

@@ -9,12 +9,12 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from soma import hand_poses
+from soma.body import hand_poses
 from soma.errors import InputError
-from soma.library_files import cache_path
+from soma.landmarks.points import PointModel, PointSet, point_set
 from soma.model import IDENTITY_SIZE, Parameters
-from soma.points import PointModel, PointSet, point_set
-from soma.storage import read_arrays, read_json, write_arrays
+from soma.runtime.library_files import cache_path
+from soma.runtime.storage import read_arrays, read_json, write_arrays
 from synth.assets.tables import Table
 
 _WEBXR_JOINTS = (

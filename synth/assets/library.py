@@ -10,10 +10,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from soma.body.skeleton import JOINT_NAMES
 from soma.errors import InputError
-from soma.library_files import find_files, split_files
-from soma.motion_library import MotionLibrary, load_motion
-from soma.skeleton import JOINT_NAMES
+from soma.mocap.library import MotionLibrary, load_motion
+from soma.runtime.library_files import find_files, split_files
 from synth.assets.expressions import holds_expressions, read_expressions
 from synth.assets.hands import fitted_hands, holds_hands, read_mediapipe, read_webxr
 from synth.assets.makehuman import MakeHumanMaterial, Proxy, read_material, read_proxy

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 from soma.errors import InputError
-from soma.storage import read_text
+from soma.runtime.storage import read_text
 from synth.body import PosedBody, body
 
 _DECIMETRE = 0.1

@@ -9,7 +9,7 @@ import OpenEXR
 from jaxtyping import Float
 
 from soma.errors import InputError
-from soma.images import decode
+from soma.formats.images import decode
 from synth.scene import Texture
 
 LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)

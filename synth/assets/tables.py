@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from soma.errors import InputError
-from soma.storage import read_text
+from soma.runtime.storage import read_text
 
 
 @dataclass(frozen=True)

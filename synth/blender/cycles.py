@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 import OpenEXR
 
-from soma.cameras import Camera
+from soma.geometry.cameras import Camera
 from synth.blender.gpus import enable_gpus
 from synth.blender.slots import LightSlot, MeshSlot, Pictures, StrandSlot
 from synth.config import DatasetConfig

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 import OpenEXR
 
-from soma.dataset import Segment
+from soma.formats.dataset import Segment
 from synth.scene import Lamp, Material, Mesh, Strands, Sun
 
 

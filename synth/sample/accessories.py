@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from soma.dataset import Segment
-from soma.skeleton import JOINT, SIDES
+from soma.body.skeleton import JOINT, SIDES
+from soma.formats.dataset import Segment
 from synth.body import RestingBody, body
 from synth.sample.draws import colour, pick
 from synth.sample.fabrics import as_texture, plain

@@ -5,8 +5,8 @@ from jaxtyping import Bool, Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from soma.flexion import knee_flexion_degrees, tilt_degrees
-from soma.skeleton import JOINT, SIDES
+from soma.body.flexion import knee_flexion_degrees, tilt_degrees
+from soma.body.skeleton import JOINT, SIDES
 
 OTHER = "other"  # the activity of whoever does nothing ordinary
 _HIPS, _KNEES, _ANKLES = ([JOINT[f"{side}_{name}"] for side in SIDES] for name in ("hip", "knee", "ankle"))

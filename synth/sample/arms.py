@@ -7,10 +7,10 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from soma.flexion import ARMS
-from soma.kinematics import forward_kinematics
-from soma.rotations import frame, shortest_turn
-from soma.skeleton import BODY_JOINT_COUNT, JOINT
+from soma.body.flexion import ARMS
+from soma.body.kinematics import forward_kinematics
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT
+from soma.geometry.rotations import frame, shortest_turn
 from synth.sample.postures import rotation
 
 _ALONG = torch.tensor([1.0, 0, 0])

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from jaxtyping import Float
 
-from soma.skeleton import JOINT, SIDES
+from soma.body.skeleton import JOINT, SIDES
 
 # Limb, the two joints, the stretch between them that is tested, and the radius of its core in thigh lengths.
 # Cores are thinner than limbs, because flesh gives way.

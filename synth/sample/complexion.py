@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from jaxtyping import Float
 
+from soma.body.skeleton import HAND_JOINTS, JOINT
 from soma.model import Region
-from soma.skeleton import HAND_JOINTS, JOINT
 from synth.assets.makehuman import MakeHumanMaterial
 from synth.assets.pictures import read_texture
 from synth.body import body

@@ -9,11 +9,11 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.flexion import LEGS
-from soma.kinematics import forward_kinematics
-from soma.motion_library import MotionLibrary, library_skeleton
-from soma.rotations import shortest_turn
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, LEFT_ARM, SIDES, mirror_pose
+from soma.body.flexion import LEGS
+from soma.body.kinematics import forward_kinematics
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, LEFT_ARM, SIDES, mirror_pose
+from soma.geometry.rotations import shortest_turn
+from soma.mocap.library import MotionLibrary, library_skeleton
 from synth.sample import postures
 from synth.sample.activities import recorded_activities
 from synth.sample.arms import left_arm

@@ -6,8 +6,8 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from soma.body.names import ARKIT_NAMES, EXPRESSION_MIRROR, EXPRESSION_NAMES, TONGUE_NAMES
 from soma.model import EXPRESSION_SIZE
-from soma.names import ARKIT_NAMES, EXPRESSION_MIRROR, EXPRESSION_NAMES, TONGUE_NAMES
 from synth.assets.library import Library
 from synth.config import TONGUE_SHARE
 from synth.sample.draws import pick

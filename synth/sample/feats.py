@@ -6,7 +6,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.skeleton import JOINT, SIDES
+from soma.body.skeleton import JOINT, SIDES
 from synth.sample.draws import pick
 
 # Angles are in radians about the body's left axis, so a spine or a knee bends by positive ones and a hip by negative.

@@ -6,7 +6,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.skeleton import HAND_JOINTS, JOINT
+from soma.body.skeleton import HAND_JOINTS, JOINT
 from synth.body import body
 
 _FINGER_CORE = 0.0095  # Metres across.

@@ -4,8 +4,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
-from soma.dataset import Segment
-from soma.skeleton import JOINT
+from soma.body.skeleton import JOINT
+from soma.formats.dataset import Segment
 from synth.assets.library import Library
 from synth.body import PosedBody, body
 from synth.sample.draws import colour, direction, log_uniform, pick

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool, Float
 
-from soma.cameras import Camera, intrinsics, look_at
-from soma.dataset import Segment
-from soma.skeleton import JOINT
+from soma.body.skeleton import JOINT
+from soma.formats.dataset import Segment
+from soma.geometry.cameras import Camera, intrinsics, look_at
 from synth.body import PosedBody
 from synth.sample.draws import direction, log_uniform, pick
 from synth.sample.fixtures import heading

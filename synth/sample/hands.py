@@ -6,8 +6,8 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.hand_poses import CURLS, LEAST, MOST, OPPOSITION, SIDEWAYS, left_hand_pose
-from soma.skeleton import HAND_JOINTS, JOINT
+from soma.body.hand_poses import CURLS, LEAST, MOST, OPPOSITION, SIDEWAYS, left_hand_pose
+from soma.body.skeleton import HAND_JOINTS, JOINT
 from synth.assets.library import Library
 from synth.body import body
 from synth.sample.draws import pick

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from jaxtyping import Float, Int
 
-from soma.dataset import Segment
-from soma.skeleton import JOINT, SIDES
+from soma.body.skeleton import JOINT, SIDES
+from soma.formats.dataset import Segment
 from synth.body import PosedBody, body
 from synth.sample.fabrics import plain
 from synth.sample.solids import joined, lathe

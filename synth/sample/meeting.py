@@ -6,8 +6,8 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from soma.rotations import frame
-from soma.skeleton import HAND_JOINTS, JOINT, LEFT_ARM, mirror_pose
+from soma.body.skeleton import HAND_JOINTS, JOINT, LEFT_ARM, mirror_pose
+from soma.geometry.rotations import frame
 from synth.body import RestingBody
 from synth.sample.draws import pick
 from synth.sample.fingers import finger_chains

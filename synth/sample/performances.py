@@ -10,12 +10,12 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation, Slerp
 from torch import Tensor
 
+from soma.body.gaze import EYES, with_lids_following
+from soma.body.hand_poses import whole_pose
+from soma.body.skeleton import JOINT
 from soma.errors import InputError
-from soma.gaze import EYES, with_lids_following
-from soma.hand_poses import whole_pose
+from soma.mocap.library import MotionLibrary, believable
 from soma.model import Parameters
-from soma.motion_library import MotionLibrary, believable
-from soma.skeleton import JOINT
 from synth.assets.library import Library
 from synth.body import RestingBody, body
 from synth.config import DatasetConfig

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from soma.dataset import Segment
+from soma.formats.dataset import Segment
 from soma.model import Region
 from soma.priors.shape import ShapePrior
 from synth.assets.library import Library

@@ -5,8 +5,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
-from soma.cameras import Camera
-from soma.dataset import Segment
+from soma.formats.dataset import Segment
+from soma.geometry.cameras import Camera
 from synth.assets.library import Library
 from synth.assets.pictures import read_texture
 from synth.config import DatasetConfig

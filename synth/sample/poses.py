@@ -13,14 +13,14 @@ from sklearn.mixture import GaussianMixture
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from soma.kinematics import forward_kinematics
-from soma.motion_library import MotionLibrary
+from soma.body.kinematics import forward_kinematics
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, LEFT_ARM, SIDES, mirror_pose
+from soma.geometry.rotations import shortest_turn
+from soma.mocap.library import MotionLibrary
 from soma.priors.flow import PoseFlow
 from soma.priors.kinds import load_prior
 from soma.priors.pose import PriorSpec
-from soma.rotations import shortest_turn
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, JOINT_NAMES, LEFT_ARM, SIDES, mirror_pose
-from soma.storage import SHIPPED
+from soma.runtime.storage import SHIPPED
 from synth.sample.activities import OTHER
 from synth.sample.collisions import passes_through_itself
 from synth.sample.draws import happens, pick

@@ -11,10 +11,10 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 from torch import Tensor
 
-from soma.flexion import LEGS
-from soma.kinematics import local_rotations
-from soma.rotations import shortest_turn
-from soma.skeleton import BODY_JOINT_COUNT, JOINT, SIDES
+from soma.body.flexion import LEGS
+from soma.body.kinematics import local_rotations
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT, SIDES
+from soma.geometry.rotations import shortest_turn
 from synth.sample.draws import pick
 
 

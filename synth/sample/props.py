@@ -7,8 +7,8 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 from torch import Tensor
 
-from soma.dataset import Segment
-from soma.skeleton import JOINT
+from soma.body.skeleton import JOINT
+from soma.formats.dataset import Segment
 from synth.body import RestingBody
 from synth.sample.draws import colour, log_uniform, pick
 from synth.sample.fabrics import as_texture, fabric, plain

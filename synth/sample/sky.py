@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from jaxtyping import Float
 
-from soma.cameras import Camera
+from soma.geometry.cameras import Camera
 from synth.assets.library import Library
 from synth.assets.pictures import LUMINANCE, read_environment
 from synth.sample.draws import colour, direction, log_uniform, pick

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float, Int
 
-from soma.dataset import Segment
-from soma.skeleton import JOINT
+from soma.body.skeleton import JOINT
+from soma.formats.dataset import Segment
 from synth.body import PosedBody, body
 from synth.sample.draws import pick, waves
 from synth.sample.grooming import above_hairline

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from soma.dataset import Segment
-from soma.skeleton import SIDES
+from soma.body.skeleton import SIDES
+from soma.formats.dataset import Segment
 from synth.assets.library import Library
 from synth.assets.pictures import read_texture
 from synth.body import RestingBody

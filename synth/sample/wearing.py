@@ -6,8 +6,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from soma.dataset import Segment
-from soma.skeleton import JOINT
+from soma.body.skeleton import JOINT
+from soma.formats.dataset import Segment
 from synth.assets.makehuman import Proxy
 from synth.body import PosedBody, RestingBody, body
 from synth.sample.solids import Solid, sheet, unit

@@ -8,18 +8,18 @@ import torch
 from exact import CAMERAS, MOTION, WEIGHTS, errors, fitted, observe, witnesses
 from generated import DEMO
 
-from fit.capture.inputs import Brief
-from fit.capture.take import capture
-from fit.footage.views import open_views
+from fit.data.view_observations import Brief
+from fit.inputs.footage.views import open_views
+from fit.motion.capture import capture
 from fit.options import POSE_PRIORS, Method
 from fit.solver.collisions import find_contacts
 from fit.solver.flows import missed_moves
 from fit.solver.reconstruct import first_guess
-from soma.limbs import limb_directions
+from soma.body.limbs import limb_directions
+from soma.body.skeleton import JOINT
+from soma.landmarks.points import PointModel, point_set
+from soma.landmarks.topology import part_mesh
 from soma.model import Parameters, Soma
-from soma.points import PointModel, point_set
-from soma.skeleton import JOINT
-from soma.topology import part_mesh
 
 LANDMARKS = PointModel(replace(point_set("body"), keypoint_names=()))
 

@@ -8,11 +8,11 @@ from exact import CAMERAS
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fit.calibration.pairing import pair_calibration
-from fit.footage.views import View
-from soma.camera_file import read_toml, write_cameras
-from soma.cameras import intrinsics
+from fit.inputs.calibration.pairing import pair_calibration
+from fit.inputs.footage.views import View
 from soma.errors import InputError
+from soma.formats.camera_file import read_toml, write_cameras
+from soma.geometry.cameras import intrinsics
 
 TABLE = """[{0}]
 name = "{0}"

@@ -10,9 +10,9 @@ from exact import CAMERAS, MOTION
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fit.calibration.formats import read_calibration
-from fit.calibration.pairing import pair_calibration
-from fit.footage.views import View
+from fit.inputs.calibration.formats import read_calibration
+from fit.inputs.calibration.pairing import pair_calibration
+from fit.inputs.footage.views import View
 from soma.errors import InputError
 
 RIG = [replace(camera, distortions=(-0.2, 0.05, 0.002, -0.001, 0.01)) for camera in CAMERAS]

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fit import api, cli
-from fit.footage.chapters import chapter_name
-from fit.footage.sound import ONSET_RATE, onsets
-from fit.footage.views import open_views
+from fit.inputs.footage.chapters import chapter_name
+from fit.inputs.footage.sound import ONSET_RATE, onsets
+from fit.inputs.footage.views import open_views
 from soma.errors import InputError
-from soma.images import write_image
+from soma.formats.images import write_image
 
 NAMINGS = [
     ("GOPR0042", "GP010042", "GP020042"),

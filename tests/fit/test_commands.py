@@ -9,23 +9,23 @@ import torch
 from generated import DEMO, run, succeed
 
 from fit import cli, landmarks
-from fit.footage.views import open_views
-from fit.observe.crowd import without
-from fit.observe.estimator import Estimator
-from fit.observe.pace import USUAL
-from fit.observe.recording import record
+from fit.inputs.footage.views import open_views
+from fit.tracking.cache import record
+from fit.tracking.crowd import without
+from fit.tracking.estimator import Estimator
+from fit.tracking.pace import USUAL
 from fit.weights import Weights
-from soma.camera_file import read_cameras
-from soma.crops import Crop
-from soma.images import write_image
-from soma.motion import MOTION_FILE, Motion
-from soma.names import KEYPOINT_NAMES
+from soma.body.names import KEYPOINT_NAMES
+from soma.formats.camera_file import read_cameras
+from soma.formats.images import write_image
+from soma.formats.motion import MOTION_FILE, Motion
+from soma.formats.video_writer import write_video
+from soma.landmarks.crops import Crop
 from soma.network.backbones import Backbone
 from soma.network.dinov2 import LOCAL_COPY_VARIABLE
 from soma.network.int8 import Int8Backbone
 from soma.network.landmark_network import LandmarkNetwork
-from soma.storage import SHIPPED
-from soma.video_writer import write_video
+from soma.runtime.storage import SHIPPED
 
 TRUTH, CAMERAS = Motion.load(DEMO / "truth" / MOTION_FILE), read_cameras(DEMO / "truth" / "cameras.toml")
 LIMBS = slice(5, 17)

@@ -8,12 +8,12 @@ import pytest
 from exact import WEIGHTS, observe, witnesses
 from generated import DEMO
 
-from fit.footage.views import open_views
-from fit.observe.details import expected_px, find_details
-from fit.observe.estimator import Estimator
-from fit.observe.pace import SINGLE_VIEW, USUAL
+from fit.inputs.footage.views import open_views
+from fit.tracking.details import expected_px, find_details
+from fit.tracking.estimator import Estimator
+from fit.tracking.pace import SINGLE_VIEW, USUAL
 from fit.weights import Weights
-from soma.points import point_set
+from soma.landmarks.points import point_set
 
 HANDS = ("left_hand", "right_hand")
 

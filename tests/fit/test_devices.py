@@ -10,10 +10,10 @@ import torch
 
 from fit import api, cli, landmarks
 from fit.weights import Weights
-from soma.crops import Crop
-from soma.devices import choose_device
 from soma.errors import InputError
+from soma.landmarks.crops import Crop
 from soma.network.heatmap_head import HeatmapHead
+from soma.runtime.devices import choose_device
 
 
 def with_gpus(monkeypatch, nvidia=0, apple=False):

@@ -13,7 +13,7 @@ from fit.options import FORMATS
 from fit.output.space import Extent, export_bytes, result_bytes
 from fit.result import save_result
 from soma.errors import described
-from soma.video_writer import write_video
+from soma.formats.video_writer import write_video
 
 
 def bytes_in(folder):

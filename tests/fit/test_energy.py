@@ -17,11 +17,11 @@ from fit.solver.recipes import REGISTERING, UNTANGLING
 from fit.solver.reconstruct import first_guess
 from fit.solver.room import Room
 from fit.solver.state import CAMERA_PARTS, FRAME_PARTS, Rig, Step
-from soma.limbs import LIMB_COUNT
+from soma.body.limbs import LIMB_COUNT
+from soma.body.names import EXPRESSION_NAMES
+from soma.landmarks.points import PARTS
+from soma.landmarks.topology import part_mesh
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Soma
-from soma.names import EXPRESSION_NAMES
-from soma.points import PARTS
-from soma.topology import part_mesh
 
 
 @pytest.fixture(scope="module")

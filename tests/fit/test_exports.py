@@ -25,9 +25,9 @@ from fit.export.markers import markers
 from fit.options import FORMATS, USUAL_FORMATS
 from fit.output.folder import OutputFolder
 from fit.result import save_result
+from soma.body.names import ARKIT_NAMES, EXPRESSION_NAMES, KEYPOINT
+from soma.body.skeleton import JOINT, JOINT_NAMES
 from soma.model import Parameters
-from soma.names import ARKIT_NAMES, EXPRESSION_NAMES, KEYPOINT
-from soma.skeleton import JOINT, JOINT_NAMES
 
 pytestmark = pytest.mark.xdist_group("exports")
 VALIDATE = """

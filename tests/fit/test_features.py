@@ -6,12 +6,12 @@ import pytest
 from generated import succeed
 
 from fit.weights import Weights
-from soma.crops import Crop
-from soma.dataset import Dataset
-from soma.gaze import EYES
-from soma.kinematics import global_rotations
-from soma.names import EXPRESSION_NAMES
-from soma.points import framing_points
+from soma.body.gaze import EYES
+from soma.body.kinematics import global_rotations
+from soma.body.names import EXPRESSION_NAMES
+from soma.formats.dataset import Dataset
+from soma.landmarks.crops import Crop
+from soma.landmarks.points import framing_points
 
 WEIGHTS = Weights()
 pytestmark = [pytest.mark.extras, pytest.mark.xdist_group("faces")]

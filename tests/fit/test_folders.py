@@ -10,12 +10,12 @@ import pytest
 from generated import DEMO, contents
 
 from fit import api, cli, pipeline
-from fit.footage.views import open_views
-from fit.observe import recording
-from fit.observe.track import Tracker
+from fit.inputs.footage.views import open_views
 from fit.result import load_result
+from fit.tracking import cache as recording
+from fit.tracking.tracker import Tracker
 from soma.errors import InputError
-from soma.video_writer import write_video
+from soma.formats.video_writer import write_video
 
 
 def film(folder, frames=2):

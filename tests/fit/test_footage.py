@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from fit.footage import ahead
-from fit.footage.views import open_views
-from fit.match.gather import Track, gather, timeline
-from fit.observe.sighting import Sighting, fuse
+from fit.data.detection import Detection, fuse
+from fit.inputs.footage import ahead
+from fit.inputs.footage.views import open_views
+from fit.matching.gather import Track, gather, timeline
 from soma.errors import InputError
-from soma.images import write_image
-from soma.threads import spare_cores
-from soma.video_writer import write_video
+from soma.formats.images import write_image
+from soma.formats.video_writer import write_video
+from soma.runtime.threads import spare_cores
 
 
 def grey(level, size=(32, 48)):
@@ -22,7 +22,7 @@ def grey(level, size=(32, 48)):
 
 def sighting(x, sigma=1.0):
     points = np.linspace([x, 0.0], [x, 100.0], 1561)
-    return Sighting(
+    return Detection(
         "body", points, np.full(1561, sigma), np.tile(np.eye(3), (22, 1, 1)), np.zeros(40), np.zeros(0), 1.0
     )
 

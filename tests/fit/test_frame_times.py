@@ -10,14 +10,14 @@ from filmed import claps, film, room, times_of, warnings_of
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fit.footage.clock import Clock
-from fit.footage.numbering import frame_numbers, frame_slots
-from fit.footage.sound import ONSET_RATE, onsets
-from fit.footage.views import open_views
+from fit.inputs.footage.clock import Clock
+from fit.inputs.footage.numbering import frame_numbers, frame_slots
+from fit.inputs.footage.sound import ONSET_RATE, onsets
+from fit.inputs.footage.views import open_views
+from fit.inputs.take import open_take
 from fit.options import Options
-from fit.sources import open_sources
 from soma.errors import InputError
-from soma.images import write_image
+from soma.formats.images import write_image
 
 NOISE = np.random.default_rng(0).integers(0, 255, (100, 32, 32, 3), np.uint8)  # Its frames are of one size in bytes.
 
@@ -45,7 +45,7 @@ def test_a_video_that_dim_light_slowed_down_is_not_slow_motion(tmp_path):
 def test_the_frame_rate_flag_outranks_the_tag_and_keeps_uneven_times(tmp_path):
     frames = np.array([0, 1, 2, 3, 6, 7, 8, 9, 10, 11, 12, 13])
     path = android(tmp_path / "a.mp4", "240", times=frames / 25)
-    [view] = open_sources(Options(path, tmp_path / "out", frame_rate=100.0)).views
+    [view] = open_take(Options(path, tmp_path / "out", frame_rate=100.0)).views
     assert view.frame_rate == 100 and times_of(view) == pytest.approx(frames / 100) and not warnings_of(view)
     assert view.identity != open_views(path)[0].identity
 
@@ -53,7 +53,7 @@ def test_the_frame_rate_flag_outranks_the_tag_and_keeps_uneven_times(tmp_path):
 def test_one_frame_rate_for_videos_of_different_rates_is_remarked_on(tmp_path):
     film(tmp_path / "a.mp4", rate=25)
     film(tmp_path / "b.mp4", rate=50)
-    [warning] = open_sources(Options(tmp_path, tmp_path / "out", frame_rate=50.0)).warnings
+    [warning] = open_take(Options(tmp_path, tmp_path / "out", frame_rate=50.0)).warnings
     assert "from 25 to 50" in warning
 
 
@@ -128,7 +128,7 @@ def test_any_timestamps_give_times_that_start_at_0_and_go_forwards_in_bounded_st
 def test_frames_that_are_missing_from_a_numbered_folder_leave_a_gap(tmp_path, names, slots, note):
     for name in names:
         write_image(tmp_path / f"{name}.png", NOISE[0])
-    sources = open_sources(Options(tmp_path, tmp_path / "out", frame_rate=10.0))
+    sources = open_take(Options(tmp_path, tmp_path / "out", frame_rate=10.0))
     assert times_of(sources.views[0]) == pytest.approx(np.array(slots) / 10)
     assert note in sources.warnings[-1] if note else not sources.warnings
 

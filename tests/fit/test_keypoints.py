@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fit import api, cli, options
-from fit.footage.views import View, open_views
-from fit.keypoints.folders import find_detections, paired
-from fit.sources import open_sources
+from fit.inputs.footage.views import View, open_views
+from fit.inputs.keypoints.folders import find_detections, paired
+from fit.inputs.take import open_take
+from soma.body.names import KEYPOINT, KEYPOINT_NAMES
 from soma.errors import InputError
-from soma.images import write_image
-from soma.names import KEYPOINT, KEYPOINT_NAMES
-from soma.openpose import DETAIL_FIELDS, LAYOUTS
+from soma.formats.images import write_image
+from soma.landmarks.openpose import DETAIL_FIELDS, LAYOUTS
 
 # Where each layout has the right wrist, the left ankle and the right heel, by its makers' tables.
 PLACES = {
@@ -98,7 +98,7 @@ def stems_by_frame(detections):
 @pytest.mark.parametrize("pattern", ["cam2_{:04d}_keypoints", "frame{}_cam2"])
 def test_missing_files_leave_a_gap_and_the_user_is_told(tmp_path, pattern):
     write_numbered(tmp_path / "cam", [pattern.format(number) for number in (8, 9, 12)])
-    sources = open_sources(options.Options(None, tmp_path / "out", keypoints=tmp_path / "cam"))
+    sources = open_take(options.Options(None, tmp_path / "out", keypoints=tmp_path / "cam"))
     assert list(sources.detections["cam"].files) == [0, 1, 4] and sources.views[0].frame_count == 5
     assert any("missed 2 frame" in warning for warning in sources.warnings)
 

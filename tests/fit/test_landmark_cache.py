@@ -9,13 +9,13 @@ from exact import CAMERAS, MOTION, WEIGHTS, observe, witnesses
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fit.capture import witnesses as watching
-from fit.capture.inputs import Brief
-from fit.observe import recording
-from fit.observe.recording import Recording, store
+from fit.data.view_observations import Brief
+from fit.inputs.take import open_take
 from fit.options import Options
 from fit.output.folder import OutputFolder
-from fit.sources import open_sources
+from fit.tracking import cache as recording
+from fit.tracking import observe as watching
+from fit.tracking.cache import LandmarkCache, store
 
 [WITNESS] = witnesses(observe(slice(6), cameras=CAMERAS[:1])[0])
 
@@ -42,7 +42,7 @@ def test_a_damaged_chunk_is_dropped_or_does_no_harm(tmp_path_factory, place, fli
     data = bytearray((folder / "00001.npz").read_bytes())
     data[-1 - int(place * (1000 if near_the_index else len(data) - 1))] ^= flip
     (folder / "00001.npz").write_bytes(data)
-    assert points_of(Recording(folder)) in (whole, whole[:2])
+    assert points_of(LandmarkCache(folder)) in (whole, whole[:2])
 
 
 def _without_an_array(path):
@@ -67,10 +67,10 @@ def _as_a_folder(path):
 def test_a_recording_goes_on_from_before_a_spoiled_chunk(tmp_path, spoil):
     whole = points_of(stored(tmp_path))
     spoil(tmp_path / "00001.npz")
-    resumed = Recording(tmp_path)
+    resumed = LandmarkCache(tmp_path)
     assert len(resumed) == 2 and not resumed.complete
     resumed.append(WITNESS.timestamps[2:4].tolist(), dict(enumerate(WITNESS.looks[2:4])), last=False)
-    assert points_of(Recording(tmp_path))[:4] == whole[:4]
+    assert points_of(LandmarkCache(tmp_path))[:4] == whole[:4]
 
 
 def test_renumbered_keypoints_are_read_again(tmp_path):
@@ -82,7 +82,7 @@ def test_renumbered_keypoints_are_read_again(tmp_path):
 
     def frames_with_a_person():
         options = Options(None, tmp_path / "out", keypoints=folder, layout="COCO_17", image_size=CAMERAS[0].size)
-        [witness] = watching.observe(open_sources(options), Brief(WEIGHTS), OutputFolder(options.out))
+        [witness] = watching.observe(open_take(options), Brief(WEIGHTS), OutputFolder(options.out))
         return [frame for frame, look in zip(witness.looked, witness.looks, strict=True) if look]
 
     assert frames_with_a_person() == [0, 1, 2]

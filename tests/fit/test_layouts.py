@@ -7,13 +7,13 @@ from filmed import claps, film, names_in, room, warnings_of
 
 from fit import batch, cli
 from fit.batch import take_name, takes_in
-from fit.footage.layouts import layout_of
-from fit.footage.views import open_views
-from fit.keypoints.folders import find_detections
+from fit.inputs.footage.layouts import layout_of
+from fit.inputs.footage.views import open_views
+from fit.inputs.keypoints.folders import find_detections
+from fit.inputs.scans.files import read_scan
 from fit.options import Options
-from fit.scans.files import read_scan
 from soma.errors import InputError
-from soma.images import write_image
+from soma.formats.images import write_image
 
 
 def photograph(folder, *names):

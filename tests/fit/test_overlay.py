@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fit.footage.views import View, open_views
+from fit.inputs.footage.views import View, open_views
 from fit.output.overlay import write_overlay
 
 GREY = 90

@@ -4,13 +4,13 @@ import torch
 from generated import DEMO
 
 from fit import api
-from fit.footage.views import open_views
-from soma.configs import compose_config
-from soma.crops import Crop, upright_angle
-from soma.images import write_image
+from fit.inputs.footage.views import open_views
+from soma.formats.images import write_image
+from soma.landmarks.crops import Crop, upright_angle
+from soma.landmarks.points import PointModel, framing_points
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.targets import joints_of
-from soma.points import PointModel, framing_points
+from soma.runtime.configs import compose_config
 
 pytestmark = pytest.mark.extras
 

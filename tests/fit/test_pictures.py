@@ -10,9 +10,9 @@ import pytest
 from filmed import film, room, times_of, warnings_of
 from PIL import Image, ImageOps
 
-from fit.footage.views import open_views
+from fit.inputs.footage.views import open_views
 from soma.errors import InputError
-from soma.images import read_image
+from soma.formats.images import read_image
 
 TURNS = [(1, 0, 0, 1), (0, 1, -1, 0), (-1, 0, 0, -1), (0, -1, 1, 0)]
 MIRRORS = [(-1, 0, 0, 1), (1, 0, 0, -1), (0, 1, 1, 0), (0, -1, -1, 0)]

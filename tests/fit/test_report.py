@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from fit.report.page import write_report
-from soma.video_writer import write_video
+from fit.output.report.page import write_report
+from soma.formats.video_writer import write_video
 
 pytestmark = pytest.mark.xdist_group("report")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--enable-unsafe-swiftshader"]

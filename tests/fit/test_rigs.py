@@ -8,16 +8,16 @@ import pytest
 import torch
 from exact import CAMERAS, MOTION, NAMES, WEIGHTS, errors, fitted, observe, person_at, witnesses
 
-from fit.calibration.pairing import pair_calibration
-from fit.capture.inputs import Brief
-from fit.capture.take import capture
-from fit.footage.views import View
-from fit.observe.lines import read_room, straight_edges
-from soma.camera_file import write_cameras
-from soma.cameras import Camera, intrinsics, look_at
+from fit.data.view_observations import Brief
+from fit.inputs.calibration.pairing import pair_calibration
+from fit.inputs.footage.views import View
+from fit.motion.capture import capture
+from fit.tracking.lines import read_room, straight_edges
 from soma.errors import InputError
+from soma.formats.camera_file import write_cameras
+from soma.geometry.cameras import Camera, intrinsics, look_at
+from soma.landmarks.points import mirror_permutation
 from soma.network.targets import target
-from soma.points import mirror_permutation
 
 SPARSE = slice(0, None, 6)
 CENTRE = MOTION.keypoints[:, 11].mean(0).astype(float)

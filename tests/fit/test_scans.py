@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fit import api, cli
-from fit.scans import studio
-from fit.scans.coupling import coupled
-from fit.scans.files import Scan, read_scans
+from fit.inputs.scans import studio
+from fit.inputs.scans.files import Scan, read_scans
+from fit.motion.registration import coupled
 from fit.solver.closest import closest_on_mesh
+from soma.landmarks.topology import normals_of, part_mesh
 from soma.model import Soma, model_arrays
-from soma.topology import normals_of, part_mesh
 
 SKIN, TRIANGLES, _ = part_mesh("body", skin_only=True)
 

@@ -7,11 +7,11 @@ from exact import CAMERAS, MODEL, MOTION, NAMES, errors, fitted, observe
 
 from fit.solver.ground import FOOT_POINTS, vertical
 from fit.solver.stature import height_of
-from soma.cameras import look_at
-from soma.gaze import EYES
-from soma.names import EXPRESSION_NAMES, KEYPOINT
-from soma.points import PARTS, mirror_permutation
-from soma.rotations import angle_between
+from soma.body.gaze import EYES
+from soma.body.names import EXPRESSION_NAMES, KEYPOINT
+from soma.geometry.cameras import look_at
+from soma.geometry.rotations import angle_between
+from soma.landmarks.points import PARTS, mirror_permutation
 
 
 def test_exact_landmarks_give_joints_within_5_mm_and_cameras_within_half_a_degree():

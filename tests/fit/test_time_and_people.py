@@ -11,18 +11,19 @@ from exact import CAMERAS, MODEL, NAMES, WEIGHTS, errors, fitted, given, observe
 from hypothesis import given as for_all
 from hypothesis import strategies as st
 
-from fit.capture import survey, windows
-from fit.capture.inputs import Brief
-from fit.capture.take import capture
-from fit.footage.sound import onsets
-from fit.footage.views import open_views
-from fit.match.clocks import Clock, in_step, synchronise
-from fit.match.gather import Track, gather
-from fit.match.people import match_people
-from fit.match.trails import Trail
-from fit.observe.colours import NO_COLOURS
-from fit.observe.pace import pause
-from soma.points import mirror_permutation
+from fit.calibrate import calibrator as survey
+from fit.data.view_observations import Brief
+from fit.inputs.footage.sound import onsets
+from fit.inputs.footage.views import open_views
+from fit.matching.clocks import Clock, in_step, synchronise
+from fit.matching.gather import Track, gather
+from fit.matching.people import match_people
+from fit.matching.tracklets import Tracklet
+from fit.motion import windows
+from fit.motion.capture import capture
+from fit.tracking.colours import NO_COLOURS
+from fit.tracking.pace import pause
+from soma.landmarks.points import mirror_permutation
 
 
 def test_movement_synchronises_views_of_other_starts_ends_and_rates():
@@ -117,7 +118,7 @@ def test_a_performer_who_leaves_is_known_again_and_a_stand_in_is_not_taken_for_t
 def test_a_close_up_that_one_view_loses_for_a_moment_is_matched_by_its_place():
     def trail(view, number, frames, place):
         pixels = np.tile(CAMERAS[view].project(np.array([place])), (len(frames), 1, 1))
-        return Trail(view, number, frames / 10, pixels, np.zeros((len(frames), 16, 3)), np.ones(16), NO_COLOURS, 0.5)
+        return Tracklet(view, number, frames / 10, pixels, np.zeros((len(frames), 16, 3)), np.ones(16), NO_COLOURS, 0.5)
 
     spells = [(0, np.arange(20)), (1, np.arange(8)), (1, np.arange(12, 20))]
     own = [trail(view, number, frames, [0, 0, 1.0]) for number, (view, frames) in enumerate(spells)]

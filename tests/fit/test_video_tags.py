@@ -1,7 +1,7 @@
 import numpy as np
 
-from fit.footage.views import open_views
-from soma.video_writer import write_video
+from fit.inputs.footage.views import open_views
+from soma.formats.video_writer import write_video
 
 
 def test_a_tag_that_is_not_utf_8_does_no_harm(tmp_path):

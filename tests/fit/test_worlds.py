@@ -14,14 +14,14 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fit import api
-from fit.calibration.adapting import adapt
-from fit.calibration.pairing import pair_calibration
-from fit.capture.inputs import Brief
-from fit.capture.take import capture
+from fit.calibrate.adapting import adapt
+from fit.data.view_observations import Brief
 from fit.export.world import in_export_world, moved_camera, moved_motion
-from fit.footage.views import View
+from fit.inputs.calibration.pairing import pair_calibration
+from fit.inputs.footage.views import View
+from fit.motion.capture import capture
 from fit.result import save_result
-from soma.camera_file import write_cameras
+from soma.formats.camera_file import write_cameras
 
 FRAMES = slice(0, None, 6)
 LIMBS = slice(5, 17)

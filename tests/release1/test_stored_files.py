@@ -13,11 +13,11 @@ import trimesh
 from generated import DEMO, succeed
 
 from fit import api
-from fit.footage.views import open_views
+from fit.inputs.footage.views import open_views
 from fit.weights import Weights
-from soma.dataset import Dataset
+from soma.formats.dataset import Dataset
+from soma.formats.images import write_image
 from soma.hand_model import HandModel
-from soma.images import write_image
 from soma.model import Parameters, Soma
 from soma.network.landmark_network import LandmarkNetwork
 

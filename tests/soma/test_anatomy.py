@@ -9,6 +9,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from soma.body.skeleton import JOINT, JOINT_COUNT
 from soma.build import population
 from soma.build.joint_centres import skeleton_arrays
 from soma.build.measures import Anthropometer
@@ -16,8 +17,7 @@ from soma.build.survey import Survey, read_survey
 from soma.errors import InputError
 from soma.model import MODEL_FILE, SHAPE_SIZE, Parameters, Soma, anatomical, mean_identity, model_arrays
 from soma.priors.shape import ShapePrior
-from soma.skeleton import JOINT, JOINT_COUNT
-from soma.storage import SHIPPED, read_arrays
+from soma.runtime.storage import SHIPPED, read_arrays
 
 LIMBS = {"leg": ("hip", "knee", "ankle"), "arm": ("shoulder", "elbow", "wrist")}
 # ANSUR II's mean and standard deviation, in millimetres.

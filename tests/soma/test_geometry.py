@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from soma.cameras import Camera, intrinsics, look_at
-from soma.crops import Crop, upright_angle
-from soma.kinematics import forward_kinematics, global_rotations, local_rotations
-from soma.points import point_set
-from soma.raster import visible_triangles
-from soma.rotations import angle_between, from_6d, shortest_turn, swing_twist, to_6d
-from soma.skeleton import PARENTS
+from soma.body.kinematics import forward_kinematics, global_rotations, local_rotations
+from soma.body.skeleton import PARENTS
+from soma.geometry.cameras import Camera, intrinsics, look_at
+from soma.geometry.raster import visible_triangles
+from soma.geometry.rotations import angle_between, from_6d, shortest_turn, swing_twist, to_6d
+from soma.landmarks.crops import Crop, upright_angle
+from soma.landmarks.points import point_set
 
 
 def vectors(*shape, limit=3.0):

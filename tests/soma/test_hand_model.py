@@ -5,12 +5,12 @@ import trimesh
 from hypothesis import given
 from hypothesis import strategies as st
 
+from soma.body.hand_poses import whole_pose
+from soma.body.skeleton import JOINT
 from soma.hand_model import HandModel
-from soma.hand_poses import whole_pose
+from soma.landmarks.topology import part_mesh
 from soma.model import Parameters, Soma, model_arrays
 from soma.priors.hand_space import HandSpace
-from soma.skeleton import JOINT
-from soma.topology import part_mesh
 
 SPACE, RIGHT = HandSpace.load(), HandModel("right", 10)
 WHOLE = Soma.load(model_arrays()["mirror"][part_mesh("left_hand")[0]].astype(int))

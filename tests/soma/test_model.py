@@ -6,11 +6,11 @@ from generated import succeed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from soma.body.names import EXPRESSION_NAMES, KEYPOINT, KEYPOINT_NAMES
+from soma.body.skeleton import JOINT, JOINT_NAMES, mirror_order, mirror_pose
+from soma.landmarks.points import PARTS, PointModel, mirror_permutation, point_set
 from soma.model import IDENTITY_SIZE, Parameters, Region, Soma, model_arrays
-from soma.names import EXPRESSION_NAMES, KEYPOINT, KEYPOINT_NAMES
-from soma.points import PARTS, PointModel, mirror_permutation, point_set
 from soma.priors.shape import ShapePrior
-from soma.skeleton import JOINT, JOINT_NAMES, mirror_order, mirror_pose
 
 FLIP = torch.tensor([-1.0, 1, 1])
 seeds = st.integers(0, 1000)

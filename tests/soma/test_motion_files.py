@@ -11,15 +11,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from soma.amass import on_skeleton, read_amass
-from soma.bvh import read_bvh
+from soma.body.flexion import ARMS, LEGS
+from soma.body.kinematics import forward_kinematics
+from soma.body.skeleton import JOINT
 from soma.errors import InputError
-from soma.flexion import ARMS, LEGS
-from soma.kinematics import forward_kinematics
+from soma.mocap.amass import on_skeleton, read_amass
+from soma.mocap.bvh import read_bvh
+from soma.mocap.library import believable, library_skeleton, load_motion
+from soma.mocap.retarget import retarget
 from soma.model import model_arrays
-from soma.motion_library import believable, library_skeleton, load_motion
-from soma.retarget import retarget
-from soma.skeleton import JOINT
 
 REST, TEMPLATE = library_skeleton(), torch.tensor(model_arrays()["joint_template"])
 Y_UP_TO_Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])

@@ -4,10 +4,10 @@ import roma
 import torch
 from generated import bvh_text
 
-from soma.flexion import ARMS, flexion, knee_flexion_degrees, tilt_degrees
-from soma.kinematics import forward_kinematics
-from soma.motion_library import library_skeleton, load_motion
-from soma.skeleton import JOINT
+from soma.body.flexion import ARMS, flexion, knee_flexion_degrees, tilt_degrees
+from soma.body.kinematics import forward_kinematics
+from soma.body.skeleton import JOINT
+from soma.mocap.library import library_skeleton, load_motion
 
 REST = library_skeleton()[:22]
 ANKLES = [JOINT["left_ankle"], JOINT["right_ankle"]]

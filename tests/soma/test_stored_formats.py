@@ -9,16 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from soma.camera_file import read_cameras, write_cameras
-from soma.cameras import Camera, intrinsics
-from soma.dataset import Dataset
 from soma.errors import InputError
+from soma.formats.camera_file import read_cameras, write_cameras
+from soma.formats.dataset import Dataset
+from soma.formats.motion import MOTION_FILE, Motion
+from soma.geometry.cameras import Camera, intrinsics
 from soma.model import MODEL_VERSION
-from soma.motion import MOTION_FILE, Motion
 from soma.network.landmark_network import LandmarkNetwork
 from soma.priors.kinds import KINDS, load_prior
 from soma.priors.pose import PriorSpec
-from soma.storage import SHIPPED, atomic, read_arrays, write_arrays, write_weights
+from soma.runtime.storage import SHIPPED, atomic, read_arrays, write_arrays, write_weights
 
 
 @given(st.text(min_size=1) | st.just("metadata"), st.integers(0, 1000), st.tuples(*[st.integers(1, 8000)] * 2))

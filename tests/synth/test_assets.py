@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from soma.body.hand_poses import left_hand_pose, whole_pose
+from soma.body.names import ARKIT_NAMES
 from soma.errors import InputError
-from soma.hand_poses import left_hand_pose, whole_pose
+from soma.landmarks.points import point_set
 from soma.model import IDENTITY_SIZE, Parameters
-from soma.names import ARKIT_NAMES
-from soma.points import point_set
 from synth.assets.expressions import read_expressions
 from synth.assets.library import load_library, worn_on
 from synth.assets.makehuman import read_material, read_proxy

@@ -6,12 +6,12 @@ import roma
 import torch
 from generated import bvh_text
 
-from soma.flexion import ARMS, flexion, knee_flexion_degrees, tilt_degrees
-from soma.kinematics import forward_kinematics
+from soma.body.flexion import ARMS, flexion, knee_flexion_degrees, tilt_degrees
+from soma.body.kinematics import forward_kinematics
+from soma.body.skeleton import JOINT, LEFT_ARM
+from soma.mocap.library import library_skeleton, load_motion
 from soma.model import Soma
-from soma.motion_library import library_skeleton, load_motion
 from soma.priors.shape import ShapePrior
-from soma.skeleton import JOINT, LEFT_ARM
 from synth.sample import poses as poses_module
 from synth.sample import postures
 from synth.sample.activities import recorded_activities, stands_straight

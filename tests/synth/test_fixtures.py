@@ -5,10 +5,10 @@ import pytest
 import roma
 import torch
 
-from soma.cameras import Camera, intrinsics, look_at
-from soma.dataset import Segment
+from soma.body.skeleton import JOINT
+from soma.formats.dataset import Segment
+from soma.geometry.cameras import Camera, intrinsics, look_at
 from soma.model import Parameters
-from soma.skeleton import JOINT
 from synth.assets.library import load_library
 from synth.body import body
 from synth.sample import tailoring

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from soma.dataset import Dataset, Sample, Segment, on_subject
+from soma.formats.dataset import Dataset, Sample, Segment, on_subject
+from soma.geometry.raster import visible_triangles
+from soma.landmarks.points import PointModel, point_set
 from soma.model import Region, Soma, model_arrays
-from soma.points import PointModel, point_set
-from soma.raster import visible_triangles
 
 
 @dataclass

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from generated import contents, succeed
 
-from fit.footage.views import open_views
-from soma.camera_file import read_cameras
-from soma.dataset import Dataset, Segment
-from soma.images import read_image
-from soma.motion import MOTION_FILE, Motion
+from fit.inputs.footage.views import open_views
+from soma.formats.camera_file import read_cameras
+from soma.formats.dataset import Dataset, Segment
+from soma.formats.images import read_image
+from soma.formats.motion import MOTION_FILE, Motion
 from synth.blender.gpus import enable_gpus
 from synth.render import main
 

@@ -6,14 +6,14 @@ import roma
 import torch
 from scipy.spatial import KDTree
 
-from soma.cameras import Camera, intrinsics
-from soma.configs import compose_config
-from soma.dataset import Segment
-from soma.hand_poses import left_hand_pose, whole_pose
+from soma.body.hand_poses import left_hand_pose, whole_pose
+from soma.body.names import ARKIT_NAMES
+from soma.body.skeleton import FINGERS, HAND_JOINTS, JOINT
+from soma.formats.dataset import Segment
+from soma.geometry.cameras import Camera, intrinsics
+from soma.landmarks.points import PointModel, point_set
 from soma.model import IDENTITY_SIZE, Parameters
-from soma.names import ARKIT_NAMES
-from soma.points import PointModel, point_set
-from soma.skeleton import FINGERS, HAND_JOINTS, JOINT
+from soma.runtime.configs import compose_config
 from synth.assets.library import load_library
 from synth.body import body
 from synth.config import RenderConfig

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from soma.configs import compose_config
-from soma.dataset import MANIFEST, Dataset
 from soma.errors import InputError
-from soma.library_files import split_files
+from soma.formats.dataset import MANIFEST, Dataset
+from soma.runtime.configs import compose_config
+from soma.runtime.library_files import split_files
 from synth.config import RenderConfig
 
 

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from soma.dataset import Dataset
+from soma.formats.dataset import Dataset
 from soma.network.targets import target
 from train.anonymising import without_face, without_head
 from train.augment import Augmenter

@@ -4,12 +4,12 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from soma.dataset import Dataset
+from soma.formats.dataset import Dataset
+from soma.geometry.rotations import to_6d
+from soma.landmarks.points import PointModel, point_set
 from soma.model import Parameters
 from soma.network.prediction import Prediction
 from soma.network.targets import target
-from soma.points import PointModel, point_set
-from soma.rotations import to_6d
 from train.augment import Augmenter
 from train.config import AugmentConfig
 from train.data import draws

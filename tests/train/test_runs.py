@@ -12,17 +12,17 @@ from lightning import Callback
 from safetensors.torch import load_file
 
 import conf
-from fit.observe.estimator import Estimator
+from fit.tracking.estimator import Estimator
 from fit.weights import Weights
-from soma.configs import compose_config
-from soma.crops import Crop
-from soma.dataset import Dataset
-from soma.images import read_image
+from soma.formats.dataset import Dataset
+from soma.formats.images import read_image
+from soma.landmarks.crops import Crop
 from soma.model import IDENTITY_SIZE, SHAPE_SIZE
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.targets import target
 from soma.priors.kinds import load_prior
-from soma.storage import SHIPPED
+from soma.runtime.configs import compose_config
+from soma.runtime.storage import SHIPPED
 from train import evaluate, export, hand_space, shapes
 from train.__main__ import main
 from train.augment import Augmenter

@@ -1,0 +1,96 @@
+"""Finds which way is up in a calibration's world and where its floor is, which no file states.
+
+A board or a wand on the floor gives both more exactly than a person does. So the file's own axis and its own zero are
+believed wherever the take agrees with them, and only otherwise are they estimated.
+"""
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from fit.solver.ground import feet_in_view, find_ground, floor_along, rough_vertical
+from fit.solver.stages import Solution
+from soma.geometry.rotations import shortest_turn
+
+_AXES = ((0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0))
+# How far the estimated vertical may lean from an axis that is still taken to be up, in degrees.
+_LEAN_OVER_A_FLOOR, _ROUGH_LEAN_OVER_A_FLOOR, _LEAN_WITHOUT_A_FLOOR = 10.0, 20.0, 4.0
+_LEVEL_CAMERA_DEGREES = 6.0
+_UPRIGHT_CAMERAS_DEGREES = 60.0
+_LYING_DEGREES = 45.0
+# In metres. A treadmill, a beam or a box lifts the feet off the floor, and only an error puts them under it.
+FLOOR_ERROR, _ROUGH_FLOOR_ERROR, _HIGHEST_PLATFORM = 0.12, 0.35, 0.45
+_LOWEST_CAMERA = 0.05
+
+
+def _degrees(first: Float[Tensor, " 3"], second: Float[Tensor, " 3"]) -> float:
+    return float((first @ second).clamp(-1, 1).acos().rad2deg())
+
+
+def is_rough(solution: Solution, preview: bool) -> bool:
+    """Whether the floor is little more than a guess: in a preview, or without two views, or without the feet."""
+    two_views = bool(solution.observations.seen.sum(0).max() > 1)
+    return preview or not two_views or not feet_in_view(solution.observations)
+
+
+def _floor_is_at_zero(solution: Solution, axis: Float[Tensor, " 3"], floor: float, preview: bool) -> bool:
+    error = _ROUGH_FLOOR_ERROR if is_rough(solution, preview) else FLOOR_ERROR
+    cameras_above = bool((solution.state.rig.positions @ axis).median() > _LOWEST_CAMERA)
+    # A camera at the origin shows that the world is only that camera's frame.
+    camera_at_origin = bool(solution.state.rig.positions.norm(dim=-1).min() < _LOWEST_CAMERA)
+    return -error < floor < _HIGHEST_PLATFORM and cameras_above and not camera_at_origin
+
+
+def _cameras_up(solution: Solution) -> Float[Tensor, " 3"]:
+    return normalize(-solution.state.rig.turns[..., 1, :].sum((0, 1)), dim=0)
+
+
+def _cameras_stand_on(solution: Solution, axis: Float[Tensor, " 3"]) -> bool:
+    """Someone who sits or lies says little about the vertical, and then the cameras decide."""
+    rolls = (solution.state.rig.turns[..., 0, :] @ axis).abs().clamp(max=1).asin().rad2deg()
+    level = float(rolls.quantile(0.75)) < _LEVEL_CAMERA_DEGREES
+    lying = _degrees(rough_vertical(solution.observations, solution.state), axis) > _LYING_DEGREES
+    return _degrees(_cameras_up(solution), axis) < _UPRIGHT_CAMERAS_DEGREES and (level or lying)
+
+
+@torch.no_grad()
+def vertical_axis(solution: Solution, preview: bool) -> Float[Tensor, " 3"] | None:
+    """The axis of the given cameras' world that points up. None if that world is tilted."""
+    observations, state = solution.observations, solution.state
+    axes = list(torch.tensor(_AXES, dtype=torch.float32))
+    if observations.subject != "body":  # A close-up has only its cameras to go by, so the usual Z is favoured.
+        up = _cameras_up(solution)
+        if _degrees(up, axes[0]) < _UPRIGHT_CAMERAS_DEGREES:
+            return axes[0]
+        return min(axes, key=lambda axis: _degrees(up, axis))
+
+    up = find_ground(observations, state, solution.beliefs.room).up
+    axes.sort(key=lambda axis: _degrees(up, axis))
+    most_lean = _ROUGH_LEAN_OVER_A_FLOOR if is_rough(solution, preview) else _LEAN_OVER_A_FLOOR
+    for axis in axes:
+        plausible = _degrees(up, axis) < most_lean or _cameras_stand_on(solution, axis)
+        if plausible and _floor_is_at_zero(solution, axis, floor_along(observations, state, axis), preview):
+            return axis
+    return axes[0] if _degrees(up, axes[0]) < _LEAN_WITHOUT_A_FLOOR else None
+
+
+def _rotation_to_z(up: Float[Tensor, " 3"]) -> Float[np.ndarray, "3 3"]:
+    """The least turn. From Z down it is the half turn about X, so X stays, as it does from Y up."""
+    if up[2] < -0.999999:
+        return np.diag([1.0, -1.0, -1.0])
+    return shortest_turn(up.double(), torch.tensor([0.0, 0.0, 1.0], dtype=torch.float64)).numpy()
+
+
+@torch.no_grad()
+def export_transform(solution: Solution, axis: Float[Tensor, " 3"] | None, preview: bool) -> Float[np.ndarray, "4 4"]:
+    """From the given cameras' world to one with Z up and the floor at 0. `axis` is the `vertical_axis`."""
+    transform, ground = np.eye(4), solution.beliefs.ground
+    if axis is not None:
+        transform[:3, :3] = _rotation_to_z(axis).round() + 0.0  # Exact, and with no negative zeros.
+    elif ground:
+        transform[:3, :3] = _rotation_to_z(ground.up)
+    if ground and (axis is None or not _floor_is_at_zero(solution, axis, ground.floor, preview)):
+        transform[2, 3] = -ground.floor
+    return transform

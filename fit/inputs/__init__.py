@@ -1,0 +1,1 @@
+"""Stage 1: opens videos, frames, keypoint files, scans and calibrations as a `Take`."""

@@ -1,0 +1,1 @@
+"""The files that the packages exchange: cameras, motions, datasets, images and video."""

@@ -1,0 +1,1 @@
+"""Motion libraries: read, retargeted to the model, and corrected."""

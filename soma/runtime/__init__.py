@@ -1,0 +1,1 @@
+"""The machine: devices, threads, clusters, configs and safe storage."""
