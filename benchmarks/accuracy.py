@@ -19,9 +19,9 @@ import torch
 from metrics import aligned, gaze_degrees, millimetres, take_errors
 from tqdm import tqdm
 
+from fit.data.calibration import Calibration
 from fit.data.frame_detections import PersonDetection
 from fit.data.view_observations import Brief, ViewObservations
-from fit.inputs.calibration.pairing import Calibration
 from fit.inputs.footage.views import open_views
 from fit.inputs.take import Take
 from fit.motion.capture import capture

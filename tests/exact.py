@@ -7,10 +7,10 @@ import roma
 import torch
 from generated import DEMO
 
+from fit.data.calibration import Calibration
 from fit.data.detection import Detection
 from fit.data.frame_detections import PersonDetection
 from fit.data.view_observations import Brief, ViewObservations
-from fit.inputs.calibration.pairing import Calibration
 from fit.motion.capture import capture
 from fit.solver.observations import Observations, PartObservations
 from fit.weights import Weights

@@ -8,7 +8,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.inputs.calibration.pairing import Calibration
+from fit.data.calibration import Calibration
 from fit.solver.initialise import body_in_cameras
 from fit.solver.observations import Observations
 from fit.solver.predicted import predicted_person

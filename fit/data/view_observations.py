@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Float, Int
 
+from fit.data.calibration import Calibration
 from fit.data.detection import Detection
 from fit.data.frame_detections import FrameDetections
-from fit.inputs.calibration.pairing import Calibration
+from fit.data.scan import Scan
 from fit.inputs.footage.video import Frame
-from fit.inputs.scans.files import Scan
 from fit.matching.gather import Track
 from fit.matching.people import Person
 from fit.options import Method

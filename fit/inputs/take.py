@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fit.inputs.calibration.pairing import Calibration, pair_calibration, stated_sizes
+from fit.data.calibration import Calibration
+from fit.data.scan import Scan
+from fit.inputs.calibration.pairing import pair_calibration, stated_sizes
 from fit.inputs.footage.clock import ASSUMED_FRAME_RATE
 from fit.inputs.footage.views import View, open_views
 from fit.inputs.keypoints.folders import KeypointFolder, camera_name, find_detections, guess_size, paired, stand_ins
-from fit.inputs.scans.files import Scan, read_scans, scans_in
+from fit.inputs.scans.files import read_scans, scans_in
 from fit.inputs.scans.studio import film
 from fit.options import Options
 from soma.errors import InputError

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 import torch
 
+from fit.data.scan import Scan
 from fit.data.timeline import frame_period
 from fit.data.view_observations import ViewObservations
-from fit.inputs.scans.files import Scan
 from fit.solver.closest import SCAN_SIGMAS, Scans
 from fit.solver.flows import Flows, Grey, missed_moves
 from fit.solver.recipes import REGISTERING, TEXTURING

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from fit.inputs.scans.files import Scan
+from fit.data.scan import Scan
 from fit.solver.closest import SCAN_SIGMAS, closest_on_mesh
 from soma.formats.motion import Motion
 from soma.landmarks.topology import part_mesh

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fit import api, cli
+from fit.data.scan import Scan
 from fit.inputs.scans import studio
-from fit.inputs.scans.files import Scan, read_scans
+from fit.inputs.scans.files import read_scans
 from fit.motion.registration import coupled
 from fit.solver.closest import closest_on_mesh
 from soma.landmarks.topology import normals_of, part_mesh

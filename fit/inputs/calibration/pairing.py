@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from fit.data.calibration import Calibration
 from fit.inputs.calibration.checks import NO_SIZE, check_camera
 from fit.inputs.calibration.formats import StatedCameras, read_stated
 from fit.inputs.footage.numbering import natural_order
@@ -16,20 +17,6 @@ from soma.errors import InputError
 from soma.geometry.cameras import Camera
 
 _PADDING_PX = 16  # A codec rounds a size up to its blocks, and some tools record that size.
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """For each view's name, its camera in every quarter turn that gives the video's shape. The likeliest is first."""
-
-    path: Path
-    candidates: dict[str, list[Camera]]
-    warnings: list[str]
-    skipped: dict[str, str] = field(default_factory=dict)  # By view: why the file's camera for it cannot be used.
-    sideways: frozenset[str] = frozenset()  # The views whose camera must be turned, one way or the other.
-
-    def why_missing(self, view: str) -> str:
-        return f"{self.skipped.get(view, 'has no camera')} in {self.path.name}"
 
 
 def _numbers(name: str) -> list[int]:

@@ -1,15 +1,15 @@
 """Scans as clouds of points in metres."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 from scipy.spatial import KDTree
 from tqdm import tqdm
 
+from fit.data.scan import Scan
 from fit.inputs.footage.listing import check_exists, entries, is_animation, videos_in
 from soma.errors import InputError
 
@@ -17,14 +17,6 @@ SCAN_SUFFIXES = (".ply", ".obj")
 MOST_SCANS = 1000
 _POINTS, _FEWEST_POINTS, _NEIGHBOURS = 24_000, 500, 24
 _USUAL_METRES = {"body": 1.6, "hand": 0.25}  # across
-
-
-@dataclass(frozen=True)
-class Scan:
-    """The points are in a random order. A normal may point in or out."""
-
-    points: Float[np.ndarray, "points 3"]
-    normals: Float[np.ndarray, "points 3"]
 
 
 def scans_in(path: Path) -> list[Path]:

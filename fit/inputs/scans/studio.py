@@ -8,8 +8,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from fit.data.scan import Scan
 from fit.inputs.footage.views import View
-from fit.inputs.scans.files import Scan
 from soma.formats.images import Image
 from soma.geometry.cameras import Camera, intrinsics, look_at
 
