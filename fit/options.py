@@ -8,7 +8,7 @@ from pathlib import Path
 from soma.errors import InputError
 
 USUAL_FORMATS = ("glb", "bvh", "trc", "c3d", "face", "report")
-EXTRA_FORMATS = ("fbx", "meshes", "angles", "openpose")
+EXTRA_FORMATS = ("fbx", "meshes", "angles", "openpose", "opensim", "gait", "ranges")
 FORMATS = USUAL_FORMATS + EXTRA_FORMATS
 PARTS = ("body", "face", "hand")
 LAYOUTS = ("BODY_25", "BODY_25B", "HALPE_26", "COCO_17", "COCO_18", "COCO_133")

@@ -26,6 +26,9 @@ _EXPORT_BYTES = {
     "report": (2_000_000, 1000),
     "fbx": (5_000_000, 7500),  # With the glTF that it is made from.
     "angles": (10_000, 250),
+    "opensim": (10_000, 0),
+    "gait": (10_000, 0),
+    "ranges": (10_000, 0),
 }
 
 

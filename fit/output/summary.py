@@ -11,6 +11,7 @@ REPORT_FILE = "report.html"
 SCALES = {
     "calibration": "The scale comes from the calibration.",
     "height": "The scale comes from --height.",
+    "subject": "The scale comes from --subject.",
     "shape": "The scale is estimated from the person's shape; --height measures it.",
 }
 
