@@ -6,10 +6,10 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from soma import model
+from soma.body.parts import joints_of
 from soma.body.skeleton import HAND_JOINTS, JOINT_COUNT, SIDES
 from soma.landmarks.topology import part_mesh
 from soma.model import Parameters, Soma, model_arrays
-from soma.network.targets import joints_of
 from soma.priors.hand_space import HandSpace
 
 SHAPE_SIZE, MOST_COMPONENTS = 10, 45

@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Float, Int
 
+from soma.body.parts import joints_of
 from soma.body.skeleton import ancestry
 from soma.model import Region, model_arrays
-from soma.network.targets import joints_of
 
 _HALVES = [[0, 1, 2], [0, 2, 3]]
 

@@ -9,13 +9,17 @@ from torch import Tensor
 
 from soma.body.kinematics import forward_kinematics
 from soma.body.names import BODY_KEYPOINT_NAMES, EXPRESSION_NAMES
-from soma.body.skeleton import BODY_JOINT_COUNT, HAND_JOINTS, JOINT, JOINT_MIRROR
+from soma.body.parts import joints_of, target_of
+from soma.body.skeleton import JOINT, JOINT_MIRROR
 from soma.landmarks.crops import Crop, upright_angle
 from soma.landmarks.points import PointModel, PointSet, framing_points, mirror_permutation, point_set
 from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE, Region, model_arrays
 
+__all__ = ["TARGETS", "Target", "Window", "joints_of", "target", "target_of"]
+
 TARGETS = ("body", "hand", "face", "detector", "eye", "mouth", "hands")
 _DETECTOR_LANDMARKS = 36
+_DETECTOR_ANCHORS = 12
 
 
 @dataclass(frozen=True)
@@ -87,16 +91,6 @@ class Target:
         return forward_kinematics(rest_joints, rotations, self.joints)
 
 
-def target_of(part: str) -> str:
-    """The network that knows a part."""
-    return part.rpartition("_")[2]
-
-
-def joints_of(part: str) -> list[int]:
-    """Those whose rotations its network predicts, root first."""
-    return [JOINT_MIRROR[joint] if part == "right_hand" else joint for joint in target(target_of(part)).joints]
-
-
 def _piece_of_face(keypoints: range, share: float, reach: float, inner: Region, joint: str, *stems: str) -> Target:
     """The landmarks within `reach` metres of the keypoints' middle. Those on `inner` are anchors too."""
     face, names = point_set("face"), tuple(f"face_{number}" for number in keypoints)
@@ -111,6 +105,12 @@ def _piece_of_face(keypoints: range, share: float, reach: float, inner: Region, 
     return Target("face", points, anchors, (JOINT[joint],), 0, EXPRESSION_SIZE, Window(names, share, shapes))
 
 
+def _whole_part(part: str, anchor_names: tuple[str, ...], shape_size: int = 0, expression_size: int = 0) -> Target:
+    points = point_set(part)
+    anchors = tuple(points.places(anchor_names))
+    return Target(part, points, anchors, tuple(joints_of(part)), shape_size, expression_size)
+
+
 @cache
 def target(name: str) -> Target:
     if name == "hands":  # The left one, where it meets the right.
@@ -120,14 +120,13 @@ def target(name: str) -> Target:
         return _piece_of_face(range(42, 48), 0.3, 0.019, Region.EYE, "left_eye", *lids)
     if name == "mouth":
         return _piece_of_face(range(48, 68), 0.54, 0.032, Region.TONGUE, "head", "jaw", "mouth", "tongue")
-    body, hand, face = map(point_set, ("body", "left_hand", "face"))
-    fingers = range(HAND_JOINTS["left"].start, HAND_JOINTS["left"].stop)
-    head = tuple(JOINT[name] for name in ("head", "left_eye", "right_eye"))
-    return {
-        "body": Target(
-            "body", body, tuple(body.places(BODY_KEYPOINT_NAMES)), tuple(range(BODY_JOINT_COUNT)), BODY_SHAPE_SIZE
-        ),
-        "hand": Target("left_hand", hand, tuple(hand.places(hand.keypoint_names)), (JOINT["left_wrist"], *fingers)),
-        "face": Target("face", face, tuple(face.places(face.keypoint_names)), head, 0, EXPRESSION_SIZE),
-        "detector": Target("body", PointSet(body.landmarks[:_DETECTOR_LANDMARKS], ()), tuple(range(12))),
-    }[name]
+    if name == "detector":
+        points = PointSet(point_set("body").landmarks[:_DETECTOR_LANDMARKS], keypoint_names=())
+        return Target("body", points, anchors=tuple(range(_DETECTOR_ANCHORS)))
+    if name == "body":
+        return _whole_part("body", BODY_KEYPOINT_NAMES, shape_size=BODY_SHAPE_SIZE)
+    if name == "hand":
+        return _whole_part("left_hand", point_set("left_hand").keypoint_names)
+    if name == "face":
+        return _whole_part("face", point_set("face").keypoint_names, expression_size=EXPRESSION_SIZE)
+    raise KeyError(name)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from fit.data.file_names import SUMMARY_FILE
 from fit.inputs.footage.listing import USUAL_VIDEO_SUFFIXES, folders_in, images_in, is_animation, videos_in
 from fit.inputs.footage.numbering import frame_numbers
 from fit.inputs.footage.opencap import trial_videos, trials_in
-from fit.result import SUMMARY_FILE
 
 # Where other tools keep a take's videos, the best first: Pose2Sim, FreeMoCap old and new, and anipose.
 _VIDEO_FOLDERS = ("videos", "synchronized_videos", "syncedvideos", "raw_videos", "rawvideos", "videos-raw")
