@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from fit.result import DoubtfulSpan, Height, load_result, save_result
@@ -11,7 +10,7 @@ from soma.errors import InputError
 
 
 def with_doubts(result, last_frame):
-    spans = [DoubtfulSpan("left_hand", np.int64(3), last_frame, "hidden")]
+    spans = [DoubtfulSpan("left_hand", 3, last_frame, "hidden")]
     person = replace(result.people[0], doubtful=spans, height=Height(1.81, 0.04, "shape"))
     return replace(result, people=[person])
 
