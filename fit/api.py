@@ -1,6 +1,6 @@
 """SOMA Capture from Python. The names in `__all__` are public; docs/python.md shows them in use."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
 from os import PathLike
@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from jaxtyping import Float, Int
 
+from fit.data.progress import Cancelled, Progress
 from fit.isolation import isolated
 from fit.options import USUAL_FORMATS, Method, Options, check_formats
 from fit.output.surface import Surface
@@ -20,7 +21,20 @@ from soma.errors import InputError
 from soma.formats.motion import Motion
 from soma.geometry.cameras import Camera
 
-__all__ = ["Camera", "InputError", "Mesh", "Motion", "Performance", "Result", "export", "fit", "load", "mesh"]
+__all__ = [
+    "Camera",
+    "Cancelled",
+    "InputError",
+    "Mesh",
+    "Motion",
+    "Performance",
+    "Progress",
+    "Result",
+    "export",
+    "fit",
+    "load",
+    "mesh",
+]
 
 _Path = str | PathLike[str]
 
@@ -56,8 +70,12 @@ def fit(
     add: Collection[str] = (),
     drop: Collection[str] = (),
     device: str = "auto",
+    progress: Callable[[Progress], object] | None = None,
 ) -> Result:
-    """What the command does for one take, files included. Bad input raises `InputError`, a failing disk `OSError`."""
+    """What the command does for one take, files included. Bad input raises `InputError`, a failing disk `OSError`.
+
+    `progress` is called as the work goes on, from any thread but one at a time. It may raise `Cancelled` to stop.
+    """
     options = Options(
         _path(videos),
         Path(out),
@@ -78,7 +96,7 @@ def fit(
         device=device,
     )
     with isolated():
-        return fit_take(options)
+        return fit_take(options, progress)
 
 
 def load(out: _Path) -> Result:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
+from fit.bars import progress_bars
 from fit.inputs.footage.layouts import layout_of
 from fit.inputs.footage.listing import entries, is_broken_link
 from fit.inputs.footage.opencap import trials_in
@@ -17,7 +19,13 @@ from soma.errors import InputError, described
 from soma.runtime.clusters import check_reachable, map_on_ray
 from soma.runtime.process import tune_process
 
-Outcome = tuple[Path, list[str], str | None]  # A take, its warnings and its error.
+
+class Outcome(NamedTuple):
+    """How one take of a batch ended."""
+
+    take: Path
+    warnings: list[str]
+    error: str | None = None
 
 
 def takes_in(folder: Path, out: Path) -> list[Path]:
@@ -44,11 +52,12 @@ def take_name(batch: Path, take: Path) -> str:
 
 def _attempt(options: Options) -> Outcome:
     try:
-        return options.source, fit_take(options).warnings, None
+        with progress_bars() as progress:
+            return Outcome(options.source, fit_take(options, progress).warnings)
     except (InputError, OSError) as error:
-        return options.source, [], described(error)
+        return Outcome(options.source, [], described(error))
     except Exception as error:  # A fault of ours in one take must not cost the night's others.
-        return options.source, [], f"{options.source}: fit failed ({error!r}); run it alone for the details"
+        return Outcome(options.source, [], f"{options.source}: fit failed ({error!r}); run it alone for the details")
 
 
 def _attempt_on_a_worker(options: Options) -> Outcome:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fit.options import ADDITIONS, EXTRA_FORMATS, GENDERS, LAYOUTS, POSE_PRIORS, Method, Options
-from fit.process import loading_libraries, run_and_leave
+from fit.process import loading_libraries
 from soma.errors import InputError, reported
 
 
@@ -76,45 +76,66 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
     return parser
 
 
+def _fit_one(options: Options) -> None:
+    from fit.bars import progress_bars
+    from fit.output.summary import summary_lines
+    from fit.pipeline import fit_take
+
+    with progress_bars() as progress:
+        result = fit_take(options, progress)
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(*summary_lines(result, options.out), sep="\n")
+
+
+def _fit_batch(options: Options, takes: list[Path], cluster: str | None) -> None:
+    from fit.batch import fit_takes, take_name
+
+    failed = []
+    for outcome in fit_takes(options, takes, cluster):
+        name = take_name(options.source, outcome.take)
+        for warning in outcome.warnings:
+            print(f"warning: {name}: {warning}", file=sys.stderr)
+        if outcome.error:
+            print(f"error: {outcome.error}", file=sys.stderr)
+            failed.append(name)
+        print(f"{name}: {'failed' if outcome.error else 'fitted'}", flush=True)
+    print(f"Fitted {len(takes) - len(failed)} of {len(takes)} takes. Results are in {options.out}")
+    if failed:
+        raise InputError(f"{options.source}: these takes failed: {', '.join(failed)}")
+
+
+def _options(settings: dict[str, Any]) -> Options:
+    method = Method.of(*(settings.pop(name) for name in ("pose_prior", "gender", "hand_components", "add", "drop")))
+    export = tuple(settings.pop("export"))
+    return Options(**settings, export=export, method=method)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
-    settings = vars((parser := _parser("--help-all" in arguments)).parse_args(arguments))
+    parser = _parser(everything="--help-all" in arguments)
+    settings = vars(parser.parse_args(arguments))
     if not settings["videos"] and not settings["keypoints"]:
         parser.error("give VIDEOS, or --keypoints")
     with reported():
-        cluster, settings["export"] = settings.pop("cluster"), tuple(settings["export"])
-        method = Method.of(*map(settings.pop, ("pose_prior", "gender", "hand_components", "add", "drop")))
-        options = Options(**settings, method=method)
+        cluster = settings.pop("cluster")
+        options = _options(settings)
         with loading_libraries():  # Late, so that --help need not wait for torch.
-            from fit.batch import fit_takes, take_name, takes_in
+            from fit.batch import takes_in
             from fit.inputs.footage.layouts import layout_of
-            from fit.output.summary import summary_lines
-            from fit.pipeline import fit_take
             from soma.runtime.process import tune_process, use_huge_pages
 
         tune_process()
         use_huge_pages()
-        if not (takes := [] if options.keypoints else takes_in(options.source, options.out)) and not cluster:
-            result = fit_take(options)
-            for warning in result.warnings:
-                print(f"warning: {warning}", file=sys.stderr)
-            print(*summary_lines(result, options.out), sep="\n")
-            return
-        for note in layout_of(options.source).notes if takes else ():
-            print(f"warning: {note}", file=sys.stderr)
-        failed, takes = [], takes or [options.source]
-        for take, warnings, error in fit_takes(options, takes, cluster):
-            name = take_name(options.source, take)
-            for warning in warnings:
-                print(f"warning: {name}: {warning}", file=sys.stderr)
-            if error:
-                print(f"error: {error}", file=sys.stderr)
-                failed.append(name)
-            print(f"{name}: {'failed' if error else 'fitted'}", flush=True)
-        print(f"Fitted {len(takes) - len(failed)} of {len(takes)} takes. Results are in {options.out}")
-        if failed:
-            raise InputError(f"{options.source}: these takes failed: {', '.join(failed)}")
+        takes = [] if options.keypoints else takes_in(options.source, options.out)
+        if takes:
+            for note in layout_of(options.source).notes:
+                print(f"warning: {note}", file=sys.stderr)
+            _fit_batch(options, takes, cluster)
+        elif cluster:
+            _fit_batch(options, [options.source], cluster)
+        else:
+            _fit_one(options)
 
 
-def command() -> None:
-    run_and_leave(main)
+command = main  # As the installed script knows it.

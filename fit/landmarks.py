@@ -14,6 +14,7 @@ from fit.data.detection import Detection
 from fit.inputs.footage.listing import check_exists, folders_in, images_in
 from fit.tracking.details import find_details
 from fit.tracking.detect import distinct, find_all
+from fit.tracking.estimators import Estimators
 from fit.weights import Weights
 from soma.errors import InputError, reported
 from soma.formats.images import Image, read_image
@@ -55,17 +56,17 @@ def _find_images(path: Path) -> list[Path]:
     return images
 
 
-def _entry(sighting: Detection) -> dict[str, list[float]]:
-    names = point_set(sighting.part).keypoint_names
-    rows = np.column_stack([sighting.points_px, sighting.sigmas_px])[-len(names) :]
+def _entry(detection: Detection) -> dict[str, list[float]]:
+    names = point_set(detection.part).keypoint_names
+    rows = np.column_stack([detection.points_px, detection.sigmas_px])[-len(names) :]
     return dict(zip(names, rows.astype(float).round(2).tolist(), strict=True))
 
 
-def _search(weights: Weights, part: str, image: Image) -> list[Crop]:
+def _search(estimators: Estimators, part: str, image: Image) -> list[Crop]:
     """A close-up's own network finds it. A small hand or face is found by its body."""
-    found = find_all(weights, part, image)
-    for body in find_all(weights, "body", image) if part != "body" else ():
-        found += find_details(weights, [part], image, body, {}, flipped=False).values()
+    found = find_all(estimators, part, image)
+    for body in find_all(estimators, "body", image) if part != "body" else ():
+        found += find_details(estimators, [part], image, body, {}, flipped=False).values()
     return [Crop.around(one.visible_points(image)) for one in distinct(found)]
 
 
@@ -76,11 +77,12 @@ def _run(options: argparse.Namespace) -> None:
         raise InputError(f"{options.boxes}: names none of the images in {options.images}")
     if options.out.is_dir():
         raise InputError(f"{options.out}: is a folder, and -o needs a file")
-    weights = Weights(options.weights, options.device)
+    estimators = Estimators(Weights(options.weights, options.device))
     options.out.parent.mkdir(parents=True, exist_ok=True)
-    estimator = weights.estimator(options.part)
+    estimator = estimators.of(options.part)
 
-    found, unreadable = {}, []
+    found = {}
+    unreadable = []
     for path in tqdm(paths, "Finding landmarks", unit="image", disable=None):
         try:
             check_exists(path)
@@ -88,8 +90,8 @@ def _run(options: argparse.Namespace) -> None:
         except InputError as error:
             unreadable.append(str(error))
             continue
-        regions = boxes[path.name] if boxes and path.name in boxes else _search(weights, options.part, image)
-        found[path.name] = [_entry(estimator.study(image, region)) for region in regions]
+        regions = boxes[path.name] if boxes and path.name in boxes else _search(estimators, options.part, image)
+        found[path.name] = [_entry(estimator.predict_augmented(image, region)) for region in regions]
     if found:
         write_text(options.out, json.dumps(found))
         print(f"Found {sum(map(len, found.values()))} subject(s) in {len(found)} image(s); wrote {options.out}")

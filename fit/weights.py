@@ -5,11 +5,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from threading import Lock
 
-from fit.tracking.estimator import Estimator
-from fit.tracking.features import FaceEstimator
 from soma.errors import InputError
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
-from soma.network.targets import TARGETS, target_of
+from soma.network.targets import TARGETS
 from soma.priors.hand_space import HAND_SPACE_FILE, HandSpace
 from soma.priors.kinds import KINDS, load_prior
 from soma.priors.pose import PosePrior, PriorSpec
@@ -27,12 +25,13 @@ _FILES = (
 
 
 class Weights:
-    """A user's `folder` need not replace every shipped file."""
+    """The shipped files, or those of a user's `folder`, which need not replace them all."""
 
     def __init__(self, folder: Path | None = None, device: str = "auto") -> None:
         if folder and not any((folder / name).is_file() for name in _FILES):
             raise InputError(f"{folder}: not a folder with {', '.join(_FILES[:-1])} or {_FILES[-1]}")
-        self._folder, self._loading = folder, {name: Lock() for name in TARGETS}
+        self._folder = folder
+        self._loading = {name: Lock() for name in TARGETS}
         self._device = choose_device(device)
         self._networks: dict[str, LandmarkNetwork] = {}
         self._load_prior = cache(load_prior)
@@ -42,11 +41,11 @@ class Weights:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of all that sightings depend on."""
+        """Of all that detections depend on."""
         paths = map(self._path, [*(NetworkSpec(name).file_name for name in TARGETS), PriorSpec(kind="vae").file_name])
         return hashlib.sha256(b"".join([self._device.type.encode(), *map(Path.read_bytes, paths)])).hexdigest()
 
-    def _network(self, name: str) -> LandmarkNetwork:
+    def network(self, name: str) -> LandmarkNetwork:
         with self._loading[name]:
             if name not in self._networks:
                 path = self._path(NetworkSpec(name).file_name)
@@ -56,19 +55,9 @@ class Weights:
                 self._networks[name] = run_on(self._device, lambda: network.to(self._device))
         return self._networks[name]
 
-    def estimator(self, part: str) -> Estimator:
-        return FaceEstimator(self._network) if part == "face" else Estimator(self._network(target_of(part)), part)
-
-    def meeting(self, part: str) -> Estimator:
-        """For a hand that is near the other, which the usual network takes for a part of it."""
-        return Estimator(self._network("hands"), part)
-
-    def scout(self, part: str) -> Estimator:
-        """For the windows of a search."""
-        return Estimator(self._network("detector" if part == "body" else target_of(part)), part)
-
     def pose_prior(self, name: str, kind: str = "flow") -> PosePrior:
-        prior = self._load_prior(path := self._path(PriorSpec(name, kind).file_name))
+        path = self._path(PriorSpec(name, kind).file_name)
+        prior = self._load_prior(path)
         if (prior.spec.target, prior.spec.kind) != (name, kind):
             raise InputError(f"{path}: holds a {prior.spec.kind} prior of the {prior.spec.target}")
         return prior

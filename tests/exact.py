@@ -7,12 +7,14 @@ import roma
 import torch
 from generated import DEMO
 
+from fit.calibrate.calibrator import calibrate
 from fit.data.calibration import Calibration
-from fit.data.detection import Detection
-from fit.data.frame_detections import PersonDetection
-from fit.data.view_observations import Brief, ViewObservations
+from fit.data.config import CaptureConfig
+from fit.data.detection import Detection, PersonDetection
+from fit.data.observations import Observations, PartObservations
+from fit.data.view_observations import ViewObservations
+from fit.matching.match import match_views
 from fit.motion.capture import capture
-from fit.solver.observations import Observations, PartObservations
 from fit.weights import Weights
 from soma.formats.camera_file import read_cameras
 from soma.formats.motion import MOTION_FILE, Motion
@@ -58,22 +60,24 @@ def observe(frames, sigma_px=0.2, parts=("body",), cameras=CAMERAS, truth=None, 
     timestamps = MOTION.timestamps[frames] if isinstance(frames, slice) else frames
     truth = truth or (MOTION.parameters.frame(frames) if isinstance(frames, slice) else person_at(frames))
     found = {name: _part(name, truth, cameras, sigma_px / (1 if name == "body" else 4), pose_error) for name in parts}
-    return Observations(timestamps, [camera.size for camera in cameras], found), truth
+    return Observations(timestamps, [camera.size for camera in cameras], found, followed=parts[0]), truth
 
 
-def witnesses(*spells, names=NAMES, shades=None):
+def views_of(*spells, names=NAMES, shades=None):
     """Each of the observations is a spell for which someone was followed, in clothes of its shade."""
     found, times = [], spells[0].timestamps - spells[0].timestamps[0]
     for view, (name, size) in enumerate(zip(names, spells[0].sizes, strict=False)):
-        looks = [{} for _ in times]
+        frames = [{} for _ in times]
         for number, spell in enumerate(spells):
             colours = np.full((7, 3), shades[number] if shades else 50, float)
             for kind, part in spell.parts.items():
                 for frame in np.flatnonzero(part.seen[view]):
                     columns = [values[view, frame].numpy() for values in vars(part).values()][:5]
-                    seen = looks[frame].setdefault(number, PersonDetection(float(times[frame]), {}, colours))
+                    seen = frames[frame].setdefault(
+                        number, PersonDetection(float(times[frame]), {}, colours, spell.followed)
+                    )
                     seen.parts[kind] = Detection(kind, *columns, 1.0)
-        found.append(ViewObservations(name, size, times, np.arange(len(times)), looks))
+        found.append(ViewObservations(name, size, times, np.arange(len(times)), frames))
     return found
 
 
@@ -81,8 +85,15 @@ def given(cameras):
     return Calibration(Path("given.toml"), {camera.name: [camera] for camera in cameras}, [])
 
 
-def fitted(observations, cameras=None, **brief):
-    return capture(witnesses(observations), Brief(WEIGHTS, observations.subject, cameras and given(cameras), **brief))
+def captured(views, footage=(), **settings):
+    """The stages that follow tracking."""
+    config = CaptureConfig(WEIGHTS, **settings)
+    return capture(calibrate(match_views(views, config), config), footage, config)
+
+
+def fitted(observations, cameras=None, **settings):
+    calibration = given(cameras) if cameras else None
+    return captured(views_of(observations), part=observations.followed, calibration=calibration, **settings)
 
 
 def errors(result, truth, joints=slice(None), cameras=CAMERAS, person=0):

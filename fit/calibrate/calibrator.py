@@ -1,219 +1,239 @@
-"""Finds the cameras and their clocks from a sample of the first person's frames, and leaves out any that is wrong."""
+"""The calibration stage: finds the cameras and their clocks from the performer, and leaves out any that is wrong."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float
 
-from fit.calibrate.adapting import adapt, misfit
+from fit.calibrate.adapting import adapt, does_not_fit
+from fit.calibrate.faulty_views import agreement_of, mirrored_views
+from fit.calibrate.sample import sample_of
 from fit.calibrate.upright import export_transform, vertical_axis
+from fit.calibrate.vanishing_points import find_room
+from fit.calibrate.world import stand_up
+from fit.data.config import CaptureConfig
+from fit.data.observations import Observations
 from fit.data.timeline import frame_period
-from fit.data.view_observations import Brief, ViewObservations
+from fit.data.tracklet import Person, in_view, prominence_of
 from fit.matching.clocks import Clock
-from fit.matching.gather import VELOCITY_SECONDS, gather, keyframes, timeline
-from fit.matching.people import Person
-from fit.matching.tracklets import Tracklet
+from fit.matching.frames import keyframes, timeline
+from fit.matching.gather import Track, gather
+from fit.matching.match import MatchedViews
+from fit.settings import SETTINGS
+from fit.solver.ground import rough_vertical
 from fit.solver.initialise import linked_views
-from fit.solver.misfits import WORST_ERROR_SIGMAS, disagreeing_views, mirrored_views
-from fit.solver.observations import Observations
-from fit.solver.preconditioner import Free
-from fit.solver.reconstruct import calibrated, finished, first_guess, posed, with_room
-from fit.solver.stages import Solution
-from fit.solver.world import stand_up
+from fit.solver.solution import Solution
+from fit.solver.state import Free
+from fit.solver.steps import finished, first_guess, posed, with_lenses
 from soma.geometry.cameras import Camera, intrinsics
-from soma.runtime.threads import thread_pool
 
-WINDOW_FRAMES = 128  # The most that are solved together.
-_FRAMES_A_VIEW = 8
-_MOST_RETIMINGS = 3
-_RIVAL_SHARE = 0.3  # of the weight of the person whom a view was taken to show
+_STEPS = 4  # Of progress: the first guess, the pose, the lenses and the finish.
 
 
 @dataclass(frozen=True)
-class Survey:
-    """`cameras` and `clocks` are by view. `scale` names what set the unit of length: calibration, height or shape."""
+class CalibratedViews:
+    """The views that belong together, with their cameras in one metric world and on one clock."""
 
-    solution: Solution
-    person: Person
-    timestamps: np.ndarray
-    keyframes: np.ndarray
-    cameras: dict[int, Camera]
-    clocks: dict[int, str]
-    left_out: dict[str, str]
-    scale: str
-    warnings: list[str]
+    matched: MatchedViews
+    cameras: dict[int, Camera]  # By view.
+    clocks: dict[int, str]  # By view: what showed its start.
+    left_out: dict[str, str]  # The cause, by the view's name.
+    timestamps: Float[np.ndarray, " frames"]
+    keyframes: Float[np.ndarray, " keys"]  # The times that are solved.
+    performer: Person
+    solution: Solution  # Of the performer, on a sample of the keyframes.
+    scale: str  # What set the unit of length: calibration, height or shape.
     T_export_world: Float[np.ndarray, "4 4"]
+    warnings: list[str]
+
+    @property
+    def offsets(self) -> dict[int, float]:
+        return {view: camera.time_offset for view, camera in self.cameras.items()}
 
 
-def sample_of(timestamps: np.ndarray, person: Person, offsets: dict[int, float]) -> np.ndarray:
-    """All of a short take. Of a long one, even steps through the frames that two views share, and some of each view."""
-    if len(timestamps) <= WINDOW_FRAMES:
-        return timestamps
-    seen = np.zeros((len(offsets), len(timestamps)), bool)
-    for row, (view, offset) in enumerate(offsets.items()):
-        for trail in (trail for trail in person if trail.view == view):
-            seen[row] |= trail.covers(timestamps - offset)
-    shared = seen.sum(0) >= min(2, seen.sum(0).max())
-
-    def spread(frames: np.ndarray, most: int) -> np.ndarray:
-        return np.flatnonzero(frames)[:: max(1, -(-int(frames.sum()) // most))]
-
-    chosen = spread(shared, WINDOW_FRAMES)
-    for row in seen:
-        if row[chosen].sum() < _FRAMES_A_VIEW:
-            chosen = np.union1d(chosen, spread(row & shared, _FRAMES_A_VIEW))
-    return timestamps[chosen]
+def calibrate(matched: MatchedViews, config: CaptureConfig) -> CalibratedViews:
+    return _Calibrator(matched, config).calibrate()
 
 
-class Surveyor:
-    """Each attempt that finds a fault corrects one thing: a clock, who is followed, or which views are used."""
+class _Calibrator:
+    """Tries until the views agree. Each failure corrects one thing: a clock, who is followed, or which views count."""
 
-    def __init__(
-        self,
-        witnesses: Sequence[ViewObservations],
-        trails: Sequence[Tracklet],
-        clocks: Sequence[Clock],
-        person: Person,
-        brief: Brief,
-    ) -> None:
-        self._witnesses, self._brief, self._person = witnesses, brief, person
-        self._spare = {trail for trail in trails if trail not in person}
-        self._clocks = dict(enumerate(clocks))
+    def __init__(self, matched: MatchedViews, config: CaptureConfig) -> None:
+        self._matched = matched
+        self._views = matched.views
+        self._config = config
+        self._performer = matched.performer
+        self._rivals = frozenset(matched.tracklets) - matched.performer
+        self._clocks = dict(enumerate(matched.clocks))  # Of the views that still count.
         self._left_out: dict[str, str] = {}
         self._warnings: list[str] = []
-        self._scale = "height" if brief.height else "shape"
         self._given: list[Camera] | None = None
+        self._metric_cameras = False
         self._retimings = 0
-        for view, witness in enumerate(witnesses):
-            if brief.calibration and witness.name not in brief.calibration.candidates:
-                self._leave_out(view, brief.calibration.why_missing(witness.name))
+        for number, view in enumerate(self._views):
+            if config.calibration and view.name not in config.calibration.candidates:
+                self._leave_out(number, config.calibration.why_missing(view.name))
 
-    def _leave_out(self, view: int, cause: str) -> None:
-        self._left_out[self._witnesses[view].name] = cause
-        del self._clocks[view]
+    def calibrate(self) -> CalibratedViews:
+        while (solution := self._attempt()) is None:
+            pass
+        calibration = self._config.calibration
+        if calibration and 2 * len(self._clocks) < len(calibration.candidates):
+            raise does_not_fit(calibration)
+        solution, T_export_world = self._on_its_floor(solution)
+        self._config.progress.finish()
+        self._retime(solution)
+        cameras = zip(self._clocks.items(), self._given or self._found_cameras(solution), strict=True)
+        return CalibratedViews(
+            self._matched,
+            cameras={view: replace(camera, time_offset=clock.offset) for (view, clock), camera in cameras},
+            clocks={view: clock.source for view, clock in self._clocks.items()},
+            left_out=self._left_out,
+            timestamps=self._filmed(self._timestamps),
+            keyframes=self._keyframes,
+            performer=frozenset(tracklet for tracklet in self._performer if tracklet.view in self._clocks),
+            solution=solution,
+            scale=self._source_of_scale(),
+            T_export_world=T_export_world,
+            warnings=self._warnings,
+        )
+
+    def _source_of_scale(self) -> str:
+        """Cameras in a known unit set a take's scale. Otherwise the terms of fit/solver/terms/shape.py do."""
+        if self._metric_cameras:
+            return "calibration"
+        return "height" if self._config.height else "shape"
+
+    def _attempt(self) -> Solution | None:
+        config = self._config
+        config.progress.begin("Placing the cameras", _STEPS, "step")
+        if (solution := self._first_guess()) is None:
+            return None
+        config.progress.advance()
+        if not config.preview:
+            solution = posed(solution)
+        if not self._given:
+            performer = solution.performer
+            up = rough_vertical(performer.observations, performer.parameters, solution.rig)
+            edges = [self._views[view].edges for view in self._clocks]
+            solution = replace(solution, room=find_room(edges, solution.rig, up))
+        config.progress.advance()
+        if config.preview:
+            return solution
+        solution = with_lenses(solution)
+        config.progress.advance()
+        return solution if config.scans or not self._correct(solution) else None
 
     def _gathered(self) -> Observations:
         offsets = {view: clock.offset for view, clock in self._clocks.items()}
         tracks = [
-            self._witnesses[view].track(view, self._person, offset, self._given[row] if self._given else None)
+            Track.of(self._performer, self._views, view, offset, self._given[row] if self._given else None)
             for row, (view, offset) in enumerate(offsets.items())
         ]
-        timestamps = timeline([self._witnesses[view].timestamps + offset for view, offset in offsets.items()])
-        self._times = timestamps, keyframes(timestamps, tracks)
-        return gather(tracks, sample_of(self._times[1], self._person, offsets))
+        self._timestamps = timeline([self._views[view].timestamps + offset for view, offset in offsets.items()])
+        self._keyframes = keyframes(self._timestamps, [track.timestamps for track in tracks])
+        return gather(tracks, sample_of(self._keyframes, self._performer, offsets), self._config.part)
+
+    def _unusable(self, observations: Observations) -> dict[int, str]:
+        """The cause, by the view's row in the observations."""
+        faults: dict[int, str] = {}
+        if not self._config.scans:
+            faults |= dict.fromkeys(mirrored_views(observations), "seems to be mirrored")
+        if not self._config.calibration:
+            unlinked = set(range(len(self._clocks))) - set(linked_views(observations))
+            faults |= dict.fromkeys(unlinked, "never shows the person at the same time as the other cameras")
+        return faults
 
     def _first_guess(self) -> Solution | None:
-        brief, views, calibration = self._brief, list(self._clocks), self._brief.calibration
-        names = [self._witnesses[view].name for view in views]
+        config = self._config
+        calibration = config.calibration
+        views = list(self._clocks)
+        names = [self._views[view].name for view in views]
         self._given = [calibration.candidates[name][0] for name in names] if calibration else None
-        observations, height = self._gathered(), brief.height
+        observations = self._gathered()
         if calibration and not observations.parts:
-            raise misfit(calibration)
-        faults = {} if brief.scans else dict.fromkeys(mirrored_views(observations), "seems to be mirrored")
-        if not calibration:
-            unlinked = set(range(len(views))) - set(linked_views(observations))
-            faults |= dict.fromkeys(unlinked, "never shows the person at the same time as the other cameras")
+            raise does_not_fit(calibration)
+        faults = self._unusable(observations)
         if faults and len(faults) < len(views):
             for row, cause in sorted(faults.items()):
                 self._leave_out(views[row], cause)
             return None
-        if brief.scans:  # Their virtual cameras are in metres.
-            self._scale, height = "calibration", None
-        elif calibration:
-            self._given, unit_known, self._warnings = adapt(calibration, observations, names, brief.weights, height)
-            observations = self._gathered()  # A moving camera's path has been turned and scaled too.
-            if unit_known and observations.seen.sum(0).max() > 1:  # Then a wrong height could only distort the body.
-                self._scale, height = "calibration", None
-        guess = first_guess(observations, brief.weights, brief.method, self._given, height)
+        self._metric_cameras = bool(config.scans)  # Their virtual cameras are in metres.
+        if calibration and not config.scans:
+            adapted = adapt(calibration, observations, names, config.weights, config.height)
+            self._given = adapted.cameras
+            self._warnings = adapted.warnings
+            observations = self._gathered()  # A moving camera's path has been rotated and scaled too.
+            self._metric_cameras = adapted.unit_known and bool(observations.seen.sum(0).max() > 1)
+        height = None if self._metric_cameras else config.height  # A wrong one could only distort the body.
+        guess = first_guess(observations, config.weights, config.method, self._given, height)
         exact = all(clock.exact for clock in self._clocks.values())
         return replace(guess, fixed=guess.fixed | Free.DELAYS) if exact else guess
 
+    def _correct(self, solution: Solution) -> bool:
+        """Whether it found something to correct."""
+        settings = SETTINGS.calibration
+        out_of_step = solution.rig.delays.abs().max() > SETTINGS.matching.velocity_seconds
+        if out_of_step and self._retimings < settings.most_retimings:
+            self._retime(solution)
+            self._retimings += 1
+            return True
+        agreement = agreement_of(solution)
+        if agreement.outvoted:
+            row, cause = next(iter(agreement.outvoted.items()))
+            self._reconsider(list(self._clocks)[row], cause)
+            return True
+        all_disagree = len(self._clocks) > 1 and agreement.typical_sigmas > 2 * settings.worst_error_sigmas
+        if self._config.calibration and all_disagree:
+            raise does_not_fit(self._config.calibration)
+        return False
+
+    def _leave_out(self, view: int, cause: str) -> None:
+        self._left_out[self._views[view].name] = cause
+        del self._clocks[view]
+
     def _retime(self, solution: Solution) -> None:
-        for (view, clock), delay in zip(self._clocks.items(), solution.state.rig.delays.tolist(), strict=True):
+        for (view, clock), delay in zip(self._clocks.items(), solution.rig.delays.tolist(), strict=True):
             self._clocks[view] = replace(clock, offset=clock.offset + delay)
 
-    def _doubt(self, view: int, cause: str) -> None:
-        """Another start time, or another person in that view, may fit."""
-        own = {trail for trail in self._person if trail.view == view}
-        rival = max((trail for trail in self._spare if trail.view == view), key=lambda one: one.weight, default=None)
-        usual = float(np.median([clock.offset for other, clock in self._clocks.items() if other != view]))
-        if rival and rival.weight > _RIVAL_SHARE * sum(trail.weight for trail in own):
-            self._person = self._person - own | {rival}
-            self._spare.remove(rival)
-        elif self._clocks[view].source == "motion" and abs(self._clocks[view].offset - usual) > 2 * VELOCITY_SECONDS:
-            self._clocks[view] = Clock(usual, "none")
+    def _reconsider(self, view: int, cause: str) -> None:
+        """Another person in that view, or another start time, may fit."""
+        own = in_view(self._performer, view)
+        rival = max(in_view(self._rivals, view), key=lambda tracklet: tracklet.prominence, default=None)
+        clock = self._clocks[view]
+        usual_offset = float(np.median([one.offset for other, one in self._clocks.items() if other != view]))
+        if rival and rival.prominence > SETTINGS.calibration.rival_share * prominence_of(own):
+            self._performer = self._performer - own | {rival}
+            self._rivals -= {rival}
+        elif clock.source == "motion" and abs(clock.offset - usual_offset) > 2 * SETTINGS.matching.velocity_seconds:
+            self._clocks[view] = Clock(usual_offset, "none")
         else:
             self._leave_out(view, cause)
 
-    def _attempt(self) -> Solution | None:
-        if (solution := self._first_guess()) is None:
-            return None
-        if not self._brief.preview:
-            solution = posed(solution)
-        if not self._given:
-            with thread_pool(len(self._clocks)) as pool:
-                edges = list(pool.map(lambda view: self._witnesses[view].edges(), self._clocks))
-            solution = with_room(solution, edges)
-        if self._brief.preview:
-            return solution
-        solution = calibrated(solution)
-        if self._brief.scans:
-            return solution
-        causes, typical = disagreeing_views(solution.observations, solution.state)
-        if solution.state.rig.delays.abs().max() > VELOCITY_SECONDS and self._retimings < _MOST_RETIMINGS:
-            self._retime(solution)
-            self._retimings += 1
-        elif causes:
-            row, cause = next(iter(causes.items()))
-            self._doubt(list(self._clocks)[row], cause)
-        elif self._brief.calibration and len(self._clocks) > 1 and typical > 2 * WORST_ERROR_SIGMAS:
-            raise misfit(self._brief.calibration)
-        else:
-            return solution
-        return None
-
-    def _found_cameras(self, solution: Solution) -> list[Camera]:
-        rig, cameras = solution.state.rig, []
-        for row, witness in enumerate(self._witnesses[view] for view in self._clocks):
-            pose = rig.rotations[row].double().numpy(), rig.translations[row].double().numpy()
-            matrix, lens = intrinsics(float(rig.focals_px[row]), witness.size), (float(rig.radials[row]), 0.0, 0.0, 0.0)
-            cameras.append(Camera(witness.size, matrix, *pose, witness.name, lens))
-        return cameras
-
-    def _filmed(self, timestamps: np.ndarray) -> np.ndarray:
-        """The solver's last shift of the clocks may leave a frame at either end that no camera has."""
-        ends = [self._witnesses[view].timestamps[[0, -1]] + clock.offset for view, clock in self._clocks.items()]
-        slack = frame_period(timestamps) / 2
-        return timestamps[(timestamps >= np.min(ends) - slack) & (timestamps <= np.max(ends) + slack)]
-
     def _on_its_floor(self, solution: Solution) -> tuple[Solution, Float[np.ndarray, "4 4"]]:
         """Finished, and with the transform that stands its exports upright. Given cameras keep their world."""
-        preview = self._brief.preview
+        preview = self._config.preview
         if not self._given:
             return stand_up(finished(solution, preview)), np.eye(4)
-        if self._brief.scans:  # Their meshes must lie on the scans.
+        if self._config.scans:  # Their meshes must lie on the scans.
             return finished(solution, preview), np.eye(4)
         axis = vertical_axis(solution, preview)
         solution = finished(solution, preview, up=axis)
         return solution, export_transform(solution, axis, preview)
 
-    def survey(self) -> Survey:
-        while (solution := self._attempt()) is None:
-            pass
-        if (calibration := self._brief.calibration) and 2 * len(self._clocks) < len(calibration.candidates):
-            raise misfit(calibration)
-        solution, T_export_world = self._on_its_floor(solution)
-        self._retime(solution)
-        cameras = {
-            view: replace(camera, time_offset=clock.offset)
-            for (view, clock), camera in zip(
-                self._clocks.items(), self._given or self._found_cameras(solution), strict=True
-            )
-        }
-        clocks = {view: clock.source for view, clock in self._clocks.items()}
-        person = frozenset(trail for trail in self._person if trail.view in cameras)
-        times = self._filmed(self._times[0]), self._times[1]
-        return Survey(
-            solution, person, *times, cameras, clocks, self._left_out, self._scale, self._warnings, T_export_world
-        )
+    def _found_cameras(self, solution: Solution) -> list[Camera]:
+        rig = solution.rig
+        cameras = []
+        for row, view in enumerate(self._views[number] for number in self._clocks):
+            matrix = intrinsics(float(rig.focals_px[row]), view.size)
+            rotation = rig.rotations[row].double().numpy()
+            translation = rig.translations[row].double().numpy()
+            distortions = (float(rig.radials[row]), 0.0, 0.0, 0.0)
+            cameras.append(Camera(view.size, matrix, rotation, translation, view.name, distortions))
+        return cameras
+
+    def _filmed(self, timestamps: np.ndarray) -> np.ndarray:
+        """The solver's last shift of the clocks may leave a frame at either end that no camera has."""
+        ends = [self._views[view].timestamps[[0, -1]] + clock.offset for view, clock in self._clocks.items()]
+        slack = frame_period(timestamps) / 2
+        return timestamps[(timestamps >= np.min(ends) - slack) & (timestamps <= np.max(ends) + slack)]

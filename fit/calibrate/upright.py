@@ -10,19 +10,12 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from fit.settings import SETTINGS
 from fit.solver.ground import feet_in_view, find_ground, floor_along, rough_vertical
-from fit.solver.stages import Solution
+from fit.solver.solution import Solution
 from soma.geometry.rotations import shortest_turn
 
 _AXES = ((0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0))
-# How far the estimated vertical may lean from an axis that is still taken to be up, in degrees.
-_LEAN_OVER_A_FLOOR, _ROUGH_LEAN_OVER_A_FLOOR, _LEAN_WITHOUT_A_FLOOR = 10.0, 20.0, 4.0
-_LEVEL_CAMERA_DEGREES = 6.0
-_UPRIGHT_CAMERAS_DEGREES = 60.0
-_LYING_DEGREES = 45.0
-# In metres. A treadmill, a beam or a box lifts the feet off the floor, and only an error puts them under it.
-FLOOR_ERROR, _ROUGH_FLOOR_ERROR, _HIGHEST_PLATFORM = 0.12, 0.35, 0.45
-_LOWEST_CAMERA = 0.05
 
 
 def _degrees(first: Float[Tensor, " 3"], second: Float[Tensor, " 3"]) -> float:
@@ -31,53 +24,65 @@ def _degrees(first: Float[Tensor, " 3"], second: Float[Tensor, " 3"]) -> float:
 
 def is_rough(solution: Solution, preview: bool) -> bool:
     """Whether the floor is little more than a guess: in a preview, or without two views, or without the feet."""
-    two_views = bool(solution.observations.seen.sum(0).max() > 1)
-    return preview or not two_views or not feet_in_view(solution.observations)
+    two_views = bool(solution.performer.observations.seen.sum(0).max() > 1)
+    return preview or not two_views or not feet_in_view(solution.performer.observations)
 
 
 def _floor_is_at_zero(solution: Solution, axis: Float[Tensor, " 3"], floor: float, preview: bool) -> bool:
-    error = _ROUGH_FLOOR_ERROR if is_rough(solution, preview) else FLOOR_ERROR
-    cameras_above = bool((solution.state.rig.positions @ axis).median() > _LOWEST_CAMERA)
+    settings = SETTINGS.upright
+    error = settings.rough_floor_error_metres if is_rough(solution, preview) else settings.floor_error_metres
+    cameras_above = bool((solution.rig.positions @ axis).median() > settings.lowest_camera_metres)
     # A camera at the origin shows that the world is only that camera's frame.
-    camera_at_origin = bool(solution.state.rig.positions.norm(dim=-1).min() < _LOWEST_CAMERA)
-    return -error < floor < _HIGHEST_PLATFORM and cameras_above and not camera_at_origin
+    camera_at_origin = bool(solution.rig.positions.norm(dim=-1).min() < settings.lowest_camera_metres)
+    return -error < floor < settings.highest_platform_metres and cameras_above and not camera_at_origin
 
 
 def _cameras_up(solution: Solution) -> Float[Tensor, " 3"]:
-    return normalize(-solution.state.rig.turns[..., 1, :].sum((0, 1)), dim=0)
+    return normalize(-solution.rig.R_camera_world[..., 1, :].sum((0, 1)), dim=0)
 
 
 def _cameras_stand_on(solution: Solution, axis: Float[Tensor, " 3"]) -> bool:
     """Someone who sits or lies says little about the vertical, and then the cameras decide."""
-    rolls = (solution.state.rig.turns[..., 0, :] @ axis).abs().clamp(max=1).asin().rad2deg()
-    level = float(rolls.quantile(0.75)) < _LEVEL_CAMERA_DEGREES
-    lying = _degrees(rough_vertical(solution.observations, solution.state), axis) > _LYING_DEGREES
-    return _degrees(_cameras_up(solution), axis) < _UPRIGHT_CAMERAS_DEGREES and (level or lying)
+    settings = SETTINGS.upright
+    performer = solution.performer
+    rolls = (solution.rig.R_camera_world[..., 0, :] @ axis).abs().clamp(max=1).asin().rad2deg()
+    level = float(rolls.quantile(0.75)) < settings.level_camera_degrees
+    lying = (
+        _degrees(rough_vertical(performer.observations, performer.parameters, solution.rig), axis)
+        > settings.lying_degrees
+    )
+    return _degrees(_cameras_up(solution), axis) < settings.upright_cameras_degrees and (level or lying)
 
 
 @torch.no_grad()
 def vertical_axis(solution: Solution, preview: bool) -> Float[Tensor, " 3"] | None:
     """The axis of the given cameras' world that points up. None if that world is tilted."""
-    observations, state = solution.observations, solution.state
+    settings = SETTINGS.upright
+    observations = solution.performer.observations
+    person = solution.performer.parameters
     axes = list(torch.tensor(_AXES, dtype=torch.float32))
-    if observations.subject != "body":  # A close-up has only its cameras to go by, so the usual Z is favoured.
+    if observations.followed != "body":  # A close-up has only its cameras to go by, so the usual Z is favoured.
         up = _cameras_up(solution)
-        if _degrees(up, axes[0]) < _UPRIGHT_CAMERAS_DEGREES:
+        if _degrees(up, axes[0]) < settings.upright_cameras_degrees:
             return axes[0]
         return min(axes, key=lambda axis: _degrees(up, axis))
 
-    up = find_ground(observations, state, solution.beliefs.room).up
+    up = find_ground(observations, person, solution.rig, solution.room).up
     axes.sort(key=lambda axis: _degrees(up, axis))
-    most_lean = _ROUGH_LEAN_OVER_A_FLOOR if is_rough(solution, preview) else _LEAN_OVER_A_FLOOR
+    most_lean = settings.lean_over_a_floor_degrees
+    if is_rough(solution, preview):
+        most_lean = settings.rough_lean_over_a_floor_degrees
     for axis in axes:
         plausible = _degrees(up, axis) < most_lean or _cameras_stand_on(solution, axis)
-        if plausible and _floor_is_at_zero(solution, axis, floor_along(observations, state, axis), preview):
+        if plausible and _floor_is_at_zero(
+            solution, axis, floor_along(observations, person, solution.rig, axis), preview
+        ):
             return axis
-    return axes[0] if _degrees(up, axes[0]) < _LEAN_WITHOUT_A_FLOOR else None
+    return axes[0] if _degrees(up, axes[0]) < settings.lean_without_a_floor_degrees else None
 
 
 def _rotation_to_z(up: Float[Tensor, " 3"]) -> Float[np.ndarray, "3 3"]:
-    """The least turn. From Z down it is the half turn about X, so X stays, as it does from Y up."""
+    """The least rotation. From Z down it is the half turn about X, so X stays, as it does from Y up."""
     if up[2] < -0.999999:
         return np.diag([1.0, -1.0, -1.0])
     return shortest_turn(up.double(), torch.tensor([0.0, 0.0, 1.0], dtype=torch.float64)).numpy()
@@ -86,7 +91,8 @@ def _rotation_to_z(up: Float[Tensor, " 3"]) -> Float[np.ndarray, "3 3"]:
 @torch.no_grad()
 def export_transform(solution: Solution, axis: Float[Tensor, " 3"] | None, preview: bool) -> Float[np.ndarray, "4 4"]:
     """From the given cameras' world to one with Z up and the floor at 0. `axis` is the `vertical_axis`."""
-    transform, ground = np.eye(4), solution.beliefs.ground
+    transform = np.eye(4)
+    ground = solution.performer.ground
     if axis is not None:
         transform[:3, :3] = _rotation_to_z(axis).round() + 0.0  # Exact, and with no negative zeros.
     elif ground:

@@ -1,59 +1,36 @@
-"""What a capture starts from."""
+"""What the tracking stage makes of one view."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from fit.data.calibration import Calibration
-from fit.data.detection import Detection
-from fit.data.frame_detections import FrameDetections
-from fit.data.scan import Scan
-from fit.inputs.footage.video import Frame
-from fit.matching.gather import Track
-from fit.matching.people import Person
-from fit.options import Method
-from fit.tracking.cache import LandmarkCache
-from fit.tracking.lines import Segments
-from fit.weights import Weights
-from soma.geometry.cameras import Camera
+from fit.data.detection import FrameDetections
+
+Segments = Float[np.ndarray, "_ 2 2"]  # The ends of straight edges, from the image's centre, in its longer sides.
+
+
+@runtime_checkable
+class DetectionSequence(Protocol):
+    """A list of frames' detections, in memory or on disk."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: int, /) -> FrameDetections: ...
+
+    def __iter__(self) -> Iterator[FrameDetections]: ...
 
 
 @dataclass(frozen=True)
 class ViewObservations:
-    """What one camera saw and heard. `timestamps` are on its own clock. `looked` are the frames of the `looks`."""
+    """What one camera saw and heard."""
 
     name: str
     size: tuple[int, int]
-    timestamps: Float[np.ndarray, " frames"]
-    looked: Int[np.ndarray, " looks"]
-    looks: LandmarkCache | Sequence[FrameDetections]
-    sound: Float[np.ndarray, " moments"] | None = None
-    edges: Callable[[], Segments] = lambda: np.zeros((0, 2, 2))
-    frames: Callable[[], Iterable[Frame]] = tuple
-
-    def track(self, view: int, person: Person, offset: float, camera: Camera | None) -> Track:
-        numbers = {trail.number for trail in person if trail.view == view}
-
-        def sightings(look: int) -> dict[str, Detection]:
-            found = self.looks[look]
-            return found[max(own)].parts if (own := numbers & found.keys()) else {}
-
-        path = camera.path[self.looked.clip(max=len(camera.path) - 1)] if camera and camera.path is not None else None
-        return Track(self.size, self.timestamps[self.looked] + offset, sightings, path)
-
-
-@dataclass(frozen=True)
-class Brief:
-    """`part` is the one that was followed. `height` is the first person's. `people` is None for everyone."""
-
-    weights: Weights
-    part: str = "body"
-    calibration: Calibration | None = None
-    height: float | None = None
-    people: int | None = 1
-    preview: bool = False
-    every_frame: bool = False
-    method: Method = field(default_factory=Method)
-    scans: Sequence[Scan] = ()
+    timestamps: Float[np.ndarray, " frames"]  # Of every frame, on the view's own clock.
+    detected_frames: Int[np.ndarray, " detected"]  # Those on which the networks ran.
+    detections: DetectionSequence  # For each of them.
+    onsets: Float[np.ndarray, " moments"] | None = None  # Of its sound.
+    edges: Segments = field(default_factory=lambda: np.zeros((0, 2, 2)))  # Of the room.

@@ -1,7 +1,6 @@
-"""Brings one person's sightings from every view onto one timeline."""
+"""Brings one person's detections from every view onto one timeline."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import roma
@@ -9,122 +8,120 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.data.detection import DETECTED, Detection
+from fit.data.detection import KEYPOINT_FILE, Detection
+from fit.data.observations import Observations, PartObservations
 from fit.data.timeline import frame_period
-from fit.solver.observations import Observations, PartObservations
+from fit.data.tracklet import Person, in_view
+from fit.data.view_observations import ViewObservations
+from fit.settings import SETTINGS
+from soma.geometry.cameras import Camera
 from soma.landmarks.points import PARTS
 
-VELOCITY_SECONDS = 0.04  # A velocity is measured this far to each side, and holds for about as long.
-_LONGEST_STEP_SECONDS = 0.07
-_LONGEST_HOLD_SECONDS = 0.1  # A view says nothing of a moment that is further from its nearest frame.
 
-
-@dataclass(frozen=True)
 class Track:
-    """One person in one view. `sightings` gives a look's by part. `path` is that of a moving camera."""
+    """One person in one view, on the take's clock."""
 
-    size: tuple[int, int]
-    timestamps: Float[np.ndarray, " looks"]
-    sightings: Callable[[int], Mapping[str, Detection]]
-    path: Float[np.ndarray, "looks 3 4"] | None = None
+    def __init__(self, view: ViewObservations, numbers: set[int], offset: float, camera: Camera | None = None) -> None:
+        """`numbers` are those of the person's tracklets. A `camera` matters only if it moves."""
+        self.size = view.size
+        self.timestamps = view.timestamps[view.detected_frames] + offset
+        self._period = frame_period(self.timestamps)
+        self._frame_times = view.timestamps + offset
+        self._detections = view.detections
+        self._numbers = numbers
+        self.path = None if camera is None else camera.path
 
-    def place(self, seconds: np.ndarray) -> np.ndarray:
-        """In looks, which need not be whole."""
+    @classmethod
+    def of(
+        cls, person: Person, views: Sequence[ViewObservations], view: int, offset: float, camera: Camera | None
+    ) -> "Track":
+        return cls(views[view], {tracklet.number for tracklet in in_view(person, view)}, offset, camera)
+
+    def parts(self, index: int) -> Mapping[str, Detection]:
+        """In one of the detected frames."""
+        frame = self._detections[index]
+        own = self._numbers & frame.keys()
+        return frame[max(own)].parts if own else {}
+
+    def index_at(self, seconds: np.ndarray) -> np.ndarray:
+        """Among the detected frames. It need not be whole."""
         return np.interp(seconds, self.timestamps, np.arange(len(self.timestamps)))
 
-    def points_px(self, part: str, place: float, like: Detection) -> np.ndarray | None:
-        """Halfway between two looks that disagree on left and right, there is no limb. So `like` decides."""
-        if not (nearest := self.sightings(round(place)).get(part)):
+    def points_px(self, part: str, index: float, like: Detection) -> np.ndarray | None:
+        """Halfway between two frames that disagree on left and right, there is no limb. So `like` decides."""
+        nearest = self.parts(round(index)).get(part)
+        if nearest is None:
             return None
-        looks = (self.sightings(int(side(place))).get(part, nearest) for side in (np.floor, np.ceil))
-        before, after = (one.sided_like(like) for one in looks)
-        return before + place % 1 * (after - before)
+        before = self.parts(int(np.floor(index))).get(part, nearest).sided_like(like)
+        after = self.parts(int(np.ceil(index))).get(part, nearest).sided_like(like)
+        return before + index % 1 * (after - before)
+
+    def velocities_px(self, part: str, seconds: float, like: Detection) -> np.ndarray:
+        reach = max(SETTINGS.matching.velocity_seconds, self._period)
+        moments = np.array([seconds - reach, seconds + reach]).clip(self.timestamps[0], self.timestamps[-1])
+        start, end = (self.points_px(part, index, like) for index in self.index_at(moments))
+        if start is None or end is None or moments[0] == moments[1]:
+            return np.zeros_like(like.points_px)
+        return (end - start) / np.ptp(moments)
+
+    def covers(self, seconds: np.ndarray) -> np.ndarray:
+        """Whether the view was filming."""
+        period = self._period
+        running = (seconds >= self.timestamps[0] - period / 2) & (seconds <= self.timestamps[-1] + period / 2)
+        to_nearest = np.abs(self.timestamps[self.index_at(seconds).round().astype(int)] - seconds)
+        return running & (to_nearest <= max(SETTINGS.matching.longest_hold_seconds, period))
+
+    def camera_moves(self, seconds: np.ndarray) -> Float[Tensor, "frames 3 4"]:
+        """From the camera's first frame of reference to its present one."""
+        if self.path is None:
+            return torch.eye(4)[:3].expand(len(seconds), 3, 4)
+        frames = np.interp(seconds, self._frame_times, np.arange(len(self._frame_times))).clip(max=len(self.path) - 1)
+        before = self.path[np.floor(frames).astype(int)]
+        after = self.path[np.ceil(frames).astype(int)]
+        poses = torch.tensor(before + (frames % 1)[:, None, None] * (after - before)).float()
+        first = torch.tensor(self.path[0]).float()
+        rotations = roma.special_procrustes(poses[..., :3]) @ first[:, :3].T
+        return torch.cat([rotations, poses[..., 3:] - rotations @ first[:, 3:]], -1)
 
 
-def timeline(spans: Sequence[Float[np.ndarray, " _"]]) -> Float[np.ndarray, " frames"]:
-    """Even steps at the highest of the views' rates, through time 0, for as long as any view runs."""
+def _unseen(like: Detection, views: int, frames: int) -> PartObservations:
+    def filled(values: np.ndarray, value: float | np.ndarray = 0.0) -> Tensor:
+        return torch.from_numpy(np.full((views, frames, *values.shape), value, np.float32))
 
-    def period(times: np.ndarray) -> float:
-        steady = np.abs(times - np.linspace(times[0], times[-1], len(times))).max() < 0.3 * frame_period(times)
-        return float(np.ptp(times)) / (len(times) - 1) if steady and len(times) > 1 else frame_period(times)
-
-    periods = [period(times) for times in spans]
-    step = next(one for one in periods if one < 1.1 * min(periods))
-    first, last = min(times[0] for times in spans) / step, max(times[-1] for times in spans) / step
-    return step * np.arange(np.ceil(first - 0.1), np.floor(last + 0.1) + 1)
-
-
-def keyframes(timestamps: Float[np.ndarray, " frames"], tracks: Sequence[Track]) -> Float[np.ndarray, " keys"]:
-    """Those of a `timeline` that are solved: as close together as the looks of most views."""
-    pauses = np.full((len(tracks), len(timestamps)), np.inf)
-    for row, looks in zip(pauses, (track.timestamps for track in tracks), strict=True):
-        inside = (timestamps >= looks[0]) & (timestamps < looks[-1])
-        row[inside] = np.diff(looks)[np.searchsorted(looks, timestamps[inside], "right") - 1]
-    running = np.isfinite(pauses).sum(0)
-    usual = np.sort(pauses, 0)[(running - 1).clip(0) // 2, np.arange(len(timestamps))]
-    steps = (usual.clip(max=_LONGEST_STEP_SECONDS) / frame_period(timestamps)).round().clip(1).astype(int)
-    keys = [0]
-    while keys[-1] < len(timestamps) - 1:
-        keys.append(min(keys[-1] + steps[keys[-1] : keys[-1] + steps[keys[-1]]].min(), len(timestamps) - 1))
-    return timestamps[keys]
+    return PartObservations(
+        points_px=filled(like.points_px),
+        sigmas_px=filled(like.sigmas_px, np.inf),
+        rotations=filled(like.rotations, np.eye(3)),
+        shapes=filled(like.shape),
+        expressions=filled(like.expression),
+        velocities_px=filled(like.points_px),
+        limbs=filled(like.limbs),
+    )
 
 
-def _unseen(like: Detection, grid: tuple[int, int]) -> dict[str, np.ndarray]:
-    def filled(values: np.ndarray, value: float | np.ndarray = 0.0) -> np.ndarray:
-        return np.full((*grid, *values.shape), value, np.float32)
-
-    return {
-        "points_px": filled(like.points_px),
-        "sigmas_px": filled(like.sigmas_px, np.inf),
-        "rotations": filled(like.rotations, np.eye(3)),
-        "shapes": filled(like.shape),
-        "expressions": filled(like.expression),
-        "velocities_px": filled(like.points_px),
-        "limbs": filled(like.limbs),
-    }
-
-
-def _moves(track: Track, timestamps: np.ndarray) -> Float[Tensor, "frames 3 4"]:
-    """From the camera's first frame of reference to its present one."""
-    if track.path is None:
-        return torch.eye(4)[:3].expand(len(timestamps), 3, 4)
-    places = track.place(timestamps)
-    before, after = (track.path[side(places).astype(int)] for side in (np.floor, np.ceil))
-    poses = torch.tensor(before + (places % 1)[:, None, None] * (after - before)).float()
-    first = torch.tensor(track.path[0]).float()
-    turns = roma.special_procrustes(poses[..., :3]) @ first[:, :3].T
-    return torch.cat([turns, poses[..., 3:] - turns @ first[:, 3:]], -1)
-
-
-def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"]) -> Observations:
+def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], followed: str = "body") -> Observations:
     """Parts that were never seen are left out."""
-    found: dict[str, dict[str, np.ndarray]] = {}
+    found: dict[str, PartObservations] = {}
     for view, track in enumerate(tracks):
-        slack = frame_period(track.timestamps) / 2
-        reach = max(VELOCITY_SECONDS, 2 * slack) * np.array([-1, 0, 1])
-        running = (timestamps >= track.timestamps[0] - slack) & (timestamps <= track.timestamps[-1] + slack)
-        to_nearest = np.abs(track.timestamps[track.place(timestamps).round().astype(int)] - timestamps)
-        for frame in np.flatnonzero(running & (to_nearest <= max(_LONGEST_HOLD_SECONDS, 2 * slack))):
-            moments = (timestamps[frame] + reach).clip(track.timestamps[0], track.timestamps[-1])
-            earlier, place, later = track.place(moments)
-            for part, nearest in track.sightings(round(place)).items():
-                if part not in found:
-                    found[part] = _unseen(nearest, (len(tracks), len(timestamps)))
-                start, now, end = (track.points_px(part, one, nearest) for one in (earlier, place, later))
-                moving = start is not None and end is not None and later > earlier
-                velocity = np.subtract(end, start) / np.ptp(moments) if moving else 0  # type: ignore[arg-type]
-                values = (
-                    nearest.wary_sigmas_px,
-                    nearest.rotations,
-                    nearest.shape,
-                    nearest.expression,
-                    velocity,
-                    nearest.limbs,
-                )
-                for column, value in zip(found[part].values(), (now, *values), strict=True):
-                    column[view, frame] = value
-    columns = {part: PartObservations(*map(torch.from_numpy, values.values())) for part, values in found.items()}
-    parts = {part: columns[part] for part in PARTS if part in columns}
+        indices = track.index_at(timestamps)
+        for frame in np.flatnonzero(track.covers(timestamps)):
+            for name, nearest in track.parts(round(indices[frame])).items():
+                if name not in found:
+                    found[name] = _unseen(nearest, len(tracks), len(timestamps))
+                part = found[name]
+                part.points_px.numpy()[view, frame] = track.points_px(name, indices[frame], nearest)
+                part.velocities_px.numpy()[view, frame] = track.velocities_px(name, timestamps[frame], nearest)
+                part.sigmas_px.numpy()[view, frame] = nearest.inflated_sigmas_px
+                part.rotations.numpy()[view, frame] = nearest.rotations
+                part.shapes.numpy()[view, frame] = nearest.shape
+                part.expressions.numpy()[view, frame] = nearest.expression
+                part.limbs.numpy()[view, frame] = nearest.limbs
     moving = any(track.path is not None for track in tracks)
-    moves = torch.stack([_moves(track, timestamps) for track in tracks]) if moving else None
-    return Observations(timestamps, [track.size for track in tracks], parts, moves, columns.get(DETECTED))
+    return Observations(
+        timestamps,
+        sizes=[track.size for track in tracks],
+        parts={name: found[name] for name in PARTS if name in found},
+        followed=followed,
+        camera_moves=torch.stack([track.camera_moves(timestamps) for track in tracks]) if moving else None,
+        keypoints=found.get(KEYPOINT_FILE),
+    )

@@ -1,20 +1,22 @@
-"""Who is who: groups the trails of all views into people, by clothes, by posture and, given cameras, by place."""
+"""Who is who: groups the tracklets of all views into people, by clothes, by posture and, given cameras, by place."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from fit.matching.tracklets import Tracklet
+from fit.data.tracklet import Person, Tracklet, in_view, prominence_of, views_of
+from fit.settings import SETTINGS
 from fit.tracking.colours import unlikeness
 from soma.geometry.cameras import Camera
 
-Person = frozenset[Tracklet]
-_POSTURE_METRES, _RAY_GAP_METRES = 0.17, 0.1  # Each about as far as two sights of one person ever differ.
-_MOST_COST = 1.15
-_MOST_SAMPLES = 60
-_HANDOVER_SECONDS = 0.5
-_SHORTEST_SHARE = 0.1  # of the first person's weight, for anyone else under `--people all`
+
+class _Affinity(NamedTuple):
+    """How two tracklets compare."""
+
+    cost: float  # Under 1 if they are of one person.
+    weight: float  # How much that counts.
 
 
 def _rays(camera: Camera, pixels: np.ndarray) -> np.ndarray:
@@ -22,70 +24,87 @@ def _rays(camera: Camera, pixels: np.ndarray) -> np.ndarray:
     return np.pad(flat, ((0, 0), (0, 0), (0, 1)), constant_values=1) @ camera.rotation
 
 
+def _ray_gap_metres(first: Camera, first_px: np.ndarray, second: Camera, second_px: np.ndarray) -> float | None:
+    """How far two cameras' rays through the same points pass each other."""
+    if first.path is not None or second.path is not None or not first_px.size:
+        return None
+    across = np.cross(_rays(first, first_px), _rays(second, second_px))
+    gaps = np.abs(across @ (first.position - second.position)) / np.linalg.norm(across, axis=-1).clip(1e-6)
+    return float(np.nanmean(gaps)) if np.isfinite(gaps).any() else None
+
+
 def _handed_over(one: Tracklet, other: Tracklet) -> bool:
     """A search may find someone again just before the crop that was slipping off them gives up."""
     earlier, later = sorted((one.timestamps, other.timestamps), key=lambda times: times[0])
-    return bool(earlier[-1] - later[0] < min(_HANDOVER_SECONDS, np.ptp(earlier) / 2) and earlier[-1] < later[-1])
+    longest_overlap = min(SETTINGS.matching.handover_seconds, np.ptp(earlier) / 2)
+    return bool(earlier[-1] - later[0] < longest_overlap and earlier[-1] < later[-1])
 
 
-def _cost(
+def _affinity(
     one: Tracklet, other: Tracklet, offsets: Mapping[int, float], cameras: Mapping[int, Camera] | None
-) -> tuple[float, float]:
-    """Under 1 if they are the same person; and how much that verdict weighs."""
+) -> _Affinity:
+    settings = SETTINGS.matching
     lag = offsets[one.view] - offsets[other.view]
-    both = one.timestamps[other.covers(one.timestamps + lag)]
-    if len(both) and one.view == other.view and not _handed_over(one, other):
-        return np.inf, 1.0
-    looks, shown = unlikeness(one.colours, other.colours), one.shown * other.shown > 0
-    if not len(both) or one.view == other.view or not shown.any():
-        return looks, 0.2
-    seconds, both = min(np.ptp(both) + 0.3, 3.0), both[:: 1 + len(both) // _MOST_SAMPLES]
-    pair = [cameras[trail.view] for trail in (one, other)] if cameras else []
-    located = shown[: one.limbs_px.shape[1]]  # A close-up has one such point.
-    if pair and all(camera.path is None for camera in pair) and located.any():
-        ours, theirs = _rays(pair[0], one.at(one.limbs_px, both)), _rays(pair[1], other.at(other.limbs_px, both + lag))
-        across = np.cross(ours, theirs)[:, located]
-        gaps = np.abs(across @ (pair[0].position - pair[1].position)) / np.linalg.norm(across, axis=-1).clip(1e-6)
-        if np.isfinite(gaps).any():
-            return 0.75 * float(np.nanmean(gaps)) / _RAY_GAP_METRES + 0.25 * looks, seconds
-    differences = one.at(one.postures, both) - other.at(other.postures, both + lag)
-    return (np.linalg.norm(differences[:, shown], axis=-1).mean() / _POSTURE_METRES + looks) / 2, seconds
+    times = one.timestamps[other.covers(one.timestamps + lag)]
+    if len(times) and one.view == other.view and not _handed_over(one, other):
+        return _Affinity(np.inf, 1.0)
+    by_clothes = unlikeness(one.colours, other.colours)
+    shown = one.shown * other.shown > 0
+    if not len(times) or one.view == other.view or not shown.any():
+        return _Affinity(by_clothes, 0.2)
+    weight = min(np.ptp(times) + 0.3, 3.0)
+    times = times[:: 1 + len(times) // settings.compared_frames]
+    if cameras:
+        located = shown[: one.limbs_px.shape[1]]  # A close-up has one such point.
+        ours = one.at(one.limbs_px, times)[:, located]
+        theirs = other.at(other.limbs_px, times + lag)[:, located]
+        gap = _ray_gap_metres(cameras[one.view], ours, cameras[other.view], theirs)
+        if gap is not None:
+            return _Affinity(0.75 * gap / settings.ray_gap_metres + 0.25 * by_clothes, weight)
+    differences = one.at(one.postures, times) - other.at(other.postures, times + lag)
+    by_posture = np.linalg.norm(differences[:, shown], axis=-1).mean() / settings.posture_metres
+    return _Affinity((by_posture + by_clothes) / 2, weight)
 
 
-def _weight(person: Person) -> float:
-    return sum(trail.weight for trail in person)
-
-
-def _groups(trails: Sequence[Tracklet], totals: np.ndarray, weights: np.ndarray) -> list[Person]:
-    """Joins the two groups with the lowest mean cost, for as long as it is low."""
-    groups = [[trail] for trail in trails]
-    while (costs := totals / weights).min(initial=np.inf) < _MOST_COST:
+def _clusters(tracklets: Sequence[Tracklet], weighted_costs: np.ndarray, weights: np.ndarray) -> list[Person]:
+    """Average linkage: joins the two groups with the lowest mean cost, for as long as it is low."""
+    groups = [[tracklet] for tracklet in tracklets]
+    while True:
+        costs = weighted_costs / weights
+        if costs.min(initial=np.inf) >= SETTINGS.matching.most_cost:
+            break
         kept, gone = np.unravel_index(costs.argmin(), costs.shape)
-        groups[kept], groups[gone] = groups[kept] + groups[gone], []
-        for table in (totals, weights):
+        groups[kept] += groups[gone]
+        groups[gone] = []
+        for table in (weighted_costs, weights):
             table[kept] = table[:, kept] = table[kept] + table[gone]
-        totals[gone] = totals[:, gone] = np.inf
-    return sorted((frozenset(group) for group in groups if group), key=_weight, reverse=True)
+        weighted_costs[gone] = weighted_costs[:, gone] = np.inf
+    return sorted((frozenset(group) for group in groups if group), key=prominence_of, reverse=True)
 
 
 def match_people(
-    trails: Sequence[Tracklet],
+    tracklets: Sequence[Tracklet],
     offsets: Mapping[int, float],
     most: int | None,
     cameras: Mapping[int, Camera] | None = None,
 ) -> list[Person]:
     """The most prominent first. With `most` None, everyone who is not a passing figure in a single view."""
-    totals, weights = np.full((len(trails),) * 2, np.inf), np.ones((len(trails),) * 2)
-    for (row, one), (column, other) in combinations(enumerate(trails), 2):
-        cost, weight = _cost(one, other, offsets, cameras)
-        totals[row, column] = totals[column, row] = cost * weight
+    weighted_costs = np.full((len(tracklets),) * 2, np.inf)
+    weights = np.ones((len(tracklets),) * 2)
+    for (row, one), (column, other) in combinations(enumerate(tracklets), 2):
+        cost, weight = _affinity(one, other, offsets, cameras)
+        weighted_costs[row, column] = weighted_costs[column, row] = cost * weight
         weights[row, column] = weights[column, row] = weight
-    people = _groups(trails, totals, weights)
+    performer, *others = _clusters(tracklets, weighted_costs, weights)
     if not cameras:
         # Each view is given the benefit of the doubt, since the geometry will show if it filmed someone else.
-        for view in {trail.view for trail in trails} - {trail.view for trail in people[0]}:
-            own = max((frozenset(one for one in person if one.view == view) for person in people), key=_weight)
-            people = [people[0] | own, *(person - own for person in people[1:] if person - own)]
-    views = min(2, len({trail.view for trail in people[0]}))
-    others = [person for person in people[1:] if len({trail.view for trail in person}) >= views]
-    return [people[0], *(one for one in others if most or _weight(one) > _SHORTEST_SHARE * _weight(people[0]))][:most]
+        for view in views_of(frozenset(tracklets)) - views_of(performer):
+            likeliest = max((in_view(person, view) for person in others), key=prominence_of)
+            performer |= likeliest
+            others = [person - likeliest for person in others if person - likeliest]
+    fewest_views = min(2, len(views_of(performer)))
+    others = [person for person in others if len(views_of(person)) >= fewest_views]
+    if most is None:
+        least = SETTINGS.matching.least_prominence_share * prominence_of(performer)
+        others = [person for person in others if prominence_of(person) > least]
+    return [performer, *others][:most]

@@ -4,21 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fit.calibrate.calibrator import Survey
-from fit.calibrate.upright import FLOOR_ERROR, is_rough
-from fit.data.view_observations import Brief
-from fit.solver.assess import Assessment
-from fit.solver.misfits import WORST_ERROR_SIGMAS
+from fit.calibrate.calibrator import CalibratedViews
+from fit.calibrate.upright import is_rough
+from fit.data.config import CaptureConfig
+from fit.motion.assess import Assessment
+from fit.settings import SETTINGS
 from fit.solver.stature import height_of
 from soma.body.names import KEYPOINT
 from soma.body.skeleton import SIDES
 
-_WORST_DOUBT_METRES = 0.08
-_WORST_HEIGHT_METRES = 0.06
-_WORST_LEAN = np.radians(20)
-_MOST_SINGLE_SHARE = 0.1
 _LEGS = [KEYPOINT[f"{side}_{name}"] for side in SIDES for name in ("knee", "ankle")]
-_LEAST_CONFIDENCE = 0.15
 
 
 def _direction(up: np.ndarray) -> str:
@@ -28,13 +23,15 @@ def _direction(up: np.ndarray) -> str:
     return f"about ({up[0]:.2f}, {up[1]:.2f}, {up[2]:.2f})"
 
 
-def _about_the_world(survey: Survey, brief: Brief, name: str) -> Iterator[str]:
-    ground = survey.solution.beliefs.ground
-    if brief.scans:
-        if ground and ground.up[2] < np.cos(_WORST_LEAN):
+def _about_the_world(calibrated: CalibratedViews, config: CaptureConfig, name: str) -> Iterator[str]:
+    ground = calibrated.solution.performer.ground
+    if config.scans:
+        if ground and ground.up[2] < np.cos(np.radians(SETTINGS.warnings.worst_lean_degrees)):
             yield f"Z is not up in the world of {name}, which the result keeps"
         return
-    up, floor = survey.T_export_world[2, :3], -survey.T_export_world[2, 3]
+    up = calibrated.T_export_world[2, :3]
+    rough = is_rough(calibrated.solution, config.preview)
+    floor = -calibrated.T_export_world[2, 3]
     kept = "motion.npz and cameras.toml keep that world"
     if up[2] != 1:
         yield f"Z is not up in the world of {name}, but {_direction(up)}: {kept}, and the exports are turned upright"
@@ -44,45 +41,48 @@ def _about_the_world(survey: Survey, brief: Brief, name: str) -> Iterator[str]:
             f"by the person's feet, the floor is {abs(floor):.2f} m {side} the origin of {name}: "
             f"{kept}, and the exports have the floor at 0"
         )
-    elif ground and ground.floor > FLOOR_ERROR and not is_rough(survey.solution, brief.preview):
+    elif ground and ground.floor > SETTINGS.upright.floor_error_metres and not rough:
         yield f"the feet stay {ground.floor:.2f} m above the origin of {name}, which is still taken to be on the floor"
 
 
-def about_the_rig(survey: Survey, brief: Brief) -> Iterator[str]:
-    yield from survey.warnings
-    for name, cause in survey.left_out.items():
+def about_the_rig(calibrated: CalibratedViews, config: CaptureConfig) -> Iterator[str]:
+    yield from calibrated.warnings
+    for name, cause in calibrated.left_out.items():
         yield f"{name} {cause}, and is left out; if it does show this take, check its file and fit again"
-    if len(survey.cameras) == 1:
+    if len(calibrated.cameras) == 1:
         yield "one camera cannot measure depth: distances toward it are estimates, and a second camera would fix them"
-    elif np.ptp(survey.solution.observations.timestamps) > 0.5:
-        for view in (view for view, source in survey.clocks.items() if source == "none"):
+    elif np.ptp(calibrated.solution.performer.observations.timestamps) > 0.5:
+        for view in (view for view, source in calibrated.clocks.items() if source == "none"):
             yield (
-                f"neither sound nor movement shows when {survey.cameras[view].name} started, so it is taken to have "
-                "started with the others: clap once when all are filming"
+                f"neither sound nor movement shows when {calibrated.cameras[view].name} started, so it is taken to "
+                "have started with the others: clap once when all are filming"
             )
-    if brief.preview:
+    if config.preview:
         yield "this is a preview: it shows the networks' first guess, and a run without --preview refines it"
-    if brief.calibration:
-        yield from _about_the_world(survey, brief, brief.calibration.path.name)
-    found = float(height_of(survey.solution.state.person.identity))
-    if brief.height and brief.part == "body" and abs(found - brief.height) > _WORST_HEIGHT_METRES:
-        yield f"--height is {brief.height:.2f} m, and the cameras measure {found:.2f} m: check it and the calibration"
+    if config.calibration:
+        yield from _about_the_world(calibrated, config, config.calibration.path.name)
+    found = float(height_of(calibrated.solution.performer.parameters.identity))
+    if config.height and config.part == "body" and abs(found - config.height) > SETTINGS.warnings.worst_height_metres:
+        yield f"--height is {config.height:.2f} m, and the cameras measure {found:.2f} m: check it and the calibration"
 
 
 def about_a_person(who: str, names: Sequence[str], assessment: Assessment, missing: np.ndarray) -> Iterator[str]:
+    settings = SETTINGS.warnings
+    worst_sigmas = SETTINGS.calibration.worst_error_sigmas
     seen = np.isfinite(assessment.errors_px)
     for view, name in enumerate(names):
         frames = seen[:, view]
-        if frames.any() and np.quantile(assessment.errors_sigmas[frames, view], 0.7) > WORST_ERROR_SIGMAS:
+        if frames.any() and np.quantile(assessment.errors_sigmas[frames, view], 0.7) > worst_sigmas:
             yield f"{name} disagrees with the result for {who}: it may be out of step, moving, or on someone else"
-        if frames.any() and np.median(assessment.doubts_metres[frames, view]) > _WORST_DOUBT_METRES:
+        if frames.any() and np.median(assessment.sigmas_metres[frames, view]) > settings.worst_sigma_metres:
             yield f"{name} shows {who} too poorly to be relied on: film the whole body, well lit"
         if frames.sum() < 0.5 * seen.any(1).sum():
             yield f"{name} shows {who} in only {frames.sum()} of {len(frames)} frames: aim it better"
-    if len(names) > 1 and (single := (seen.sum(1) == 1).sum()) > _MOST_SINGLE_SHARE * seen.any(1).sum():
+    single = (seen.sum(1) == 1).sum()
+    if len(names) > 1 and single > settings.most_single_view_share * seen.any(1).sum():
         yield f"only one camera shows {who} in {single} of {len(seen)} frames: depth needs views that overlap"
     legs = assessment.confidence[seen.any(1)][:, _LEGS]
-    if legs.any() and np.median(legs) < _LEAST_CONFIDENCE:
+    if legs.any() and np.median(legs) < settings.least_leg_confidence:
         yield f"no camera shows {who}'s legs clearly, so they, the hips and the floor are guesses"
     if missing.any():
         yield f"no camera shows {who} in {missing.sum()} of {len(missing)} frames, which hold NaN: leave them out"

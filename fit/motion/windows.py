@@ -1,92 +1,129 @@
 """Fits one person through known cameras, a window of frames at a time, and blends the windows where they overlap."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 import roma
 import torch
+from jaxtyping import Float
+from torch import Tensor
 
-from fit.calibrate.calibrator import WINDOW_FRAMES, Survey, sample_of
-from fit.data.view_observations import Brief, ViewObservations
-from fit.matching.gather import gather
-from fit.matching.people import Person
-from fit.motion.refinements import Replay, registered, retextured
-from fit.solver.assess import Assessment, assess
-from fit.solver.preconditioner import Free
-from fit.solver.reconstruct import finished, first_guess, posed, untangled
-from fit.solver.stages import Solution
+from fit.calibrate.calibrator import CalibratedViews
+from fit.calibrate.sample import sample_of
+from fit.data.config import CaptureConfig
+from fit.data.tracklet import Person
+from fit.inputs.footage.views import View
+from fit.matching.gather import Track, gather
+from fit.motion.assess import Assessment, assess
+from fit.motion.registration import registered
+from fit.motion.texture import GreyVideo, textured
+from fit.settings import SETTINGS
+from fit.solver.solution import Solution
+from fit.solver.state import Free, expression_of
+from fit.solver.steps import finished, first_guess, posed, untangled
 from soma.body.skeleton import JOINT_COUNT
 from soma.model import EXPRESSION_SIZE, Parameters
-
-_OVERLAP_FRAMES = 20
 
 
 def windows(frames: int) -> list[slice]:
     """Of nearly equal length."""
-    count = max(1, -(-(frames - _OVERLAP_FRAMES) // (WINDOW_FRAMES - _OVERLAP_FRAMES)))
-    starts = np.linspace(0, frames - _OVERLAP_FRAMES, count + 1).round().astype(int).tolist()
-    return [slice(start, end + _OVERLAP_FRAMES) for start, end in pairwise(starts)]
+    overlap = SETTINGS.motion.overlap_frames
+    count = max(1, ceil((frames - overlap) / (SETTINGS.motion.window_frames - overlap)))
+    starts = np.linspace(0, frames - overlap, count + 1).round().astype(int).tolist()
+    return [slice(start, end + overlap) for start, end in pairwise(starts)]
 
 
-class _Splice:
-    """A whole take's result, which grows by a window at a time. Frames that no window saw stay NaN."""
+def _blend_into(whole: Tensor, window: slice, new: Tensor, weights: Float[Tensor, " frames"]) -> None:
+    whole[window] = torch.lerp(whole[window].nan_to_num(), new, weights.view(-1, *[1] * (new.ndim - 1)))
 
-    def __init__(self, identity: torch.Tensor, frames: int, views: int) -> None:
-        shapes = ((JOINT_COUNT, 3, 3), (3,), (EXPRESSION_SIZE,))
-        self._columns = [torch.full((frames, *shape), torch.nan) for shape in shapes]
-        self.person, self.assessment = Parameters(identity, *self._columns), Assessment.blank(frames, views)
+
+class FittedKeyframes:
+    """One person over a whole take. It grows by a window at a time, and frames that no window saw stay NaN."""
+
+    def __init__(self, identity: Float[Tensor, " identity"], frames: int, views: int) -> None:
+        self.person = Parameters(
+            identity,
+            rotations=torch.full((frames, JOINT_COUNT, 3, 3), torch.nan),
+            translation=torch.full((frames, 3), torch.nan),
+            expression=torch.full((frames, EXPRESSION_SIZE), torch.nan),
+        )
+        self.assessment = Assessment.blank(frames, views)
 
     def add(self, window: slice, solution: Solution) -> None:
-        state, seen = solution.state, solution.observations.seen.any(0)
-        rising = torch.arange(1.0, len(seen) + 1).div(_OVERLAP_FRAMES + 1).clamp(max=1)
-        shares = (3 * rising**2 - 2 * rising**3).where(self.person.translation[window, 0].isfinite(), 1.0)
-        news = (state.person.rotations, state.person.translation, state.expression.clamp(0, 1))
-        for column, new in zip(self._columns, news, strict=True):
-            column[window] = torch.lerp(column[window].nan_to_num(), new, shares.view(-1, *[1] * (new.ndim - 1)))
-        self.person.rotations[window] = roma.special_procrustes(self.person.rotations[window])
-        later = (shares > 0.5).numpy()
-        for whole, part in zip(
-            *(vars(one).values() for one in (self.assessment, assess(solution.observations, state))), strict=True
-        ):
-            whole[window][later] = part[later]
+        whole = self.person
+        new = solution.performer.parameters
+        rising = torch.arange(1.0, len(new.rotations) + 1).div(SETTINGS.motion.overlap_frames + 1).clamp(max=1)
+        weights = (3 * rising**2 - 2 * rising**3).where(whole.translation[window, 0].isfinite(), 1.0)
+        _blend_into(whole.rotations, window, new.rotations, weights)
+        _blend_into(whole.translation, window, new.translation, weights)
+        _blend_into(expression_of(whole), window, expression_of(new).clamp(0, 1), weights)
+        whole.rotations[window] = roma.special_procrustes(whole.rotations[window])
+        mostly_new = np.flatnonzero(weights > 0.5)
+        self.assessment.put(window.start + mostly_new, assess(solution.performer, solution.rig).at(mostly_new))
 
 
-def follow(
-    person: Person,
-    witnesses: Sequence[ViewObservations],
-    survey: Survey,
-    brief: Brief,
-    advance: Callable[[int], object],
-) -> tuple[Parameters, Assessment] | None:
-    """At the survey's keyframes. None if the person is in none of them."""
-    cameras, timestamps = list(survey.cameras.values()), survey.keyframes
-    tracks = [witnesses[view].track(view, person, one.time_offset, one) for view, one in survey.cameras.items()]
+class _PersonFitter:
+    """Solves any stretch of one person's take."""
 
-    def solved(moments: np.ndarray, identity: torch.Tensor | None) -> Solution | None:
-        if not (observations := gather(tracks, moments)).parts:
+    def __init__(
+        self, person: Person, calibrated: CalibratedViews, footage: Sequence[View], config: CaptureConfig
+    ) -> None:
+        views = calibrated.matched.views
+        self._calibrated = calibrated
+        self._config = config
+        self._tracks = [Track.of(person, views, view, one.time_offset, one) for view, one in calibrated.cameras.items()]
+        self._videos = []
+        if footage and "texture" in config.method.additions:
+            cameras = calibrated.cameras.items()
+            self._videos = [GreyVideo(footage[view], views[view].timestamps, camera) for view, camera in cameras]
+
+    def solved(self, timestamps: np.ndarray, identity: Tensor | None) -> Solution | None:
+        """None if no view shows the person then."""
+        config = self._config
+        observations = gather(self._tracks, timestamps, config.part)
+        if not observations.parts:
             return None
-        solution = first_guess(observations, brief.weights, brief.method, cameras, identity=identity)
+        cameras = list(self._calibrated.cameras.values())
+        solution = first_guess(observations, config.weights, config.method, cameras, identity=identity)
         solution = replace(solution, fixed=solution.fixed | Free.DELAYS)
-        return finished(solution if brief.preview else posed(solution), brief.preview, survey.solution.beliefs.ground)
+        if not config.preview:
+            solution = posed(solution)
+        return self.on_the_scans(finished(solution, config.preview, self._calibrated.solution.performer.ground))
 
-    offsets = {view: camera.time_offset for view, camera in survey.cameras.items()}
-    sample = survey.solution if person == survey.person else solved(sample_of(timestamps, person, offsets), None)
+    def on_the_scans(self, solution: Solution) -> Solution:
+        if self._config.preview or not self._config.scans:
+            return solution
+        return registered(solution, self._config.scans, self._calibrated.matched.views[0].timestamps)
+
+    def refined(self, solution: Solution) -> Solution:
+        if self._config.preview or self._config.scans:
+            return solution
+        return untangled(textured(solution, self._videos) if self._videos else solution)
+
+
+def fit_person(
+    person: Person, calibrated: CalibratedViews, footage: Sequence[View], config: CaptureConfig
+) -> FittedKeyframes | None:
+    """None if they are in none of the keyframes."""
+    keyframes = calibrated.keyframes
+    fitter = _PersonFitter(person, calibrated, footage, config)
+    if person == calibrated.performer:
+        sample: Solution | None = fitter.on_the_scans(calibrated.solution)
+    else:
+        sample = fitter.solved(sample_of(keyframes, person, calibrated.offsets), identity=None)
     if sample is None:
         return None
-    scans, textured = () if brief.preview else brief.scans, "texture" in brief.method.additions
-    replays = [Replay(witnesses[view], camera) for view, camera in survey.cameras.items()] if textured else []
-    sample = registered(sample, scans, witnesses[0].timestamps) if scans else sample
-    splice, done = _Splice(sample.state.person.identity, len(timestamps), len(cameras)), 0
-    for window in windows(len(timestamps)):
-        whole = np.array_equal(sample.observations.timestamps, timestamps)
-        if solution := sample if whole else solved(timestamps[window], splice.person.identity):
-            if scans and not whole:
-                solution = registered(solution, scans, witnesses[0].timestamps)
-            elif not scans and not brief.preview:
-                solution = untangled(retextured(solution, replays) if replays else solution)
-            splice.add(window, solution)
-        advance(window.stop - done)
+    identity = sample.performer.parameters.identity
+    sample_is_whole = np.array_equal(sample.performer.observations.timestamps, keyframes)
+    fitted = FittedKeyframes(identity, len(keyframes), len(calibrated.cameras))
+    done = 0
+    for window in windows(len(keyframes)):
+        solution = sample if sample_is_whole else fitter.solved(keyframes[window], identity)
+        if solution:
+            fitted.add(window, fitter.refined(solution))
+        config.progress.advance(window.stop - done)
         done = window.stop
-    return splice.person, splice.assessment
+    return fitted

@@ -56,8 +56,9 @@ class OutputFolder:
                 f"and the results need about {max(1, needed_bytes / 1e6):.0f} MB"
             )
 
-    def landmarks(self, name: str) -> Path:
-        return self.path / _LANDMARKS / name
+    @property
+    def landmarks(self) -> Path:
+        return self.path / _LANDMARKS
 
     def _caches(self) -> list[Path]:
         return [path for path in (self.path / _LANDMARKS).glob("*") if re.fullmatch("[0-9a-f]{16}", path.name)]

@@ -6,18 +6,33 @@ A value's name gives its unit, and its comment the reason for it. Code reads a v
 
 from dataclasses import dataclass, field
 
+from fit.settings.calibration import CalibrationSettings, RoomSettings, UprightSettings
 from fit.settings.gait import GaitSettings
 from fit.settings.inputs import InputSettings
 from fit.settings.matching import MatchingSettings
+from fit.settings.motion import MotionSettings, WarningSettings
 from fit.settings.output import OutputSettings
+from fit.settings.solver import GroundSettings, OutlierSettings, SolverSettings
+from fit.settings.terms import TermSettings
 from fit.settings.tracking import TrackingSettings
 
 
 @dataclass(frozen=True)
 class Settings:
+    """In the order of the stages."""
+
     inputs: InputSettings = field(default_factory=InputSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     matching: MatchingSettings = field(default_factory=MatchingSettings)
+    terms: TermSettings = field(default_factory=TermSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    outliers: OutlierSettings = field(default_factory=OutlierSettings)
+    ground: GroundSettings = field(default_factory=GroundSettings)
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
+    room: RoomSettings = field(default_factory=RoomSettings)
+    upright: UprightSettings = field(default_factory=UprightSettings)
+    motion: MotionSettings = field(default_factory=MotionSettings)
+    warnings: WarningSettings = field(default_factory=WarningSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     gait: GaitSettings = field(default_factory=GaitSettings)
 

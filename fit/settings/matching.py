@@ -5,4 +5,27 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class MatchingSettings:
-    pass
+    longest_tracklet_gap_seconds: float = 0.5
+    expression_metres: float = 0.1  # What a whole expression counts for, in the posture of a face.
+
+    # Clocks
+    posture_rate: float = 60.0  # Samples a second, for cross-correlation.
+    tracklets_a_view: int = 3
+    least_overlap_share: float = 0.4  # A lag must overlap this share of the shorter tracklet,
+    ample_overlap_seconds: float = 8.0  # or this long.
+    most_mismatch: float = 0.7  # 0 for the same movements, and 1 for unrelated ones.
+    sound_peak_ratio: float = 1.6  # Unrelated noise has no one best lag, and neither has a metronome.
+    shortest_lag_seconds: float = 0.03  # The errors of real landmarks can feign a shorter one.
+
+    # People
+    posture_metres: float = 0.17  # About as far as two views of one person ever differ.
+    ray_gap_metres: float = 0.1  # The same, between their rays to a joint.
+    most_cost: float = 1.15
+    compared_frames: int = 60
+    handover_seconds: float = 0.5
+    least_prominence_share: float = 0.1  # Of the first person's, for anyone else under `--people all`.
+
+    # One timeline
+    velocity_seconds: float = 0.04  # A velocity is measured this far to each side, and holds for about as long.
+    longest_keyframe_step_seconds: float = 0.07
+    longest_hold_seconds: float = 0.1  # A view says nothing of a moment that is further from its nearest frame.

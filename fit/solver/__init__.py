@@ -1,1 +1,1 @@
-"""Uncertainty-weighted L-BFGS: variables, energy terms, a preconditioner, and the stages that combine them."""
+"""The solver: variables, terms and L-BFGS. The stages `calibrate` and `motion` use it. It reads no file or pixel."""

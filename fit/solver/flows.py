@@ -1,20 +1,10 @@
-"""How the person's texture moves between frames (Monocular Total Capture, section 6)."""
+"""Measured movements of the person's surface in the images."""
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
-from jaxtyping import Float, Int, UInt8
+from jaxtyping import Float, Int
 from torch import Tensor
-
-from soma.geometry.cameras import Camera
-from soma.geometry.raster import visible_triangles
-
-_MARGIN_PX, _SMALLEST_PX = 12, 48
-_HIDDEN_METRES = 0.02
-_SIGMA_PX, _SIGMA_SHARE = 0.3, 0.08  # The flow's own error, and the share of a movement that it misses.
-_GREY_LEVELS = 6.0  # The difference, after the flow, at which a place no longer looks the same.
-Grey = UInt8[np.ndarray, "height width"]
 
 
 @dataclass(frozen=True)
@@ -24,49 +14,3 @@ class Flows:
     vertices: Int[np.ndarray, " points"]
     moves_px: Float[Tensor, "views steps 2 points"]
     precisions: Float[Tensor, "views steps points"]
-
-
-def _sampled(image: Grey, places: np.ndarray) -> np.ndarray:
-    return cv2.remap(image, places[..., 0], places[..., 1], cv2.INTER_CUBIC)
-
-
-def missed_moves(
-    images: tuple[Grey, Grey],
-    cameras: tuple[Camera, Camera],
-    meshes: Float[np.ndarray, "2 vertices 3"],
-    triangles: Int[np.ndarray, "faces 3"],
-    chosen: Int[np.ndarray, " points"],
-) -> tuple[Float[np.ndarray, "points 2"], Float[np.ndarray, " points"]]:
-    """What the `chosen` vertices moved beyond the meshes' own movement, with its sigma, which is infinite if hidden.
-
-    The second mesh is drawn with the first frame's texture, and optical flow carries that picture to the second frame.
-    """
-    before, after = (camera.project(mesh) for camera, mesh in zip(cameras, meshes, strict=True))
-    across_and_down = np.ascontiguousarray(after.T)  # numpy is slow along a short last axis.
-    left, top = (across_and_down.min(1) - _MARGIN_PX).clip(0, cameras[1].size).astype(int)
-    right, bottom = (across_and_down.max(1) + _MARGIN_PX).clip(0, cameras[1].size).astype(int)
-    if min(right - left, bottom - top) < _SMALLEST_PX:
-        return np.zeros((len(chosen), 2)), np.full(len(chosen), np.inf)
-    faces = visible_triangles(cameras[1], meshes[1], triangles)[top:bottom, left:right]
-    # Clothes and hair beside the mesh move with it.
-    on_mesh = (faces >= 0).astype(np.float32)
-    back = (before - after).astype(np.float32).take(triangles.T, 0).mean(0).take(faces, 0)
-    spread = cv2.blur(back * on_mesh[..., None], (9, 9)) / cv2.blur(on_mesh, (9, 9)).clip(1e-3)[..., None]
-    grid = np.dstack(np.meshgrid(np.arange(left, right), np.arange(top, bottom))).astype(np.float32)
-    sources = grid + np.where(on_mesh[..., None] > 0, back, spread)
-    drawn, real = _sampled(images[0], sources), images[1][top:bottom, left:right].copy()
-
-    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    search.setFinestScale(0)
-    search.setVariationalRefinementIterations(0)  # The mesh smooths the flow anyway.
-    flow = search.calc(drawn, real, np.zeros_like(grid))
-    landed = _sampled(images[1], grid + flow)
-    unlike = cv2.blur(cv2.absdiff(drawn, landed), (5, 5)) / _GREY_LEVELS
-
-    places = (after[chosen] - [left, top]).round().astype(int)
-    x, y = places.clip(0, np.array(faces.shape[::-1]) - 1).T
-    depths = cameras[1].from_world(meshes[1])[:, 2]
-    in_front = depths[chosen] < depths[triangles[faces[y, x]]].mean(1) + _HIDDEN_METRES
-    shown = (places == np.column_stack([x, y])).all(1) & (cv2.erode(on_mesh, np.ones((3, 3)))[y, x] > 0) & in_front
-    sigmas = (_SIGMA_PX + _SIGMA_SHARE * np.linalg.norm((after - before)[chosen], axis=1)) * (1 + unlike[y, x] ** 2)
-    return flow[y, x], np.where(shown, sigmas, np.inf)

@@ -1,227 +1,216 @@
 """A change of variables in which the energy is nearly round, so that L-BFGS needs tens of iterations, not thousands.
 
-It whitens the Gauss-Newton block of each frame, each camera and the identity, and follows the smoothing in time.
-It only changes how fast the minimum is reached, so it may be approximate.
+It whitens the curvature of each frame, each identity and each camera, and then damps the quick changes in time that
+the smoothing terms resist. It only changes how fast the minimum is reached, so it may be approximate.
 """
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from enum import Flag, auto
 from functools import lru_cache
 
 import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from fit.solver import further_terms, terms
-from fit.solver.closest import Match, Scans
-from fit.solver.ground import FOOT_POINTS
-from fit.solver.problem import Candidate, Evidence, Problem
-from fit.solver.state import FRAME_PARTS, NEAREST_METRES, State, Step
-from fit.solver.stature import height_gradient
+from fit.settings import SETTINGS
+from fit.solver.curvature import Curvature, curvature_of
+from fit.solver.problem import PersonProblem, Problem
+from fit.solver.rig import CAMERA_DELAY, CAMERA_LENS, CAMERA_POSE, CAMERA_SIZE, PATH_SIZE
+from fit.solver.skeleton_curvature import frame_curvature, identity_curvature, simplified
+from fit.solver.state import FRAME_PARTS, FRAME_SIZE, FREE_SHAPES, Free, PersonStep, State, Step
+from fit.solver.term import Candidate
 from soma.body.gaze import EYES
-from soma.body.skeleton import JOINT, JOINT_COUNT, ancestry
+from soma.body.skeleton import JOINT_COUNT
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Posed
-from soma.network.targets import joints_of, target_of
+from soma.network.targets import joints_of
 
-# These stand in for the curvature of the flows, a squared radian, and of the expression's L1 and barrier.
-_JOINT_STIFFNESS, _EXPRESSION_STIFFNESS = 25.0, 100.0
-_MOST_BODY_POINTS, _MOST_SCAN_POINTS = 300, 700
-
-
-class Free(Flag):
-    ROOT = auto()
-    POSE = auto()
-    FACE = auto()
-    IDENTITY = auto()
-    CAMERA_POSES = auto()
-    LENSES = auto()
-    DELAYS = auto()
+_TIME_ORDERS = (1, 2)
+_SAMPLED_FRAMES = 5  # In which the smoothing terms' curvature is carried through the model.
 
 
-def _whitening(block: Float[Tensor, "*batch free free"], free: Bool[Tensor, " size"]) -> Tensor:
-    """W with W' H W = I on the free variables, whose Hessian is `block`, and no effect on the others."""
-    block = block.double() + torch.diag_embed(1e-5 * block.diagonal(dim1=-2, dim2=-1) + 1e-6)
-    whitening = torch.zeros(*block.shape[:-2], len(free), block.shape[-1])
-    identity = torch.eye(block.shape[-1], dtype=block.dtype)
-    whitening[..., free, :] = torch.linalg.solve_triangular(
-        torch.linalg.cholesky(block).mT, identity, upper=True
-    ).float()
-    return whitening
-
-
-@lru_cache(1)
+@lru_cache(4)
 def _waves(frames: int) -> tuple[Float[Tensor, " frames"], Float[Tensor, "frames frames"]]:
-    """The eigenvalues and eigenvectors of D' D, where D takes second differences."""
+    """The eigenvalues, over an alternating wave's, and the eigenvectors of D' D, where D takes second differences."""
     differences = torch.eye(frames, dtype=torch.float64).diff(n=2, dim=0)
     values, vectors = torch.linalg.eigh(differences.T @ differences)
-    return values.clamp(min=0).float(), vectors.float()
+    return values.clamp(min=0).float() / 16, vectors.float()
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """Takes whitened variables to a step of one kind of block."""
+
+    matrices: Float[Tensor, "*blocks size free"]
+    # If the blocks' last axis is time, the variables are waves, and this scales each.
+    damping: Float[Tensor, "*blocks free"] | None = None
+
+    @classmethod
+    def of(cls, curvature: Float[Tensor, "*blocks free free"], free: Bool[Tensor, " size"]) -> "Whitening":
+        """W with W' H W = I on the free variables, and no effect on the others."""
+        diagonal = curvature.diagonal(dim1=-2, dim2=-1).abs()
+        floor = 2e-4 * diagonal + 1e-6  # Above the rounding of the blocks' small eigenvalues.
+        factor = torch.linalg.cholesky(curvature.double() + torch.diag_embed(floor))
+        identity = torch.eye(curvature.shape[-1], dtype=torch.float64)
+        matrices = torch.zeros(*curvature.shape[:-2], len(free), curvature.shape[-1])
+        matrices[..., free, :] = torch.linalg.solve_triangular(factor.mT, identity, upper=True).float()
+        return cls(matrices)
+
+    def damped(self, stiffness: Mapping[int, Tensor]) -> "Whitening":
+        """By their order in time, the smoothing terms' `stiffness` against an alternating wave of each variable."""
+        quickness = _waves(self.matrices.shape[-3])[0][:, None]
+        curvature = torch.ones_like(self.matrices[..., 0, :])
+        for order, values in stiffness.items():
+            curvature = curvature + quickness ** (order / 2) * values[..., None, :]
+        return Whitening(self.matrices, curvature.rsqrt())
+
+    @property
+    def size(self) -> int:
+        return self.matrices[..., 0, :].numel()
+
+    def step(self, variables: Float[Tensor, " variables"]) -> Tensor:
+        variables = variables.view_as(self.matrices[..., 0, :])
+        if self.damping is not None:
+            variables = _waves(variables.shape[-2])[1] @ (self.damping * variables)
+        # As rows, since torch's batched product with columns is ten times as slow.
+        return (variables[..., None, :] @ self.matrices.mT)[..., 0, :]
 
 
 @dataclass(frozen=True)
 class Preconditioner:
-    """`damping` scales each of the `_waves` of each of a frame's variables."""
+    """The whitening of every block."""
 
-    frames: Float[Tensor, "frames 229 free_a_frame"]
-    damping: Float[Tensor, "frames free_a_frame"]
-    identity: Float[Tensor, "identity free_identity"]
-    cameras: Float[Tensor, "views 9 free_a_camera"]
+    frames: Sequence[Whitening]  # Of each person.
+    identities: Sequence[Whitening]
+    cameras: Whitening | None
+    paths: Whitening | None
 
     @property
-    def sizes(self) -> list[int]:
-        return [block[..., 0, :].numel() for block in (self.frames, self.identity, self.cameras)]
+    def _blocks(self) -> list[Whitening]:
+        return [*self.frames, *self.identities, *filter(None, [self.cameras, self.paths])]
+
+    @property
+    def size(self) -> int:
+        return sum(block.size for block in self._blocks)
 
     def step(self, variables: Float[Tensor, " variables"]) -> Step:
-        frames, identity, cameras = variables.split(self.sizes)
-        smooth = _waves(len(self.frames))[1] @ (self.damping * frames.view_as(self.damping))
-        cameras = cameras.view(len(self.cameras), self.cameras.shape[2], 1)
-        # As rows, since torch's batched product with columns is ten times as slow.
-        moves = (smooth[:, None] @ self.frames.mT)[:, 0]
-        return Step(moves, self.identity @ identity, (self.cameras @ cameras)[..., 0])
+        pieces = variables.split([block.size for block in self._blocks])
+        steps = (block.step(piece) for block, piece in zip(self._blocks, pieces, strict=True))
+        frames = [next(steps) for _ in self.frames]
+        identities = [next(steps) for _ in self.identities]
+        cameras = next(steps) if self.cameras else None
+        paths = next(steps) if self.paths else None
+        return Step(tuple(map(PersonStep, frames, identities)), cameras, paths)
 
 
-@dataclass(frozen=True)
-class _Pull:
-    """How firmly some of the model's points are held, in the world. A common shift of them is held by a `share`."""
-
-    places: Tensor
-    certainty: Float[Tensor, "frames points 3 3"]
-    share: float = 1.0
-
-    @property
-    def typical(self) -> Float[Tensor, " points"]:
-        return self.certainty.diagonal(dim1=-2, dim2=-1).mean((0, 2))
-
-    def relative(self, moves: Float[Tensor, "points 3 variables"], share: float) -> Tensor:
-        weights = self.typical / self.typical.sum().clamp(min=1e-20)
-        return moves - (1 - share**0.5) * torch.einsum("p,pav->av", weights, moves)
-
-
-def _seen_pull(evidence: Evidence, now: Candidate) -> tuple[_Pull, Float[Tensor, "views 9 9"]]:
-    """With the cameras' own Hessians."""
-    rig, count = now.rig, len(evidence.places)
-    some = slice(min(count, _MOST_BODY_POINTS) if evidence.part == "body" else count)
-    softened = evidence.precisions / (1 + terms.squared_errors(evidence, now)[0] / evidence.outlier_sigmas**2)
-    weights = evidence.worth / some.stop * evidence.shares[..., None] * softened[..., some]
-    share = 1.0
-    if evidence.shift_precisions is not None:
-        held = terms.SHIFT_POINTS * (evidence.shares * evidence.shift_precisions).sum()
-        share = float((held / weights.sum().clamp(min=1e-20)).clamp(max=1))
-
-    # How weighted pixels move with a point in the camera's frame.
-    seen = rig.from_world(now.points[:, :, evidence.places[some]]).mT
-    depth = seen[..., 2:].clamp(min=NEAREST_METRES)
-    scale = (weights.sqrt() * rig.focals_px[:, None, None])[..., None, None] / depth[..., None]
-    lens = scale * torch.cat([torch.eye(2).expand(*seen.shape[:-1], 2, 2), (-seen[..., :2] / depth)[..., None]], -1)
-    arms = (seen - rig.translations[:, None, None])[..., None, :]
-    distance = lens[..., 2:] * rig.translations[:, 2, None, None, None, None]
-    zoom = scale * seen[..., :2, None]
-    bend = zoom * rig.radii_squared((seen[..., :2] / depth).mT).mT[..., None]
-    delay = (weights.sqrt()[..., None] * evidence.velocities_px[..., some].mT)[..., None]
-    by_camera = torch.cat([torch.linalg.cross(arms, lens), lens[..., :2], distance, zoom, bend, delay], -1).flatten(
-        1, 3
-    )
-    in_world = lens @ rig.turns[:, :, None]
-    certainty = torch.einsum("vfpai,vfpaj->fpij", in_world, in_world)
-    # Neighbouring frames hold an unseen one.
-    certainty = certainty + 0.05 * _Pull(evidence.places, certainty).typical[:, None, None] * torch.eye(3)
-    return _Pull(evidence.places[some], certainty, share), share * by_camera.mT @ by_camera / len(now.points)
-
-
-def _scan_pull(problem: Problem, scans: Scans, match: Match) -> _Pull:
-    """On some of the vertices. Each stands for the points near it, and is held mostly along their normals."""
-    places = problem.places_of(scans.vertices[:: 1 + len(scans.vertices) // _MOST_SCAN_POINTS])
-    rest = problem.model.gather(problem.model.soma.template)
-    nearest = torch.cdist(rest, rest[places]).argmin(1)[match.corners[..., 0]]
-    sigma, normals = scans.sigma * problem.leniency, torch.from_numpy(match.normals)
-    weights = torch.from_numpy(match.agrees / (1 + (match.distances / (further_terms.SCAN_REACH_SIGMAS * sigma)) ** 2))
-    each = weights[..., None].float() * (normals[..., None] * normals[..., None, :] + 0.02 * torch.eye(3)).flatten(2)
-    summed = torch.zeros(len(each), len(places), 9).scatter_add(1, nearest[..., None].expand_as(each), each)
-    return _Pull(places, further_terms.SCAN_WORTH / each.shape[1] / sigma**2 * summed.unflatten(2, (3, 3)))
-
-
-def _frame_hessians(
-    problem: Problem, posed: Posed, pulls: list[_Pull], free: Bool[Tensor, " 229"]
-) -> Float[Tensor, "frames free free"]:
-    model, frames = problem.model, len(posed.joints)
-    moved_by = model.gather(model.soma.skin_weights) @ ancestry()
-    shapes = model.gather(model.soma.expression_basis).permute(2, 1, 0)
-    joints = _JOINT_STIFFNESS + terms.POSE_SIGMAS.repeat_interleave(3) ** -2
-    expressions = torch.full((EXPRESSION_SIZE,), _EXPRESSION_STIFFNESS + terms.EXPRESSION_SIGMA**-2)
-    hessians = torch.cat([torch.ones(3), joints, expressions])[free].double().diag().repeat(frames, 1, 1)
-    shifts, turns, changes = free.split(FRAME_PARTS)
-    for pull in pulls:  # Each with only the variables that move it.
-        own_turns = turns & moved_by[pull.places].any(0).repeat_interleave(3)
-        own_changes = changes & shapes[:, pull.places].any(0).any(0)
-        owners = own_turns.nonzero()[:, 0] // 3
-        places = torch.cat([shifts, own_turns, own_changes])[free].nonzero()[:, 0]
-        shares, own_shapes = moved_by[pull.places][:, owners], shapes[:, pull.places][..., own_changes]
-        axes = posed.joint_rotations.transpose(1, 2).flatten(2)[..., own_turns]
-        # A turn about `axis` moves a point by axis x point - axis x joint.
-        held = torch.linalg.cross(axes, posed.joints[:, owners].mT, dim=1)
-        crossing = torch.linalg.cross(torch.eye(3)[None, None], posed.vertices[:, pull.places, None]).mT
-        sideways, own = torch.eye(3)[:, shifts].expand(len(shares), -1, -1), []
-        for frame, head in enumerate(posed.joint_rotations[:, JOINT["head"]]):
-            swings = (crossing[frame] @ axes[frame] - held[frame]) * shares[:, None]
-            moves = torch.cat([sideways, swings, torch.tensordot(head, own_shapes, 1).transpose(0, 1)], 2)
-            moves = pull.relative(moves, pull.share) if pull.share < 1 else moves
-            own.append(moves.flatten(0, 1).T @ (pull.certainty[frame] @ moves).flatten(0, 1))
-        hessians[:, places[:, None], places] += torch.stack(own)
-    return hessians
-
-
-def _identity_hessian(problem: Problem, pulls: list[_Pull]) -> Float[Tensor, "identity identity"]:
-    beliefs, basis = problem.beliefs, problem.model.gather(problem.model.soma.identity_basis).permute(1, 2, 0)
-    prior = beliefs.shape_prior
-    hessian = (prior.weights[:, None, None] * torch.cholesky_inverse(prior.factors)).sum(0) / problem.independent_frames
-    for pull in pulls:  # Shifting a whole part is the pose's job.
-        moves = (pull.relative(basis[pull.places], 0.0) * pull.typical.sqrt()[:, None, None]).flatten(0, 1)
-        hessian = hessian + moves.T @ moves
-    if beliefs.height is not None:
-        hessian = hessian + height_gradient().outer(height_gradient()) / terms.HEIGHT_SIGMA**2
-    return hessian
-
-
-def _free_in_a_frame(parts: list[str], free: Free) -> Bool[Tensor, " 229"]:
-    joints, face = torch.zeros(JOINT_COUNT, dtype=torch.bool), Free.FACE in free and "face" in parts
-    joints[slice(None) if parts[0] == "body" else joints_of(parts[0])] = Free.POSE in free
-    joints[joints_of(parts[0])[0]], joints[EYES] = Free.ROOT in free, face
+def _free_in_a_frame(problem: PersonProblem, free: Free) -> Bool[Tensor, " 229"]:
+    face = Free.FACE in free and "face" in problem.parts
+    joints = torch.zeros(JOINT_COUNT, dtype=torch.bool)
+    joints[slice(None) if problem.followed == "body" else joints_of(problem.followed)] = Free.POSE in free
+    joints[joints_of(problem.followed)[0]] = Free.ROOT in free
+    joints[EYES] = face
     shapes = torch.zeros(EXPRESSION_SIZE, dtype=torch.bool)
-    shapes[terms.OWN_SHAPES] = face
+    shapes[FREE_SHAPES] = face
     return torch.cat([torch.full((3,), Free.ROOT in free), joints.repeat_interleave(3), shapes])
 
 
-def _smoothness(problem: Problem, subject: _Pull, whitening: Tensor, steadied: bool) -> Float[Tensor, " free"]:
-    """The temporal terms' stiffness against second differences, for each whitened variable."""
-    period, main = float(problem.intervals.median()) if len(problem.intervals) else 1.0, problem.evidence[0]
-    usual = terms.USUAL_ACCELERATION[target_of(main.part)]
-    in_the_world = main.worth / (1.5 * terms.CALM_SHARE) / (usual * period**2) ** 2 / float(subject.typical.sum())
-    turns = terms.TURN_ACCELERATIONS.repeat_interleave(3)
-    own = torch.cat([torch.full((3,), torch.inf), turns, torch.full(FRAME_PARTS[2:], terms.EXPRESSION_ACCELERATION)])
-    own[3:6] = torch.inf
-    local = ((own * period**2) ** -2 @ whitening.square()).median(0).values / len(whitening)
-    return in_the_world + steadied * local
+def _free_in_a_camera(free: Free) -> Bool[Tensor, " 9"]:
+    mask = torch.zeros(CAMERA_SIZE, dtype=torch.bool)
+    mask[CAMERA_POSE] = Free.CAMERA_POSES in free
+    mask[CAMERA_LENS] = Free.LENSES in free
+    mask[CAMERA_DELAY] = Free.DELAYS in free
+    return mask
+
+
+def _total(values: Iterable[Tensor | None], start: Tensor) -> Tensor:
+    return sum((one for one in values if one is not None), start)
+
+
+def _frame_whitening(problem: PersonProblem, posed: Posed, curvatures: Sequence[Curvature], free: Free) -> Whitening:
+    mask = _free_in_a_frame(problem, free)
+    frames = len(posed.joints)
+
+    def curvature(order: int, chosen: Sequence[int], least: Tensor) -> Tensor:
+        own = [one for one in curvatures if one.time_order == order]
+        diagonal = _total((one.frames for one in own), torch.zeros(frames, FRAME_SIZE))
+        # One for all frames, since a whitening that jumps between them would turn a smooth wave into a rough one.
+        diagonal = least + (diagonal.median(0).values if order else diagonal.mean(0))
+        holds = [simplified(one.hold) for one in own if one.hold]
+        return frame_curvature(problem.model, posed, holds, mask, chosen) + diagonal[mask].diag()
+
+    settings = SETTINGS.solver
+    least = torch.tensor([1.0, settings.least_rotation_stiffness, settings.least_expression_stiffness])
+    least = least.repeat_interleave(torch.tensor(FRAME_PARTS)) / frames
+    whitening = Whitening.of(curvature(0, range(frames), least), mask)
+    sampled = torch.linspace(0, frames - 1, _SAMPLED_FRAMES + 2)[1:-1].round().int().tolist()
+    matrices = whitening.matrices[sampled][:, mask]
+    stiffness = {}
+    for order in {one.time_order for one in curvatures} - {0}:
+        smoothing = curvature(order, sampled, torch.zeros(FRAME_SIZE)).float()
+        stiffness[order] = (matrices * (smoothing @ matrices)).sum(1).median(0).values.clamp(min=0)
+    return whitening.damped(stiffness)
+
+
+def _identity_whitening(problem: PersonProblem, curvatures: Sequence[Curvature], free: Free) -> Whitening:
+    if Free.IDENTITY not in free:
+        return Whitening(torch.zeros(IDENTITY_SIZE, 0))
+    holds = [simplified(one.hold) for one in curvatures if one.hold and not one.time_order]
+    curvature = _total((one.identity for one in curvatures), identity_curvature(problem.model, holds))
+    return Whitening.of(curvature, torch.ones(IDENTITY_SIZE, dtype=torch.bool))
+
+
+def _camera_whitening(curvatures: Sequence[Curvature], views: int, free: Free) -> Whitening:
+    mask = _free_in_a_camera(free)
+    blocks = (one.cameras for one in curvatures if not one.time_order)
+    curvature = _total(blocks, torch.eye(CAMERA_SIZE).repeat(views, 1, 1))
+    return Whitening.of(curvature[:, mask][..., mask], mask)
+
+
+def _path_whitening(curvatures: Sequence[Curvature], paths: Tensor) -> Whitening:
+    def curvature(order: int) -> Tensor:
+        return _total((one.paths for one in curvatures if one.time_order == order), paths.new_zeros(1).diag())
+
+    of_frames = curvature(0) + torch.eye(PATH_SIZE).expand(*paths.shape, PATH_SIZE) / paths.shape[1]
+    of_frames = of_frames + SETTINGS.solver.neighbour_share * of_frames.mean(1, keepdim=True)
+    whitening = Whitening.of(of_frames, torch.ones(PATH_SIZE, dtype=torch.bool))
+    matrices = whitening.matrices
+    stiffness = {
+        order: (matrices * (curvature(order).expand_as(matrices) @ matrices)).sum(2).median(1).values.clamp(min=0)
+        for order in _TIME_ORDERS
+    }
+    return whitening.damped(stiffness)
+
+
+def _zero_step(state: State, free: Free) -> Step:
+    def zeros(*shape: int) -> Tensor:
+        return torch.zeros(shape, requires_grad=True)
+
+    rig = state.rig
+    people = tuple(PersonStep(zeros(len(one.rotations), FRAME_SIZE), zeros(IDENTITY_SIZE)) for one in state.people)
+    cameras = zeros(len(rig), CAMERA_SIZE) if _free_in_a_camera(free).any() else None
+    paths = None
+    if Free.CAMERA_PATHS in free and rig.moving and rig.moves is not None:
+        paths = zeros(len(rig.moving), rig.moves.shape[1], PATH_SIZE)
+    return Step(people, cameras, paths)
 
 
 @torch.no_grad()
-def precondition(problem: Problem, state: State, free: Free, steadied: bool) -> Preconditioner:
-    posed = problem.model(state.person)
-    now, frames = Candidate(state.person, state.rig, posed.vertices.mT), len(posed.joints)
-    seen = [_seen_pull(evidence, now) for evidence in problem.evidence]
-    pulls = [pull for pull, _ in seen]
-    if problem.match and problem.beliefs.scans:
-        pulls.insert(0, _scan_pull(problem, problem.beliefs.scans, problem.match))
-    usual = torch.tensor([terms.FOCAL_SIGMA] * 7 + [terms.RADIAL_SIGMA, terms.DELAY_SIGMA]) ** -2
-    cameras = sum((one for _, one in seen), usual.diag() / problem.independent_frames)
-    feet = []
-    if (ground := problem.beliefs.ground) is not None:
-        planted = (ground.stances >= 0)[..., None, None] * torch.eye(3) / terms.SLIDE_SIGMA**2
-        feet = [_Pull(torch.tensor(problem.points.places(FOOT_POINTS)), planted)]
-    in_frame, in_identity = _free_in_a_frame(problem.parts, free), torch.full((IDENTITY_SIZE,), Free.IDENTITY in free)
-    in_camera = torch.tensor([Free.CAMERA_POSES in free] * 6 + [Free.LENSES in free] * 2 + [Free.DELAYS in free])
-    whitening = _whitening(_frame_hessians(problem, posed, pulls + feet, in_frame) / frames, in_frame)
+def precondition(problem: Problem, state: State, free: Free) -> Preconditioner:
+    step = _zero_step(state, free)
+    with torch.enable_grad():
+        stepped = state.stepped(step)
+    frames, identities, all_curvatures = [], [], []
+    for own, person, person_step in zip(problem.people, stepped.people, step.people, strict=True):
+        posed = own.posed(person)
+        curvatures = []
+        for cost in own.costs:
+            now = Candidate(person, stepped.rig, posed.vertices.mT.index_select(2, cost.indices).requires_grad_())
+            curvatures.append(curvature_of(cost, now, person_step, step.cameras, step.paths, free))
+        frames.append(_frame_whitening(own, posed, curvatures, free))
+        identities.append(_identity_whitening(own, curvatures, free))
+        all_curvatures += curvatures
     return Preconditioner(
-        whitening,
-        (1 + _waves(frames)[0][:, None] * _smoothness(problem, pulls[0], whitening, steadied)).rsqrt(),
-        _whitening(_identity_hessian(problem, pulls)[in_identity][:, in_identity], in_identity),
-        _whitening(cameras[:, in_camera][..., in_camera], in_camera),
+        frames,
+        identities,
+        cameras=None if step.cameras is None else _camera_whitening(all_curvatures, len(state.rig), free),
+        paths=None if step.paths is None else _path_whitening(all_curvatures, step.paths),
     )

@@ -2,91 +2,149 @@
 
 from dataclasses import dataclass, replace
 
-from fit.solver import further_terms as further
-from fit.solver import terms
-from fit.solver.preconditioner import Free
-from fit.solver.stages import Stage
-from fit.solver.terms import Term
+from fit.solver.stages import Round, Stage
+from fit.solver.state import Free
+from fit.solver.term import Term
+from fit.solver.terms.camera_path import SteadyCameras
+from fit.solver.terms.clocks import Clocks
+from fit.solver.terms.collision import Collision
+from fit.solver.terms.expression import FaceIntersection, SparseExpression
+from fit.solver.terms.flexion import Flexion
+from fit.solver.terms.ground_contact import GroundContact
+from fit.solver.terms.lens import UsualLens
+from fit.solver.terms.orientations import LimbOrientations
+from fit.solver.terms.pose_priors import BodyPosePrior, HandPosePrior
+from fit.solver.terms.predictions import Predictions
+from fit.solver.terms.reprojection import BodyKeypoints, FaceKeypoints, HandKeypoints, Landmarks
+from fit.solver.terms.room_lines import RoomLines
+from fit.solver.terms.shape import Height, UsualShape
+from fit.solver.terms.smoothness import SmoothJoints, SmoothPoints
+from fit.solver.terms.surface import ScanSurface
+from fit.solver.terms.texture import Texture
 
 
-def _each(*some: Term) -> dict[Term, float]:
-    return dict.fromkeys(some, 1.0)
+def _each(*terms: type[Term]) -> dict[type[Term], float]:
+    return dict.fromkeys(terms, 1.0)
 
 
-_PLACING = _each(terms.reprojection, further.body_keypoints, terms.temporal)
+# Each stage has the terms of the one before. A new term joins the first in which it should count.
+_PLACING = _each(Landmarks, BodyKeypoints, SmoothPoints)
 _POSING = _PLACING | _each(
-    terms.body_pose, terms.predictions, terms.shape, terms.height, terms.clocks, further.bends, further.orientations
+    BodyPosePrior,
+    Predictions,
+    UsualShape,
+    Height,
+    Clocks,
+    Flexion,
+    LimbOrientations,
+    SteadyCameras,
 )
-_CALIBRATING = _POSING | _each(terms.usual_lens, terms.straight_lines)
+_CALIBRATING = _POSING | _each(UsualLens, RoomLines)
 _DETAILING = _CALIBRATING | _each(
-    *(further.hand_keypoints, further.face_keypoints),
-    *(terms.hand_pose, terms.expression, terms.intersection, terms.steadiness),
+    HandKeypoints,
+    FaceKeypoints,
+    HandPosePrior,
+    SparseExpression,
+    FaceIntersection,
+    SmoothJoints,
 )
-_FINISHING = _DETAILING | _each(terms.footing)
+_FINISHING = _DETAILING | _each(GroundContact)
+_TEXTURING = _FINISHING | _each(Texture)
+
 _BODY = Free.ROOT | Free.POSE | Free.IDENTITY
-_ALL_BUT_LENSES = _BODY | Free.CAMERA_POSES | Free.DELAYS
+_ALL_BUT_LENSES = _BODY | Free.CAMERA_POSES | Free.CAMERA_PATHS | Free.DELAYS
 _EVERYTHING = _ALL_BUT_LENSES | Free.LENSES | Free.FACE
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """The stages from a first guess to a result, in their order."""
+
+    placing: Stage
     posing: tuple[Stage, ...]
     calibrating: Stage
     detailing: tuple[Stage, ...]
     finishing: Stage
 
 
+_DENSE_POSING = Stage(
+    _ALL_BUT_LENSES,
+    _POSING,
+    (Round(landmarks=300, iterations=25), Round(landmarks=300, iterations=35)),
+    rejects_outliers=False,
+    robust_scale=2,
+)
+_DENSE_DETAILING = Stage(
+    _EVERYTHING, _DETAILING, (Round(landmarks=300, iterations=20),) * 2, details=True, turns_wrists=True
+)
 DENSE = Recipe(
-    (
-        Stage(Free.ROOT | Free.CAMERA_POSES, _PLACING, ((100, 20), (100, 20)), vetted=False, leniency=4),
-        Stage(_ALL_BUT_LENSES, _POSING, ((300, 25), (300, 35)), vetted=False, leniency=2),
+    placing=Stage(
+        Free.ROOT | Free.CAMERA_POSES,
+        _PLACING,
+        (Round(landmarks=100, iterations=20),) * 2,
+        rejects_outliers=False,
+        robust_scale=4,
     ),
-    Stage(_ALL_BUT_LENSES | Free.LENSES, _CALIBRATING, ((300, 120),)),
-    (Stage(_EVERYTHING, _DETAILING, ((300, 20), (300, 20)), details=True, turns_wrists=True),),
-    Stage(_EVERYTHING, _FINISHING, ((300, 20), (1428, 25)), details=True),
+    posing=(_DENSE_POSING,),
+    calibrating=Stage(_ALL_BUT_LENSES | Free.LENSES, _CALIBRATING, (Round(landmarks=300, iterations=120),)),
+    detailing=(_DENSE_DETAILING,),
+    finishing=Stage(
+        _EVERYTHING,
+        _FINISHING,
+        (Round(landmarks=300, iterations=20), Round(landmarks=1428, iterations=25)),
+        details=True,
+    ),
 )
 # A hand alone is cheap to solve. Its prior is stiff, so a small gain does not show that its fingers have settled.
-LONE_HAND = replace(DENSE, finishing=replace(DENSE.finishing, rounds=((300, 40),) * 2, settled=1e-6))
-
-
-def _annealed(stage: Stage, priors: float = 1, hands: float = 1, face: float = 1, leniency: float = 1) -> Stage:
-    """Without dense landmarks, and without springs to a pose that no network predicted."""
-    weights: dict[Term, float] = dict.fromkeys((terms.body_pose, terms.hand_pose, terms.shape, further.bends), priors)
-    weights |= {further.hand_keypoints: hands, further.face_keypoints: face}
-    own = {term: weights.get(term, 1.0) for term in stage.terms if term not in (terms.reprojection, terms.predictions)}
-    # With no predicted pose to start from, hands and faces take longer to settle.
-    rounds = tuple((0, steps + 8 * stage.details) for _, steps in stage.rounds)
-    return replace(stage, terms=own, rounds=rounds, leniency=leniency)
-
-
-SPARSE = Recipe(
-    (
-        _annealed(DENSE.posing[0], leniency=5),
-        _annealed(replace(DENSE.posing[1], rounds=((0, 25),)), priors=5, leniency=4),
-        _annealed(DENSE.posing[1], priors=2, leniency=2),
-    ),
-    _annealed(DENSE.calibrating),
-    (
-        _annealed(DENSE.detailing[0], priors=2, hands=0.1, face=0.05, leniency=6),
-        _annealed(DENSE.detailing[0], hands=0.5, face=0.3, leniency=2),
-    ),
-    _annealed(DENSE.finishing),
+LONE_HAND = replace(
+    DENSE, finishing=replace(DENSE.finishing, rounds=(Round(landmarks=300, iterations=40),) * 2, tolerance=1e-6)
 )
 
-_PERSON = _BODY | Free.FACE
-_LAST = _FINISHING | _each(further.collision, further.texture)
-UNTANGLING = Stage(_PERSON & ~Free.IDENTITY, _LAST, ((1428, 15),) * 5, details=True, pairing=further.with_contacts)
-TEXTURING = Stage(_PERSON, _LAST, ((300, 25),), details=True)
-# The networks saw only pictures of the scan, so their word fades as the surface takes hold.
-REGISTERING = tuple(
-    Stage(
-        _BODY,
-        _each(further.surface, terms.body_pose, terms.hand_pose, terms.shape, terms.temporal, terms.steadiness)
-        | {terms.reprojection: landmarks},
-        ((100, 15),) * rounds,
-        details=True,
-        leniency=leniency,
-        pairing=further.with_matches,
-    )
-    for leniency, landmarks, rounds in ((15, 0.1, 3), (6, 0.5, 3), (3, 0.2, 3), (1.5, 0.05, 3), (1, 0.02, 4))
+
+def _annealed(stage: Stage, priors: float = 1, hands: float = 1, face: float = 1, robust_scale: float = 1) -> Stage:
+    """Without dense landmarks, and without springs to a pose that no network predicted."""
+    weights: dict[type[Term], float] = dict.fromkeys((BodyPosePrior, HandPosePrior, UsualShape, Flexion), priors)
+    weights |= {HandKeypoints: hands, FaceKeypoints: face}
+    terms = {term: weights.get(term, 1.0) for term in stage.terms if term not in (Landmarks, Predictions)}
+    more_iterations = 8 if stage.details else 0  # With no predicted pose to start from, hands and faces take longer.
+    rounds = tuple(Round(landmarks=0, iterations=one.iterations + more_iterations) for one in stage.rounds)
+    return replace(stage, terms=terms, rounds=rounds, robust_scale=robust_scale)
+
+
+KEYPOINTS_ONLY = Recipe(
+    placing=_annealed(DENSE.placing, robust_scale=5),
+    posing=(
+        _annealed(replace(_DENSE_POSING, rounds=_DENSE_POSING.rounds[:1]), priors=5, robust_scale=4),
+        _annealed(_DENSE_POSING, priors=2, robust_scale=2),
+    ),
+    calibrating=_annealed(DENSE.calibrating),
+    detailing=(
+        _annealed(_DENSE_DETAILING, priors=2, hands=0.1, face=0.05, robust_scale=6),
+        _annealed(_DENSE_DETAILING, hands=0.5, face=0.3, robust_scale=2),
+    ),
+    finishing=_annealed(DENSE.finishing),
+)
+
+TEXTURING = Stage(_BODY | Free.FACE, _TEXTURING, (Round(landmarks=300, iterations=25),), details=True)
+UNTANGLING = Stage(
+    Free.ROOT | Free.POSE | Free.FACE,
+    _TEXTURING | _each(Collision),
+    (Round(landmarks=1428, iterations=15),) * 5,
+    details=True,
+)
+
+
+def _registering(robust_scale: float, landmark_weight: float, rounds: int) -> Stage:
+    terms = _each(ScanSurface, BodyPosePrior, HandPosePrior, UsualShape, SmoothPoints, SmoothJoints)
+    terms[Landmarks] = landmark_weight
+    return Stage(_BODY, terms, (Round(landmarks=100, iterations=15),) * rounds, details=True, robust_scale=robust_scale)
+
+
+# The networks saw only pictures of the scan, so their weight fades as the surface takes hold.
+REGISTERING = (
+    _registering(robust_scale=15, landmark_weight=0.1, rounds=3),
+    _registering(robust_scale=6, landmark_weight=0.5, rounds=3),
+    _registering(robust_scale=3, landmark_weight=0.2, rounds=3),
+    _registering(robust_scale=1.5, landmark_weight=0.05, rounds=3),
+    _registering(robust_scale=1, landmark_weight=0.02, rounds=4),
 )

@@ -1,1 +1,1 @@
-"""Finds people and their landmarks in one view."""
+"""Stage 2: finds and follows people in each view, and measures what else its pictures show."""

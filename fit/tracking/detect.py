@@ -1,76 +1,89 @@
 """Finds bodies, hands or faces: sliding windows, each refined until it frames one (appendix D)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fit.data.detection import Detection, overlap
-from fit.weights import Weights
+from fit.data.detection import Detection
+from fit.settings import SETTINGS
+from fit.tracking.estimators import Estimators
 from soma.formats.images import Image
 from soma.landmarks.crops import Crop
 
-_LEVELS = 3
-_SHRINK = 0.55  # A level's windows over the last's. A network finds a subject that spans a third of a window.
-_MOST_DOUBT = 0.05
-_SMALLEST_PX = 24
-_DETECTOR_WIDENING = 1.4  # Its points crowd toward the body's middle, and a crop around them would cut off the head.
-_MOST_CANDIDATES = 5  # for each level
+_WINDOW_STRIDE = 0.6  # Of a window's side.
 
 
-def is_credible(sighting: Detection, most_doubt: float = _MOST_DOUBT) -> bool:
-    return sighting.presence > 0.5 and sighting.doubt < most_doubt and sighting.extent_px > _SMALLEST_PX
+def is_credible(detection: Detection, most_uncertainty: float) -> bool:
+    present = detection.presence > SETTINGS.tracking.least_presence
+    return present and detection.uncertainty < most_uncertainty and detection.extent_px > SETTINGS.tracking.smallest_px
 
 
-def prominence(sighting: Detection) -> float:
+def prominence(detection: Detection) -> float:
     """The performer is taken to be the person who is largest and clearest."""
-    return sighting.presence * sighting.extent_px / max(sighting.doubt, _MOST_DOUBT / 3) ** 0.5
+    uncertainty = max(detection.uncertainty, SETTINGS.tracking.search_uncertainty / 3)
+    return detection.presence * detection.extent_px / uncertainty**0.5
 
 
-def distinct(sightings: Sequence[Detection]) -> list[Detection]:
-    """Most prominent first, without those that repeat another."""
+def overlap(one: Detection, other: Detection) -> float:
+    """The share of the smaller one's bounds that lies in the other's."""
+    lows, highs = np.stack([np.quantile(some.outline_px, [0.02, 0.98], axis=0) for some in (one, other)], 1)
+    shared_area = (highs.min(0) - lows.max(0)).clip(0).prod()
+    return float(shared_area / max((highs - lows).prod(1).min(), 1.0))
+
+
+def repeats(detection: Detection, known: Iterable[Detection]) -> bool:
+    return any(overlap(detection, other) > SETTINGS.tracking.same_place_overlap for other in known)
+
+
+def distinct(detections: Sequence[Detection]) -> list[Detection]:
+    """Non-maximum suppression. The most prominent is first."""
     kept: list[Detection] = []
-    for sighting in sorted(sightings, key=prominence, reverse=True):
-        if all(overlap(sighting, known) <= 0.6 for known in kept):
-            kept.append(sighting)
+    for detection in sorted(detections, key=prominence, reverse=True):
+        if not repeats(detection, kept):
+            kept.append(detection)
     return kept
 
 
 def _windows(image: Image, level: int) -> list[Crop]:
-    size = np.array(image.shape[1::-1])
-    side = float(size.max() * _SHRINK**level)
-    counts = 1 + np.ceil((size - side) / (0.6 * side)).clip(0).astype(int)
-    across, down = (
-        np.linspace(side / 2, length - side / 2, count) if count > 1 else [length / 2]
-        for length, count in zip(size, counts, strict=True)
-    )
-    return [Crop(np.array([x, y]), side) for y in down for x in across]
+    height, width = image.shape[:2]
+    side = float(max(width, height) * SETTINGS.tracking.search_shrink**level)
+
+    def centres(length: int) -> np.ndarray:
+        count = 1 + max(0, int(np.ceil((length - side) / (_WINDOW_STRIDE * side))))
+        return np.linspace(side / 2, length - side / 2, count) if count > 1 else np.array([length / 2])
+
+    return [Crop(np.array([x, y]), side) for y in centres(height) for x in centres(width)]
 
 
-def _search(weights: Weights, part: str, image: Image) -> Iterator[list[Detection]]:
+def _search(estimators: Estimators, part: str, image: Image) -> Iterator[list[Detection]]:
     """Everything found so far, most prominent first, after each level of smaller windows."""
-    scout, estimator = weights.scout(part), weights.estimator(part)
-    widening = _DETECTOR_WIDENING if part == "body" else 1.0
+    settings = SETTINGS.tracking
+    widening = settings.detector_widening if part == "body" else 1.0
     found: list[Detection] = []
-    for level in range(_LEVELS):
+    for level in range(settings.search_levels):
+        proposals = estimators.detector(part).predict(image, _windows(image, level))
         tried: list[Detection] = []
-        for glimpse in sorted(scout.look(image, _windows(image, level)), key=lambda one: one.doubt):
-            if glimpse.presence < 0.5 or any(overlap(glimpse, known) > 0.6 for known in found + tried):
+        for proposal in sorted(proposals, key=lambda one: one.uncertainty):
+            if proposal.presence < settings.least_presence or repeats(proposal, found + tried):
                 continue
-            crop = glimpse.crop(image)
-            if is_credible(sighting := estimator.settle(image, replace(crop, side_px=widening * crop.side_px))):
-                found = distinct([*found, sighting])
-            tried.append(glimpse)
-            if len(tried) == _MOST_CANDIDATES:
+            crop = proposal.crop(image)
+            detection = estimators.of(part).reframe(image, replace(crop, side_px=widening * crop.side_px))
+            if is_credible(detection, settings.search_uncertainty):
+                found = distinct([*found, detection])
+            tried.append(proposal)
+            if len(tried) == settings.search_candidates:
                 break
         yield found
 
 
-def find_all(weights: Weights, part: str, image: Image) -> list[Detection]:
-    *_, found = _search(weights, part, image)
-    return found
+def find_all(estimators: Estimators, part: str, image: Image) -> list[Detection]:
+    return list(_search(estimators, part, image))[-1]
 
 
-def find_largest(weights: Weights, part: str, image: Image) -> list[Detection]:
+def find_largest(estimators: Estimators, part: str, image: Image) -> list[Detection]:
     """Stops at the first level, after the whole frame, that has found any."""
-    return next((found for level, found in enumerate(_search(weights, part, image)) if found and level), [])
+    for level, found in enumerate(_search(estimators, part, image)):
+        if found and level > 0:
+            return found
+    return []

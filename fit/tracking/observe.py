@@ -1,97 +1,112 @@
-"""Watches and listens to every view, side by side."""
+"""The tracking stage: watches and listens to every view, side by side."""
 
-from collections.abc import Callable
 from concurrent.futures import CancelledError
-from functools import cache, partial
 from itertools import islice
+from pathlib import Path
 from threading import Event
 
 import numpy as np
-from tqdm import tqdm
 
-from fit.data.view_observations import Brief, ViewObservations
+from fit.data.config import CaptureConfig
+from fit.data.view_observations import Segments, ViewObservations
 from fit.inputs.footage.sound import onsets
 from fit.inputs.footage.views import View
+from fit.inputs.keypoints.folders import KeypointFolder
 from fit.inputs.take import Take
 from fit.options import MOST_PEOPLE
-from fit.output.folder import OutputFolder
-from fit.tracking.cache import LandmarkCache, folder_name, record, store
-from fit.tracking.details import DETAILS
-from fit.tracking.keypoints import looks_alone, looks_beside
+from fit.settings import SETTINGS
+from fit.tracking.cache import LandmarkCache, folder_name, store
+from fit.tracking.edges import straight_edges
+from fit.tracking.estimators import Estimators
+from fit.tracking.follow import follow
+from fit.tracking.keypoints import from_keypoints_alone, with_keypoints
 from fit.tracking.lift import Lifter
-from fit.tracking.lines import Segments, straight_edges
 from fit.tracking.pace import EVERY_FRAME, HASTY, SINGLE_VIEW, USUAL
+from fit.tracking.tracker import Target
 from soma.priors.vae import PoseVae
 from soma.runtime.threads import thread_pool
 
-_SETTLED_LOOK = 3  # A video may fade in.
+
+def _room_edges(view: View, cache: LandmarkCache) -> Segments:
+    index = min(SETTINGS.tracking.edge_detection, len(cache) - 1)
+    people_px = np.concatenate([np.zeros((0, 2)), *(person.main.outline_px for person in cache[index].values())])
+    frame = next(islice(view.frames(), cache.detected_frames[index], None))
+    return straight_edges(frame.image, people_px)
 
 
-def _edges(view: View, recording: LandmarkCache) -> Segments:
-    number = min(_SETTLED_LOOK, len(recording) - 1)
-    people = np.concatenate([np.zeros((0, 2)), *(seen.main.outline_px for seen in recording[number].values())])
-    return straight_edges(next(islice(view.frames(), recording.looked[number], None)).image, people)
+class Observer:
+    """Finds the landmarks of a take. It goes on from those that the `folder` of caches holds."""
 
+    def __init__(self, take: Take, config: CaptureConfig, folder: Path) -> None:
+        self.caches_in_use: list[str] = []  # Their names. Any others are of other footage.
+        self._take = take
+        self._config = config
+        self._folder = folder
+        self._estimators = Estimators(config.weights)
+        self._stopped = Event()
 
-def _witness(view: View, recording: LandmarkCache) -> ViewObservations:
-    edges = cache(partial(_edges, view, recording))
-    heard, filmed = onsets(view), tuple if view.draw else view.frames  # A drawing has no texture to follow.
-    return ViewObservations(
-        view.name, view.size, recording.timestamps, recording.looked, recording, heard, edges, filmed
-    )
-
-
-def _recordings(
-    view: View, sources: Take, brief: Brief, folder: OutputFolder, advance: Callable[[int], object]
-) -> dict[str, LandmarkCache]:
-    """By their folders' names. The last has everything."""
-    people, detections, found = brief.people or MOST_PEOPLE, sources.detections.get(view.name), {}
-    usual = SINGLE_VIEW if len(sources.views) == 1 else USUAL
-    for pace in (EVERY_FRAME,) if brief.every_frame else (usual, HASTY) if brief.preview else (usual,):
-        name = folder_name(view, brief.part, people, pace, brief.weights.fingerprint)
-        if folder.landmarks(name).exists():  # A preview does not throw away the landmarks of a full run.
-            break
-    if not sources.only_detections:
-        found[name] = dense = record(folder.landmarks(name), view, brief.weights, brief.part, people, pace, advance)
-    if not detections:
-        return found
-    if sources.only_detections:
-        times, prior = np.array([frame.seconds for frame in view.frames()]), brief.weights.pose_prior("body", "vae")
-        assert isinstance(prior, PoseVae)
-        looked, looks = list(range(len(times))), looks_alone(times, detections, Lifter(prior), people, advance)
-    else:
-        times, looked, looks = dense.timestamps, dense.looked.tolist(), looks_beside(dense, detections, advance)
-    numbering = [(frame, path.name) for frame, path in detections.files.items()]
-    settings = name, detections.layout, sources.only_detections, numbering
-    name = folder_name(view, *settings, files=list(detections.files.values()))
-    if not (recording := LandmarkCache(folder.landmarks(name))).complete:
-        recording = store(folder.landmarks(name), times, looked, looks)
-    return found | {name: recording}
-
-
-def observe(sources: Take, brief: Brief, folder: OutputFolder) -> list[ViewObservations]:
-    """Goes on from the landmarks that the folder holds, and drops those of other footage."""
-    parts = () if sources.only_detections else (brief.part, *(DETAILS if brief.part == "body" else ()))
-    stopped, names, total = Event(), list[str](), sum(view.frame_count for view in sources.views)
-
-    def advance(frames: int) -> None:
-        if stopped.is_set():
-            raise CancelledError
-        bar.update(frames)
-
-    def witness(view: View) -> ViewObservations:
-        recordings = _recordings(view, sources, brief, folder, advance)
-        names.extend(recordings)
-        return _witness(view, recordings.popitem()[1])
-
-    with thread_pool(len(sources.views)) as pool:
-        # In the pool, so that each gets a view's share of the cores. A download comes before the bar.
-        for together in (parts[:1], parts[1:]):
-            list(pool.map(brief.weights.estimator, together))
-        with tqdm(desc="Finding landmarks", total=total, unit="image", disable=None) as bar:
+    def observe(self) -> list[ViewObservations]:
+        views, config = self._take.views, self._config
+        with thread_pool(len(views)) as pool:
+            if not self._take.only_detections:
+                # In the pool, so that it gets a view's share of the cores, and a download comes before the progress.
+                pool.submit(self._estimators.of, config.part).result()
+            config.progress.begin("Finding landmarks", sum(view.frame_count for view in views), "image")
             try:
-                witnesses = list(pool.map(witness, sources.views))
+                observations = list(pool.map(self._observe_view, views))
             finally:
-                stopped.set()
-    folder.drop_landmarks(keep=names)
-    return witnesses
+                self._stopped.set()
+        config.progress.finish()
+        return observations
+
+    def _advance(self, frames: int) -> None:
+        if self._stopped.is_set():  # Another view has failed.
+            raise CancelledError
+        self._config.progress.advance(frames)
+
+    def _cache_name(self, view: View, target: Target) -> str:
+        return folder_name(view, target.part, target.people, target.pace, self._config.weights.fingerprint)
+
+    def _target(self, view: View) -> Target:
+        config = self._config
+        people = config.people or MOST_PEOPLE
+        if config.every_frame:
+            return Target(config.part, people, EVERY_FRAME)
+        full = Target(config.part, people, SINGLE_VIEW if len(self._take.views) == 1 else USUAL)
+        # A preview does not throw away the landmarks of a full run.
+        if config.preview and not (self._folder / self._cache_name(view, full)).exists():
+            return Target(config.part, people, HASTY)
+        return full
+
+    def _from_networks(self, view: View, target: Target) -> LandmarkCache:
+        name = self._cache_name(view, target)
+        self.caches_in_use.append(name)
+        return follow(self._folder / name, view, self._estimators, target, self._advance)
+
+    def _from_files(self, view: View, target: Target, files: KeypointFolder) -> LandmarkCache:
+        alone = self._take.only_detections
+        dense = None if alone else self._from_networks(view, target)
+        numbering = [(frame, path.name) for frame, path in files.files.items()]
+        settings = self._cache_name(view, target), files.layout, alone, numbering
+        name = folder_name(view, *settings, files=list(files.files.values()))
+        self.caches_in_use.append(name)
+        cache = LandmarkCache(self._folder / name)
+        if cache.complete:
+            return cache
+        if dense is not None:
+            detections = with_keypoints(dense.detected_frames, dense, files)
+            return store(self._folder / name, dense.timestamps, dense.detected_frames.tolist(), detections)
+        prior = self._config.weights.pose_prior("body", "vae")
+        assert isinstance(prior, PoseVae)
+        timestamps = np.array([frame.seconds for frame in view.frames()])
+        detections = from_keypoints_alone(timestamps, files, Lifter(prior), target.people, self._advance)
+        return store(self._folder / name, timestamps, range(len(timestamps)), detections)
+
+    def _observe_view(self, view: View) -> ViewObservations:
+        target = self._target(view)
+        files = self._take.detections.get(view.name)
+        cache = self._from_files(view, target, files) if files else self._from_networks(view, target)
+        edges = np.zeros((0, 2, 2)) if self._config.calibration else _room_edges(view, cache)
+        return ViewObservations(
+            view.name, view.size, cache.timestamps, cache.detected_frames, cache, onsets(view), edges
+        )

@@ -1,49 +1,50 @@
-"""How long the networks may look away. Frames in between are interpolated."""
+"""How many frames the networks may skip. Those in between are interpolated."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fit.data.frame_detections import FrameDetections, PersonDetection
-
-_BODY_SECONDS = 1 / 14
-_DETAIL_SECONDS = 1 / 28  # A blink, or a finger's tap, is over in three of these.
-_LARGE_DETAIL = 0.08  # of the image's longer side
-_LONGEST_MOVE = 0.05  # Of the subject's size, by its fastest points.
-_FACE_RETRY_SECONDS = 0.25  # A lost face seldom comes back at once.
+from fit.data.detection import FrameDetections, PersonDetection
+from fit.settings import SETTINGS
 
 
 @dataclass(frozen=True)
 class Pace:
-    """`patience` scales every pause. A body's hands and face are skipped below `least_detail` of the longer side.
+    """A trade between time and detail."""
 
-    A `thorough` one studies each newcomer and seeks a lost face at every look: no other view may fill the gap.
-    """
-
-    patience: float
-    least_detail: float
+    patience: float  # Scales every pause.
+    least_detail: float  # A body's hands and face are skipped below this share of the image's longer side.
+    # Whether to augment each newcomer, and seek a lost face in every frame: no other view may fill the gap.
     thorough: bool = False
 
     def seeks(self, part: str, last: PersonDetection | None, seconds: float) -> bool:
-        """Whether a look at that time is for this hand or face too."""
+        """Whether this hand or face is sought at that time."""
         if self.thorough or part != "face" or last is None or part in last.parts:
             return True
-        return bool(seconds // _FACE_RETRY_SECONDS > last.seconds // _FACE_RETRY_SECONDS)
+        period = SETTINGS.tracking.face_retry_seconds
+        return bool(seconds // period > last.seconds // period)
 
 
-EVERY_FRAME, SINGLE_VIEW, USUAL, HASTY = Pace(0, 0, True), Pace(1, 0, True), Pace(1, 0), Pace(1.5, _LARGE_DETAIL)
+EVERY_FRAME = Pace(patience=0, least_detail=0, thorough=True)
+SINGLE_VIEW = Pace(patience=1, least_detail=0, thorough=True)
+USUAL = Pace(patience=1, least_detail=0)
+HASTY = Pace(patience=1.5, least_detail=SETTINGS.tracking.large_detail_share)
 
 
 def _pause_for(last: PersonDetection | None, now: PersonDetection, longer_px: int) -> float:
+    settings = SETTINGS.tracking
     if last is None:
-        return _DETAIL_SECONDS
-    detailed = any(part != "body" and one.extent_px > _LARGE_DETAIL * longer_px for part, one in now.parts.items())
+        return settings.detail_seconds
+    large_px = settings.large_detail_share * longer_px
+    detailed = any(part != "body" and one.extent_px > large_px for part, one in now.parts.items())
     moves = np.linalg.norm(now.main.points_px - last.main.sided_like(now.main), axis=1)
     beyond_noise = np.quantile(moves - 2 * np.maximum(now.main.sigmas_px, last.main.sigmas_px), 0.97)
     speed = max(beyond_noise, 1e-6) / now.main.extent_px / (now.seconds - last.seconds)
-    return min(_DETAIL_SECONDS if detailed else _BODY_SECONDS, _LONGEST_MOVE / speed)
+    longest = settings.detail_seconds if detailed else settings.body_seconds
+    return min(longest, float(settings.longest_move_share / speed))
 
 
 def pause(before: FrameDetections, now: FrameDetections, size: tuple[int, int]) -> float:
-    """In seconds, after two looks at a view."""
-    return min((_pause_for(before.get(number), seen, max(size)) for number, seen in now.items()), default=_BODY_SECONDS)
+    """The seconds until the next detection, after these two."""
+    pauses = (_pause_for(before.get(number), person, max(size)) for number, person in now.items())
+    return min(pauses, default=SETTINGS.tracking.body_seconds)

@@ -1,0 +1,26 @@
+"""What the stages are asked to do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fit.data.calibration import Calibration
+from fit.data.progress import ProgressReporter
+from fit.data.scan import Scan
+from fit.options import Method
+from fit.weights import Weights
+
+
+@dataclass(frozen=True)
+class CaptureConfig:
+    """The user's options for one take, with the files that they name already read."""
+
+    weights: Weights
+    part: str = "body"  # The one that is followed: body, face, left_hand or right_hand.
+    calibration: Calibration | None = None
+    height: float | None = None  # The first person's.
+    people: int | None = 1  # None for everyone.
+    preview: bool = False
+    every_frame: bool = False
+    method: Method = field(default_factory=Method)
+    scans: Sequence[Scan] = ()
+    progress: ProgressReporter = field(default_factory=ProgressReporter)

@@ -1,0 +1,58 @@
+"""Thresholds of the stage that finds the cameras."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class CalibrationSettings:
+    least_frames_a_view: int = 8  # In the sample from which the cameras are found.
+    most_retimings: int = 3
+    rival_share: float = 0.3  # Of the prominence of the person whom a faulty view was taken to show.
+
+    # Faulty views
+    mirror_gain: float = 0.7  # A mirrored posture must leave less than this share of the difference to another view's.
+    least_asymmetry_metres: float = 0.08
+    worst_error_sigmas: float = 2.0  # A view that agrees with the others has a median error of about 1.
+    worst_error_ratio: float = 2.2  # To the median view's.
+    least_sigma_spreads: float = 0.015  # A smaller error is no reason to give up a view.
+    worst_frame_share: float = 0.2
+
+    # A user's file
+    size_factor: float = 1.7  # Within which a person's looks tell their size.
+    smallest_child: float = 3.0  # How many times smaller than they look a child may be.
+    smallest_child_in_centimetres: float = 2.2  # Short of 2.54, where a file in inches lies.
+    child_ratio: float = 1.3  # From here on the user is told.
+    rotation_cost_radians: float = 0.2  # The disagreement that it takes to prefer another quarter turn of a video.
+
+
+@dataclass(frozen=True)
+class RoomSettings:
+    tolerance_radians: float = 0.012  # By which an edge may miss its vanishing point.
+    search_radians: float = 0.3  # About the first guess of the vertical.
+    search_log_focal: float = 0.9
+    least_length: float = 0.6  # Of agreeing edges, in the image's longer sides, for a direction to be believed.
+    least_up_sigma_radians: float = 0.015  # The lens's centre is not quite the image's, nor a room quite true.
+    least_focal_sigma: float = 0.03  # Of the logarithm, as is the next.
+    vague_focal_sigma: float = 0.035  # Edges that fix it no better are often not square at all.
+    lone_zenith_sigma_radians: float = 0.03  # Without level edges.
+    most_zeniths: int = 8
+    rival_share: float = 0.75  # Of the best zenith's support.
+    rival_radians: float = 0.03
+
+
+@dataclass(frozen=True)
+class UprightSettings:
+    """For the world of a user's calibration."""
+
+    # How far the estimated vertical may lean from an axis that is still taken to be up.
+    lean_over_a_floor_degrees: float = 10.0
+    rough_lean_over_a_floor_degrees: float = 20.0
+    lean_without_a_floor_degrees: float = 4.0
+    level_camera_degrees: float = 6.0
+    upright_cameras_degrees: float = 60.0
+    lying_degrees: float = 45.0
+    # A treadmill, a beam or a box lifts the feet off the floor, and only an error puts them under it.
+    floor_error_metres: float = 0.12
+    rough_floor_error_metres: float = 0.35
+    highest_platform_metres: float = 0.45
+    lowest_camera_metres: float = 0.05

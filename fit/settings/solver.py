@@ -1,0 +1,59 @@
+"""Thresholds of the optimiser, of its first guess, and of the checks between its stages."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    history: int = 50  # Of L-BFGS.
+    nearest_metres: float = 0.05  # A point that is nearer to a camera is projected as if it were here.
+
+    # The preconditioner. It changes how fast the minimum is reached, and not where it is.
+    most_held_points: int = 400  # Of one term.
+    neighbour_share: float = 0.05  # How firmly the other frames hold a point that nothing holds in its own.
+    least_rotation_stiffness: float = 5.0  # 1/rad^2
+    least_expression_stiffness: float = 30.0
+
+    # The first guess
+    pnp_landmarks: int = 150
+    unpredicted_pose_cost: float = 1.4  # On the error of a PnP solution that did not start from the network's.
+    agreeing_radians: float = 0.5  # Between two guesses of one rotation.
+    blend_seconds: float = 0.05
+    hold_seconds: float = 0.3  # A hand or a face that is out of sight for longer goes back to rest.
+    sure_of_sex: float = 0.9
+
+    # Collisions, the face's solids and scans
+    collision_reach_metres: float = 0.03
+    collision_depth_spacings: float = 3.0  # Thin parts have their landmarks close together.
+    collision_approach: float = 0.6  # Of their distance at rest. Two points that are no closer lie on one solid.
+    # At rest. Closer than these, two limbs, or a limb and its root, meet in a crease where flesh gives way.
+    crease_between_limbs_metres: float = 0.07
+    crease_between_fingers_metres: float = 0.025
+    crease_at_limb_root_metres: float = 0.2
+    crease_at_finger_root_metres: float = 0.06
+    face_solid_reach_metres: float = 0.012  # Skin further than this from a solid does not meet it.
+    face_solid_slack_metres: float = 0.001
+    least_normal_cosine: float = 0.4  # Between a scan's surface and the model's.
+
+
+@dataclass(frozen=True)
+class OutlierSettings:
+    clear_sigma_spreads: float = 0.3  # A landmark with a larger sigma is a guess.
+    swap_gain: float = 0.7  # Sides are swapped when that leaves less than this share of the cost.
+    wrong_view_ratio: float = 2.5  # Of its median error, in sigmas, to the other views'.
+    stray_spreads: float = 2.5  # A hand or a face that is further from the body's is someone else's.
+    close_frames_seconds: float = 0.1
+    detail_sigma_factor: float = 2.5  # On the body network's sigmas, for a hand or a face that its own network saw.
+
+
+@dataclass(frozen=True)
+class GroundSettings:
+    body_lean_radians: float = 0.14  # Typical, as is the next.
+    camera_roll_radians: float = 0.05
+    footprint_sigma_metres: float = 0.025  # How well one shows the floor's height.
+    still_metres_a_second: float = 0.2
+    speed_seconds: float = 0.06  # The sigma of the window in which a speed is measured.
+    shortest_stance_seconds: float = 0.12
+    longest_drift_metres: float = 0.04  # A foot that creeps further has been put down anew.
+    longest_period_seconds: float = 0.2  # A whole step can hide between frames that are further apart.
+    lifted_metres: float = 0.06

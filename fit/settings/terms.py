@@ -1,0 +1,82 @@
+"""The weights of the solver's terms.
+
+Errors are in sigmas, times in seconds, and views are averaged. So no weight depends on the resolution or the frame
+rate, and only the lens's on the number of views. A weight in `points` counts as that many independent measurements.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ByTarget:
+    """A value for each kind of part."""
+
+    body: float
+    hand: float
+    face: float
+
+    def of(self, part: str) -> float:
+        return {"body": self.body, "left_hand": self.hand, "right_hand": self.hand, "face": self.face}[part]
+
+
+@dataclass(frozen=True)
+class TermSettings:
+    outlier_sigmas: float = 2.0  # The robust scale, unless a term has its own.
+    independent_seconds: float = 2.0  # How long a network keeps making the same error.
+
+    # Reprojection. A network's errors are correlated, so all of its landmarks count as a few points.
+    landmark_points: ByTarget = ByTarget(body=400, hand=30, face=150)
+    hand_landmarks: int = 60
+    vague_face_landmarks: int = 120
+    vague_face_sigmas: float = 10.0  # The spread below which more landmarks than those only repeat them.
+    shift_points: float = 30.0  # For the position of a hand or a face.
+    shift_sigma_spreads: float = 0.05  # Unless its landmarks' own sigma is larger.
+    keypoint_points: ByTarget = ByTarget(body=100, hand=30, face=70)  # For another detector's.
+    keypoint_outlier_sigmas: float = 3.5
+
+    # Springs to the networks' predictions
+    body_pose_sigma_radians: float = 0.4
+    finger_sigma_radians: float = 0.2
+    gaze_sigma_radians: float = 0.1
+    expression_sigma: float = 0.15
+    orientation_sigma_radians: float = 0.15
+
+    # The body
+    pose_prior_sigma_radians: float = 0.22  # Of the Gaussian that stands in for a learned prior's curvature.
+    height_sigma_metres: float = 0.003
+    flexion_radians: float = 0.1  # The width of the soft wall at a straight knee or elbow.
+    collision_sigma_metres: float = 0.001
+
+    # The face
+    expression_sparsity: float = 2.0
+    expression_rounding: float = 0.03  # L-BFGS needs the L1 norm's corner rounded.
+    expression_barrier: float = 1e5
+    intersection_sigma_metres: float = 0.002
+
+    # Smoothness
+    usual_acceleration: ByTarget = ByTarget(body=50, hand=12, face=5)  # m/s^2
+    calm_share: float = 0.15  # Of the usual acceleration. Below it the term is a spring, which takes out jitter.
+    joint_acceleration: float = 60.0  # rad/s^2
+    neck_acceleration: float = 20.0  # rad/s^2
+    expression_acceleration: float = 60.0  # 1/s^2
+
+    # Ground contact
+    slide_sigma_metres: float = 0.0007
+    sink_sigma_metres: float = 0.003
+
+    # Cameras
+    usual_focal: float = 0.9  # As a share of the image's longer side: most phones and webcams are near it.
+    focal_sigma: float = 0.3  # Of the logarithm.
+    lone_focal_sigma: float = 0.15  # The networks flatten perspective, so one view asks for too long a lens.
+    radial_sigma: float = 0.02  # Most lenses have next to no distortion, and a few have much.
+    radial_points: float = 4.0  # Against landmarks, whose errors are partly the same in every frame.
+    room_points: float = 32.0
+    delay_sigma_seconds: float = 0.1
+    camera_acceleration: float = 3.0  # m/s^2, of one in the hand.
+    camera_angular_acceleration: float = 3.0  # rad/s^2
+
+    # Pictures and scans
+    texture_points: float = 100.0
+    scan_points: float = 3000.0
+    scan_outlier_sigmas: float = 3.0
+    scan_sigma_metres: ByTarget = ByTarget(body=0.004, hand=0.0008, face=0.0008)  # From the model at its best.

@@ -1,0 +1,105 @@
+"""The cameras, as the solver holds them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+from torch.nn.functional import pad
+
+from fit.settings import SETTINGS
+from soma.geometry.cameras import Camera
+from soma.geometry.rotations import from_vectors, shortest_turn
+
+# A camera's variables: a rotation vector, a sideways shift, the logarithms of its distance and its focal length, its
+# distortion and its delay.
+CAMERA_POSE, CAMERA_LENS, CAMERA_DELAY = slice(0, 6), slice(6, 8), slice(8, 9)
+CAMERA_SIZE = 9
+PATH_SIZE = 6  # A moving camera's further variables in each frame: a rotation vector and a shift, in its own frame.
+
+
+@dataclass(frozen=True)
+class Rig:
+    """All views' cameras. Unless they are given, the origin is near the person, and so in front of them all."""
+
+    rotations: Float[Tensor, "views 3 3"]  # World to camera.
+    translations: Float[Tensor, "views 3"]
+    focals_px: Float[Tensor, " views"]
+    sizes: Float[Tensor, "views 2"]
+    radials: Float[Tensor, " views"]  # OpenCV's k1.
+    delays: Float[Tensor, " views"]  # How much later each view's frames were taken than was thought.
+    # From each camera's first frame of reference to its present one. None if no camera moves.
+    moves: Float[Tensor, "views frames 3 4"] | None = None
+    moving: tuple[int, ...] = ()  # The views whose `moves` the solver may change.
+
+    @classmethod
+    def ideal(cls, cameras: Sequence[Camera], moves: Float[Tensor, "views frames 3 4"] | None = None) -> "Rig":
+        """With the cameras' poses and focal lengths, for observations that have been `undistorted`."""
+
+        def stacked(values: list) -> Tensor:
+            return torch.tensor(np.array(values)).float()
+
+        return cls(
+            rotations=stacked([camera.rotation for camera in cameras]),
+            translations=stacked([camera.translation for camera in cameras]),
+            focals_px=stacked([camera.matrix[0, 0] for camera in cameras]),
+            sizes=stacked([camera.size for camera in cameras]),
+            radials=torch.zeros(len(cameras)),
+            delays=torch.zeros(len(cameras)),
+            moves=moves,
+        )
+
+    def __len__(self) -> int:
+        return len(self.rotations)
+
+    @property
+    def R_camera_world(self) -> Float[Tensor, "views #frames 3 3"]:
+        return self.rotations[:, None] if self.moves is None else self.moves[..., :3] @ self.rotations[:, None]
+
+    @property
+    def positions(self) -> Float[Tensor, "views #frames 3"]:
+        return -(self.R_camera_world.mT @ self.from_world(torch.zeros(1, 3, 1)))[..., 0]
+
+    def from_world(self, points: Float[Tensor, "#frames 3 points"]) -> Float[Tensor, "views _ 3 points"]:
+        rows = self.rotations.flatten(0, 1).expand(len(points), -1, -1)
+        seen = torch.baddbmm(self.translations.reshape(-1, 1), rows, points).unflatten(1, (-1, 3)).transpose(0, 1)
+        return seen if self.moves is None else self.moves[..., :3] @ seen + self.moves[..., 3:]
+
+    def toward(self, points_px: Float[Tensor, "views frames 2"]) -> Float[Tensor, "views frames 3 3"]:
+        """To each camera's frame, from that of one which looks straight at the point."""
+        sideways = (points_px - (self.sizes[:, None] - 1) / 2) / self.focals_px[:, None, None]
+        return shortest_turn(torch.tensor([0.0, 0, 1]), pad(sideways, (0, 1), value=1))
+
+    def project(self, points: Float[Tensor, "frames 3 points"]) -> Float[Tensor, "views frames 2 points"]:
+        sideways, depth = self.from_world(points).split([2, 1], 2)
+        rays = sideways / depth.clamp(min=SETTINGS.solver.nearest_metres)
+        scale = self.focals_px[:, None, None, None]
+        if self.radials.requires_grad or self.radials.any():
+            # No further out than the image's corners, beyond which the polynomial folds back.
+            corners = (self.sizes / (2 * self.focals_px[:, None])).square().sum(1)
+            radii_squared = rays.square().sum(2, keepdim=True).minimum(corners[:, None, None, None])
+            scale = scale * (1 + self.radials[:, None, None, None] * radii_squared)
+        return rays * scale + (self.sizes[:, None, :, None] - 1) / 2
+
+    def stepped(self, step: Float[Tensor, "views 9"]) -> "Rig":
+        """A camera rotates about the world's origin, which keeps the person in its view."""
+        rotation, shift, distance, focal, radial, delay = step.split([3, 2, 1, 1, 1, 1], 1)
+        translations = torch.cat([self.translations[:, :2] + shift, self.translations[:, 2:] * distance.exp()], 1)
+        keeps_the_time = torch.arange(len(self)) == 0
+        return replace(
+            self,
+            rotations=from_vectors(rotation) @ self.rotations,
+            translations=translations,
+            focals_px=self.focals_px * focal[:, 0].exp(),
+            radials=self.radials + radial[:, 0],
+            delays=self.delays + delay[:, 0].masked_fill(keeps_the_time, 0),
+        )
+
+    def with_paths_stepped(self, step: Float[Tensor, "moving frames 6"]) -> "Rig":
+        assert self.moves is not None
+        views = torch.tensor(self.moving)
+        rotation, shift = step.split(3, -1)
+        moved = from_vectors(rotation) @ self.moves[views] + pad(shift[..., None], (3, 0))
+        return replace(self, moves=self.moves.index_copy(0, views, moved))

@@ -1,0 +1,117 @@
+"""The steps from one stretch of a person's observations to a solution, in their order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from jaxtyping import Float
+from torch import Tensor
+
+from fit.data.observations import Observations
+from fit.options import Method
+from fit.settings import SETTINGS
+from fit.solver.ground import Ground, find_ground, planted_on
+from fit.solver.initialise import initialise, with_wrists_turned
+from fit.solver.predicted import predicted_person
+from fit.solver.recipes import DENSE, KEYPOINTS_ONLY, LONE_HAND, UNTANGLING, Recipe
+from fit.solver.rig import Rig
+from fit.solver.solution import Solution, Subject
+from fit.solver.stages import solve
+from fit.solver.state import Free
+from fit.solver.stature import at_height
+from fit.weights import Weights
+from soma.geometry.cameras import Camera
+from soma.model import BODY_SHAPE_SIZE
+from soma.network.targets import target_of
+from soma.priors.hand_space import HandSpace
+from soma.priors.pose import PosePrior
+from soma.priors.shape import ShapePrior
+
+
+def _shape_prior(everyone: ShapePrior, gender: str, predicted: Float[Tensor, " shape"]) -> ShapePrior:
+    """SMPLify-X infers the gender with a classifier of its own. Here the body network's shape is that classifier."""
+    if gender == "auto" and predicted.any():
+        female = everyone.share_of("female", predicted)
+        if max(female, 1 - female) > SETTINGS.solver.sure_of_sex:
+            gender = "female" if female > 0.5 else "male"
+    return everyone.of_sex(gender) if gender in everyone.sexes else everyone
+
+
+def _pose_priors(weights: Weights, method: Method) -> dict[str, PosePrior | HandSpace]:
+    priors: dict[str, PosePrior | HandSpace] = {}
+    if method.hand_components:
+        priors["hand"] = weights.hand_space().first(method.hand_components)
+    else:
+        priors["hand"] = weights.pose_prior("hand")
+    if method.pose_prior != "none":
+        priors["body"] = weights.pose_prior("body", method.pose_prior)
+    return priors
+
+
+def _recipe(solution: Solution) -> Recipe:
+    observations = solution.performer.observations
+    if observations.keypoints_only:
+        return KEYPOINTS_ONLY
+    return LONE_HAND if target_of(observations.followed) == "hand" else DENSE
+
+
+def first_guess(
+    observations: Observations,
+    weights: Weights,
+    method: Method,
+    cameras: Sequence[Camera] | None = None,
+    height: float | None = None,
+    identity: Float[Tensor, " identity"] | None = None,
+) -> Solution:
+    """Whatever is given stays fixed."""
+    fixed = Free(0)
+    predicted = predicted_person(observations)
+    shape_prior = _shape_prior(weights.shape_prior(), method.gender, predicted.identity[:BODY_SHAPE_SIZE])
+    if identity is not None:
+        predicted = replace(predicted, identity=identity)
+        fixed |= Free.IDENTITY
+    elif height is not None:
+        predicted = replace(predicted, identity=at_height(predicted.identity, height, shape_prior))
+    given_rig = None
+    if cameras:
+        observations = observations.undistorted(cameras)
+        given_rig = Rig.ideal(cameras, observations.camera_moves)
+        fixed |= Free.CAMERA_POSES | Free.LENSES
+    person, rig = initialise(observations, predicted, given_rig)
+    subject = Subject(observations, person, predicted, _pose_priors(weights, method), shape_prior, height)
+    return Solution((subject,), rig, fixed, method.additions)
+
+
+def posed(solution: Solution) -> Solution:
+    """With the body's pose and shape, and the cameras' poses."""
+    recipe = _recipe(solution)
+    return solve(solution, recipe.placing, *recipe.posing)
+
+
+def with_lenses(solution: Solution) -> Solution:
+    """The bundle adjustment."""
+    return solution if Free.LENSES in solution.fixed else solve(solution, _recipe(solution).calibrating)
+
+
+def finished(
+    solution: Solution, preview: bool, floor: Ground | None = None, up: Float[Tensor, " 3"] | None = None
+) -> Solution:
+    """With hands, face and ground contact. `floor` is from another stretch of the take, and `up` from a calibration."""
+    if not preview:
+        solution = solve(solution, *_recipe(solution).detailing)
+    subjects = []
+    for subject in solution.subjects:
+        observations = subject.observations
+        person = with_wrists_turned(observations, subject.parameters, solution.rig) if preview else subject.parameters
+        ground = None
+        if observations.followed == "body" and floor:
+            ground = planted_on(observations, person, solution.rig, floor.up, floor.floor)
+        elif observations.followed == "body":
+            ground = floor = find_ground(observations, person, solution.rig, solution.room, up)
+        subjects.append(replace(subject, parameters=person, ground=ground))
+    solution = replace(solution, subjects=tuple(subjects))
+    return solution if preview else solve(solution, _recipe(solution).finishing)
+
+
+def untangled(solution: Solution) -> Solution:
+    wanted = "collisions" in solution.additions and solution.performer.observations.followed == "body"
+    return solve(solution, UNTANGLING) if wanted else solution
