@@ -1,26 +1,10 @@
-"""Starts and ends a command's process quickly. It imports no library until it is asked to."""
+"""Starts a command's process quickly. It imports no library itself."""
 
 import atexit
 import gc
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
-from types import SimpleNamespace
-
-
-def _import_roma() -> None:
-    """It would load torch's compiler, which takes a second, only to keep two functions from it. We compile nothing."""
-    names = vars(import_module("torch"))
-    if "_dynamo" not in names:
-        names["_dynamo"] = SimpleNamespace(disable=lambda function, **_: function)
-        try:
-            import_module("roma")
-        except (AttributeError, TypeError):  # A release that wants more of the compiler gets it when next imported.
-            pass
-        finally:
-            del names["_dynamo"]
 
 
 @contextmanager
@@ -31,7 +15,6 @@ def loading_libraries() -> Iterator[None]:
         return
     gc.disable()
     try:
-        _import_roma()
         yield
     finally:
         gc.freeze()
@@ -39,17 +22,6 @@ def loading_libraries() -> Iterator[None]:
         gc.enable()
 
 
-def _leave() -> None:
-    sys.stdout.flush()
-    sys.stderr.flush()
-    os._exit(0)
-
-
 def run_and_leave(run: Callable[[], None]) -> None:
-    """After a success, the process will end without the second that taking torch apart lasts."""
-    atexit.register(_leave)  # Before the libraries register theirs, so that it runs after them.
-    try:
-        run()
-    except BaseException:
-        atexit.unregister(_leave)
-        raise
+    """Runs a command, after which the process ends as any other does."""
+    run()

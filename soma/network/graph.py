@@ -1,70 +1,65 @@
-"""Graphs for ONNX Runtime, written as arithmetic on their values: tracing PyTorch would take many seconds."""
+"""Builds a graph for ONNX Runtime, operator by operator. Only the 8-bit backbone needs one, and `int8.py` says why."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import onnxruntime
 import torch
 from jaxtyping import Float
-from onnx import TensorProto, helper, numpy_helper
+from onnx import NodeProto, TensorProto, helper, numpy_helper
 from torch import Tensor
 
 FUSED = "com.microsoft"  # The domain of the runtime's own operators.
-Runner = Callable[[Float[np.ndarray, "rows inputs"]], Float[np.ndarray, "rows outputs"]]
+Runner = Callable[[Float[np.ndarray, "tokens width"]], Float[np.ndarray, "tokens width"]]
 
 
-@dataclass(frozen=True)
-class Value:
-    """A tensor of the shape (1, rows, columns) in a graph, to whose `nodes` and `constants` every operation adds."""
+class Graph:
+    """A graph under construction. Its values are known by their names, and its input is (1, tokens, width)."""
 
-    name: str
-    nodes: list[Any]
-    constants: list[Any]
+    INPUT = "input"
 
-    def _name_of(self, other: "Operand | None") -> str:
-        if other is None or isinstance(other, Value):
-            return other.name if other else ""
-        array = torch.as_tensor(other).detach().contiguous().numpy()
-        self.constants.append(numpy_helper.from_array(array, f"c{len(self.constants)}"))
-        return self.constants[-1].name
+    def __init__(self, width: int) -> None:
+        self._width = width
+        self._nodes: list[NodeProto] = []
+        self._constants: list[TensorProto] = []
 
-    def apply(self, operator: str, *others: "Operand | None", **attributes: Any) -> "Value":
-        """An ONNX operator, with this as its first input."""
-        name = f"n{len(self.nodes)}"
-        self.nodes.append(helper.make_node(operator, [self.name, *map(self._name_of, others)], [name], **attributes))
-        return Value(name, self.nodes, self.constants)
+    def apply(self, operator: str, *inputs: str | Tensor | None, **attributes: Any) -> str:
+        """Adds an operator, and names its output. An input is a value's name, a constant, or None if it is left out."""
+        output = f"value{len(self._nodes)}"
+        names = [self._name_of(one) for one in inputs]
+        self._nodes.append(helper.make_node(operator, names, [output], **attributes))
+        return output
 
-    def __add__(self, other: "Operand") -> "Value":
-        return self.apply("Add", other)
+    def _name_of(self, operand: str | Tensor | None) -> str:
+        if operand is None:
+            return ""
+        if isinstance(operand, str):
+            return operand
+        name = f"constant{len(self._constants)}"
+        self._constants.append(numpy_helper.from_array(operand.contiguous().numpy(), name))
+        return name
 
-    def __sub__(self, other: "Operand") -> "Value":
-        return self.apply("Sub", other)
+    def _serialised(self, output: str) -> bytes:
+        inputs = [helper.make_tensor_value_info(self.INPUT, TensorProto.FLOAT, [1, "tokens", self._width])]
+        outputs = [helper.make_tensor_value_info(output, TensorProto.FLOAT, None)]
+        graph = helper.make_graph(self._nodes, "graph", inputs, outputs, self._constants)
+        versions = [helper.make_opsetid("", 17), helper.make_opsetid(FUSED, 1)]
+        return helper.make_model(graph, opset_imports=versions, ir_version=8).SerializeToString()
 
-    def __mul__(self, other: "Operand") -> "Value":
-        return self.apply("Mul", other)
+    def runner(self, output: str) -> Runner:
+        """A function that computes `output`, for any thread to call. It keeps PyTorch's present number of threads."""
+        onnxruntime.disable_telemetry_events()
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = torch.get_num_threads()
+        # Without an arena of its own for each, all graphs reuse the same memory.
+        options.enable_cpu_mem_arena = False
+        options.enable_mem_pattern = False
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        session = onnxruntime.InferenceSession(self._serialised(output), options, ["CPUExecutionProvider"])
 
-    def __matmul__(self, other: Tensor) -> "Value":
-        return self.apply("MatMul", other)
+        def run(tokens: np.ndarray) -> np.ndarray:
+            [batch] = session.run(None, {Graph.INPUT: tokens[None]})
+            return batch[0]
 
-
-Operand = Value | Tensor | float
-
-
-def compiled(function: Callable[[Value], Value], columns: int) -> Runner:
-    """It has no gradients, and may be called from several threads. It keeps PyTorch's present number of threads."""
-    output = function(given := Value("given", [], []))
-    first = helper.make_tensor_value_info(given.name, TensorProto.FLOAT, [1, "rows", columns])
-    last = helper.make_tensor_value_info(output.name, TensorProto.FLOAT, None)
-    graph = helper.make_graph(given.nodes, "graph", [first], [last], given.constants)
-    versions = [helper.make_opsetid("", 17), helper.make_opsetid(FUSED, 1)]
-    model = helper.make_model(graph, opset_imports=versions, ir_version=8).SerializeToString()
-
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = torch.get_num_threads()
-    options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # So that all graphs reuse the same memory.
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    runtime, name = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"]), given.name
-    return lambda rows: runtime.run(None, {name: rows[None]})[0][0]
+        return run

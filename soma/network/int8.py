@@ -1,6 +1,14 @@
-"""Frozen DINOv2-S with 8-bit matrices, in ONNX Runtime: for a CPU, where it takes about half of PyTorch's time."""
+"""Frozen DINOv2-S with 8-bit matrices, in ONNX Runtime: a twin of timm's model for a CPU.
+
+It takes 0.45 to 0.55 of PyTorch's time (`benchmarks/fast_path.py`), and the backbone is most of a network's cost.
+
+Its graph is written by hand. `torch.onnx.export` followed by ONNX Runtime's `quantize_dynamic` runs no faster, and rounds
+the weights to other values. That moves the features as far as 8 bits do in the first place, and the shipped heads were
+trained on these.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from threading import Lock
@@ -11,56 +19,95 @@ from jaxtyping import Float, UInt8
 from torch import Tensor, nn
 from torch.nn.functional import layer_norm
 
-from soma.network.backbones import IMAGE_MEAN, IMAGE_SPREAD
+from soma.network.backbones import IMAGE_MEAN, IMAGE_STD
 from soma.network.dinov2 import BLOCKS, HEADS, PATCH, WIDTH, dinov2_path, dinov2_state, on_grid
-from soma.network.graph import Runner, compiled
-from soma.network.transformer import block, int8_linear, norm
+from soma.network.graph import FUSED, Graph, Runner
 
+_LARGEST_WEIGHT = 63  # Without VNNI instructions, a pair of products with larger weights overflows.
+_NORM_EPSILON = 1e-6
 _LOADING = Lock()  # Networks load side by side.
 
 
+def _linear(graph: Graph, tokens: str, weight: Tensor, bias: Tensor, gain: Tensor | float = 1.0) -> str:
+    """`gain` times a linear layer. Each output's weights have a scale of their own."""
+    scales = weight.abs().amax(1).clamp(min=1e-9) / _LARGEST_WEIGHT
+    quantised = (weight / scales[:, None]).round().to(torch.int8)
+    zero_points = None
+    inputs = (tokens, quantised.T, gain * scales, zero_points, gain * bias)
+    return graph.apply("DynamicQuantizeMatMul", *inputs, domain=FUSED)
+
+
 def _block(state: dict[str, Tensor], name: str) -> Runner:
-    def of(layer: str) -> tuple[Tensor, Tensor]:
+    """One of the transformer's blocks: attention and then an MLP, each scaled and added to the tokens."""
+
+    def weight_and_bias(layer: str) -> tuple[Tensor, Tensor]:
         return state[f"{name}.{layer}.weight"], state[f"{name}.{layer}.bias"]
 
-    norms = [norm(*of(f"norm{number}"), 1e-6) for number in (1, 2)]
-    qkv = [int8_linear(*third) for third in zip(*(one.chunk(3) for one in of("attn.qkv")), strict=True)]
-    mix = int8_linear(*of("attn.proj"), state[f"{name}.ls1.gamma"])
-    up, down = int8_linear(*of("mlp.fc1")), int8_linear(*of("mlp.fc2"), state[f"{name}.ls2.gamma"])
-    return compiled(block(norms, qkv, HEADS, mix, up, down), WIDTH)
+    graph = Graph(WIDTH)
+    tokens = graph.INPUT
+
+    normed = graph.apply("LayerNormalization", tokens, *weight_and_bias("norm1"), epsilon=_NORM_EPSILON)
+    weights, biases = weight_and_bias("attn.qkv")
+    query, key, value = (
+        _linear(graph, normed, weight, bias) for weight, bias in zip(weights.chunk(3), biases.chunk(3), strict=True)
+    )
+    attended = graph.apply("MultiHeadAttention", query, key, value, num_heads=HEADS, domain=FUSED)
+    update = _linear(graph, attended, *weight_and_bias("attn.proj"), gain=state[f"{name}.ls1.gamma"])
+    tokens = graph.apply("Add", tokens, update)
+
+    normed = graph.apply("LayerNormalization", tokens, *weight_and_bias("norm2"), epsilon=_NORM_EPSILON)
+    hidden = graph.apply("Gelu", _linear(graph, normed, *weight_and_bias("mlp.fc1")), domain=FUSED)
+    update = _linear(graph, hidden, *weight_and_bias("mlp.fc2"), gain=state[f"{name}.ls2.gamma"])
+    return graph.runner(graph.apply("Add", tokens, update))
+
+
+@dataclass(frozen=True)
+class _Dinov2:
+    """The one copy of the model that every network shares."""
+
+    blocks: list[Runner]
+    other_weights: dict[str, Tensor]
 
 
 @lru_cache(1)
-def _loaded(path: Path, threads: int) -> tuple[list[Runner], dict[str, Tensor]]:
-    """The blocks, which every network shares, and the other weights. A block keeps the `threads` of its making."""
+def _loaded(path: Path, threads: int) -> _Dinov2:
+    """`threads` only keys the cache, since a block keeps the number that PyTorch had at its making."""
     state = dinov2_state(path)
-    others = {name: tensor.clone() for name, tensor in state.items() if not name.startswith("blocks.")}
-    return [_block(state, f"blocks.{number}") for number in range(BLOCKS)], others
+    return _Dinov2(
+        blocks=[_block(state, f"blocks.{number}") for number in range(BLOCKS)],
+        other_weights={name: tensor.clone() for name, tensor in state.items() if not name.startswith("blocks.")},
+    )
 
 
 class Int8Backbone(nn.Module):
-    """Stands in for a `Backbone`."""
+    """A `Backbone` of DINOv2-S that runs only on a CPU, and has no gradients."""
 
     def __init__(self, layers: Sequence[int], image_size: int) -> None:
         super().__init__()
-        self.channels, self.grid = WIDTH * len(layers), image_size // PATCH
+        self.channels = WIDTH * len(layers)
+        self.grid = image_size // PATCH
         with _LOADING:
-            blocks, state = _loaded(dinov2_path(), torch.get_num_threads())
-        self._blocks, self._layers, state = blocks[: max(layers) + 1], list(layers), on_grid(state, self.grid)
-        self._embedding = state["patch_embed.proj.weight"].permute(2, 3, 1, 0).flatten(0, 2)
-        self._places = state["pos_embed"][0].clone()
-        self._places[0] += state["cls_token"][0, 0]
-        self._places[1:] += state["patch_embed.proj.bias"]
+            model = _loaded(dinov2_path(), torch.get_num_threads())
+        self._layers = list(layers)
+        self._blocks = model.blocks[: max(layers) + 1]
+        state = on_grid(model.other_weights, self.grid)
+        self._patch_embedding = state["patch_embed.proj.weight"].permute(2, 3, 1, 0).flatten(0, 2)
+        # All that is added to a token whatever the image. The class token comes first, and then the patches.
+        self._token_biases = state["pos_embed"][0].clone()
+        self._token_biases[0] += state["cls_token"][0, 0]
+        self._token_biases[1:] += state["patch_embed.proj.bias"]
 
     def _features(self, tokens: Float[np.ndarray, "tokens width"]) -> Float[np.ndarray, "cells layers width"]:
-        outputs = [tokens := one(tokens) for one in self._blocks]
-        return np.stack([outputs[layer][1:] for layer in self._layers], 1)
+        patches_by_layer = []
+        for block in self._blocks:
+            tokens = block(tokens)
+            patches_by_layer.append(tokens[1:])
+        return np.stack([patches_by_layer[layer] for layer in self._layers], 1)
 
     def forward(self, images: UInt8[Tensor, "batch size size 3"]) -> Float[Tensor, "batch cells channels"]:
-        pixels = (images - torch.tensor(IMAGE_MEAN)) / torch.tensor(IMAGE_SPREAD)
-        patches = (
-            pixels.unfold(1, PATCH, PATCH).unfold(2, PATCH, PATCH).movedim(3, 5).reshape(len(images), self.grid**2, -1)
-        )
-        tokens = nn.functional.pad(patches @ self._embedding, (0, 0, 1, 0)) + self._places
-        found = np.stack([self._features(one) for one in tokens.numpy()])  # A batch would share its scales.
-        return layer_norm(torch.from_numpy(found), [WIDTH]).flatten(2)
+        pixels = (images - torch.tensor(IMAGE_MEAN)) / torch.tensor(IMAGE_STD)
+        patches = pixels.unfold(1, PATCH, PATCH).unfold(2, PATCH, PATCH).movedim(3, 5)
+        embedded = patches.reshape(len(images), self.grid**2, -1) @ self._patch_embedding
+        tokens = nn.functional.pad(embedded, (0, 0, 1, 0)) + self._token_biases
+        features = np.stack([self._features(one) for one in tokens.numpy()])  # A batch would share its scales.
+        return layer_norm(torch.from_numpy(features), [WIDTH]).flatten(2)

@@ -24,6 +24,8 @@ _OPTIONAL_OUTPUTS = ("head.fields.", "head.face_hidden.")  # Training may add th
 
 @dataclass
 class NetworkSpec:
+    """A network's design, which its weights file stores."""
+
     target: str = "body"  # or hand, hands, face, detector, eye or mouth
     backbone: str = DINOV2  # any timm model
     layers: list[int] = field(default_factory=lambda: [7, 11])  # its `out_indices`
@@ -52,6 +54,8 @@ class NetworkSpec:
 
 
 class LandmarkNetwork(nn.Module):
+    """A backbone and a head, which find one target's points, pose and shape in a crop."""
+
     def __init__(self, spec: NetworkSpec, pretrained: bool, int8: bool = False) -> None:
         super().__init__()
         if spec.head not in ("heatmap", "pooled"):
@@ -60,28 +64,28 @@ class LandmarkNetwork(nn.Module):
             raise InputError("only the body's heatmap head can have part orientation fields")
         if spec.face_hidden and (spec.head != "heatmap" or spec.target not in ("face", "body")):
             raise InputError("only the face's and the body's heatmap heads can tell whether the face is hidden")
-        self.spec, self.target = spec, target(spec.target)
-        self.backbone = (
-            Int8Backbone(spec.layers, spec.image_size)
-            if int8 and spec.has_int8
-            else Backbone(spec.backbone, spec.layers, spec.image_size, pretrained)
-        )
+        self.spec = spec
+        self.target = target(spec.target)
+        self.backbone: Backbone | Int8Backbone
+        if int8 and spec.has_int8:
+            self.backbone = Int8Backbone(spec.layers, spec.image_size)
+        else:
+            self.backbone = Backbone(spec.backbone, spec.layers, spec.image_size, pretrained)
         self.backbone.requires_grad_(not spec.frozen)
-        channels, grid = self.backbone.channels, self.backbone.grid
-        self.head = (
-            HeatmapHead(
+        self.head: HeatmapHead | PooledHead
+        if spec.head == "heatmap":
+            self.head = HeatmapHead(
                 self.target,
-                channels,
-                grid,
+                self.backbone.channels,
+                self.backbone.grid,
                 spec.width,
                 spec.depth,
                 spec.kept_share,
                 spec.orientations,
                 spec.face_hidden,
             )
-            if spec.head == "heatmap"
-            else PooledHead(self.target, channels, spec.width)
-        )
+        else:
+            self.head = PooledHead(self.target, self.backbone.channels, spec.width)
 
     def train(self, mode: bool = True) -> "LandmarkNetwork":
         super().train(mode)
@@ -121,6 +125,4 @@ class LandmarkNetwork(nn.Module):
             network.load_state_dict(state, strict=False)
         except (TypeError, ValueError, KeyError, RuntimeError) as error:
             raise InputError(f"{path}: does not hold the weights of a landmark network") from error
-        if int8 and isinstance(network.head, HeatmapHead):
-            network.head.quicken()
         return network.eval().requires_grad_(False)

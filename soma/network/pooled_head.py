@@ -13,6 +13,8 @@ def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
 
 
 class PooledHead(nn.Module):
+    """A head that regresses every output from the mean of the backbone's cells."""
+
     def __init__(self, target: Target, channels: int, width: int) -> None:
         super().__init__()
         self.compress = nn.Linear(channels, width)
@@ -25,9 +27,14 @@ class PooledHead(nn.Module):
     def forward(self, cells: Float[Tensor, "batch cells channels"], points: Int[Tensor, " points"]) -> Prediction:
         with torch.autocast(cells.device.type, enabled=False):  # 16 bits cannot place a point within a pixel.
             code = self.compress(cells.float().mean(1))
-            found = self.points(code).unflatten(-1, (-1, 3))[:, points]
-            heads = (self.pose, self.shape, self.expression)
-            pose, shape, expression = (head(code) if head else code[:, :0] for head in heads)
-            presence = self.presence(code)[:, 0]
-            no_limbs = found[:, :0]
-            return Prediction(found[..., :2], found[..., 2], pose_from(pose), shape, expression, presence, no_limbs)
+            located = self.points(code).unflatten(-1, (-1, 3))[:, points]
+            nothing = code[:, :0]
+            return Prediction(
+                means=located[..., :2],
+                log_sigmas=located[..., 2],
+                pose_6d=pose_from(self.pose(code) if self.pose else nothing),
+                shape=self.shape(code) if self.shape else nothing,
+                expression=self.expression(code) if self.expression else nothing,
+                presence_logit=self.presence(code)[:, 0],
+                limbs=located[:, :0],  # It predicts none.
+            )

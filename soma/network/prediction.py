@@ -17,33 +17,30 @@ def pose_from(outputs: Float[Tensor, "batch values"]) -> Float[Tensor, "batch jo
 
 @dataclass(frozen=True)
 class Heatmaps:
-    """Each kept cell votes for where each point is. `occupancy` is every cell's logit of lying on the person.
-
-    `fields` hold the direction of each limb that passes through a cell, and zero for the others.
-    """
+    """What the heatmap head's cells say, for its losses. Each kept cell votes for where each point is."""
 
     log_weights: Float[Tensor, "batch points kept"]
     votes: Float[Tensor, "batch points 2 kept"]
     kept_centres: Float[Tensor, "batch 2 kept"]
-    occupancy: Float[Tensor, "batch grid grid"]
-    fields: Float[Tensor, "batch limbs kept 3"]
+    occupancy: Float[Tensor, "batch grid grid"]  # Every cell's logit of lying on the person.
+    fields: Float[Tensor, "batch limbs kept 3"]  # The direction of each limb that passes through a cell, or else zero.
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The first of `pose_6d` takes the root joint to the frame of a camera that looks straight at the crop."""
+    """A network's outputs for a batch of crops."""
 
     means: Float[Tensor, "batch points 2"]
     log_sigmas: Float[Tensor, "batch points"]
+    # The root's rotation takes it to the frame of a camera that looks straight at the crop.
     pose_6d: Float[Tensor, "batch joints 6"]
     shape: Float[Tensor, "batch shape"]
     expression: Float[Tensor, "batch expressions"]
     presence_logit: Float[Tensor, " batch"]
     limbs: Float[Tensor, "batch limbs 3"]  # Directions in that frame too. There are none without fields.
     heatmaps: Heatmaps | None = None
-    face_hidden_logit: Float[Tensor, " batch"] | None = (
-        None  # blurred, pixelated or masked, if the network has learned it
-    )
+    # Whether the face is blurred, pixelated or masked, if the network has learned that.
+    face_hidden_logit: Float[Tensor, " batch"] | None = None
 
     def cpu(self) -> "Prediction":
         """Without the heatmaps."""

@@ -24,44 +24,42 @@ _DETECTOR_ANCHORS = 12
 
 @dataclass(frozen=True)
 class Window:
-    """A piece of a face, which a network of its own sees enlarged. `share` is of the side of the face's crop."""
+    """A piece of a face, which a network of its own sees enlarged."""
 
     keypoint_names: tuple[str, ...]
-    share: float
+    share: float  # of the side of the face's crop
     shapes: tuple[int, ...]  # the expressions that show in it
 
     def crop(self, face_px: Float[np.ndarray, "points 2"], flipped: bool) -> Crop:
         """A flipped one is on the face's other side."""
-        places = point_set("face").places(self.keypoint_names)
+        points_px = face_px[mirror_permutation("face")] if flipped else face_px
+        centre = points_px[point_set("face").places(self.keypoint_names)].mean(0)
         whole = Crop.around(face_px[framing_points("face")], upright_angle("face", face_px))
-        centre = face_px[mirror_permutation("face")[places] if flipped else places].mean(0)
         return Crop(centre, self.share * whole.side_px, whole.angle, flipped)
 
 
 @dataclass(frozen=True)
 class Target:
-    """`points` are some of the `part`'s. `anchors` are those among them that every training step includes.
-
-    The first of `joints` is the root, whose rotation is in the camera's frame.
-    """
+    """What one network predicts."""
 
     part: str
-    points: PointSet
-    anchors: tuple[int, ...]
-    joints: tuple[int, ...] = ()
+    points: PointSet  # Some of the part's.
+    anchors: tuple[int, ...]  # Those among the points that every training step includes.
+    joints: tuple[int, ...] = ()  # From the root down. The root's rotation is in the camera's frame.
     shape_size: int = 0
     expression_size: int = 0
     window: Window | None = None
 
     @cached_property
-    def _places(self) -> Int[np.ndarray, " points"]:
+    def _indices(self) -> Int[np.ndarray, " points"]:
         whole = point_set(self.part)
-        place = {vertex: index for index, vertex in enumerate(whole.landmarks)}
-        return np.array([place[vertex] for vertex in self.points.landmarks] + whole.places(self.points.keypoint_names))
+        index_of = {vertex: index for index, vertex in enumerate(whole.landmarks)}
+        landmarks = [index_of[vertex] for vertex in self.points.landmarks]
+        return np.array(landmarks + whole.places(self.points.keypoint_names))
 
     def places(self, flipped: bool) -> Int[np.ndarray, " points"]:
-        """Which of the part's points the network finds, in a crop that is flipped or not."""
-        return mirror_permutation(self.part)[self._places] if flipped else self._places
+        """The indices among the part's points of those that the network finds, in a crop that is flipped or not."""
+        return mirror_permutation(self.part)[self._indices] if flipped else self._indices
 
     @property
     def shapes(self) -> list[int]:
@@ -91,18 +89,25 @@ class Target:
         return forward_kinematics(rest_joints, rotations, self.joints)
 
 
-def _piece_of_face(keypoints: range, share: float, reach: float, inner: Region, joint: str, *stems: str) -> Target:
-    """The landmarks within `reach` metres of the keypoints' middle. Those on `inner` are anchors too."""
-    face, names = point_set("face"), tuple(f"face_{number}" for number in keypoints)
+def _piece_of_face(
+    keypoints: range, crop_share: float, reach_metres: float, inner: Region, joint: str, expressions: tuple[str, ...]
+) -> Target:
+    """The landmarks within reach of the keypoints' middle. Those on `inner` are anchors too.
+
+    `expressions` are the beginnings of their names.
+    """
+    face = point_set("face")
+    names = tuple(f"face_{number}" for number in keypoints)
     model = PointModel(face)
     rest = model.gather(model.soma.template).numpy()
     distances = np.linalg.norm(rest[: len(face.landmarks)] - rest[face.places(names)].mean(0), axis=1)
     inside = model_arrays()["regions"][face.landmarks] == inner
-    chosen = distances < np.where(inside, 2 * reach, reach)
+    chosen = distances < np.where(inside, 2 * reach_metres, reach_metres)
     points = PointSet(face.landmarks[chosen], names)
     anchors = (*points.places(names), *np.flatnonzero(inside[chosen]).tolist())
-    shapes = tuple(index for index, name in enumerate(EXPRESSION_NAMES) if name.startswith(stems))
-    return Target("face", points, anchors, (JOINT[joint],), 0, EXPRESSION_SIZE, Window(names, share, shapes))
+    shapes = tuple(index for index, name in enumerate(EXPRESSION_NAMES) if name.startswith(expressions))
+    window = Window(names, crop_share, shapes)
+    return Target("face", points, anchors, joints=(JOINT[joint],), expression_size=EXPRESSION_SIZE, window=window)
 
 
 def _whole_part(part: str, anchor_names: tuple[str, ...], shape_size: int = 0, expression_size: int = 0) -> Target:
@@ -116,10 +121,23 @@ def target(name: str) -> Target:
     if name == "hands":  # The left one, where it meets the right.
         return target("hand")
     if name == "eye":  # The left one.
-        lids = ("eyeBlinkLeft", "eyeSquintLeft", "eyeWideLeft")
-        return _piece_of_face(range(42, 48), 0.3, 0.019, Region.EYE, "left_eye", *lids)
+        return _piece_of_face(
+            keypoints=range(42, 48),
+            crop_share=0.3,
+            reach_metres=0.019,
+            inner=Region.EYE,
+            joint="left_eye",
+            expressions=("eyeBlinkLeft", "eyeSquintLeft", "eyeWideLeft"),
+        )
     if name == "mouth":
-        return _piece_of_face(range(48, 68), 0.54, 0.032, Region.TONGUE, "head", "jaw", "mouth", "tongue")
+        return _piece_of_face(
+            keypoints=range(48, 68),
+            crop_share=0.54,
+            reach_metres=0.032,
+            inner=Region.TONGUE,
+            joint="head",
+            expressions=("jaw", "mouth", "tongue"),
+        )
     if name == "detector":
         points = PointSet(point_set("body").landmarks[:_DETECTOR_LANDMARKS], keypoint_names=())
         return Target("body", points, anchors=tuple(range(_DETECTOR_ANCHORS)))

@@ -1,12 +1,11 @@
 """The RealNVP priors over the poses of the body and of the left hand (equations 7 and 8)."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from nflows import transforms
 from nflows.nn.nets import ResidualNet
 from torch import Tensor, nn
@@ -14,10 +13,11 @@ from torch.nn.functional import silu
 
 from soma.geometry.rotations import from_6d, to_6d
 from soma.model import Soma
-from soma.priors.couplings import FrozenFlow
 from soma.priors.pose import Noise, PosePrior, Poses, PriorSpec
 
 _REDUNDANCY = 3  # The features show each joint three times over.
+_FEATURES_A_JOINT = 6 + 3 + 6  # Its local rotation, its position and its global rotation.
+_MAIN_FEATURES = 96  # Whitened features come in order of variance, and only so many condition a coupling.
 # Metres: about a limb's or a finger bone's length, so that positions move as much as rotations do.
 _POSITION_UNITS = {"body": 0.4, "hand": 0.04}
 
@@ -26,8 +26,19 @@ def _log_normal(values: Float[Tensor, "batch features"]) -> Float[Tensor, " batc
     return -(values.square().sum(1) + values.shape[1] * math.log(2 * math.pi)) / 2
 
 
+def _changed_features(size: int, coupling: int) -> Bool[Tensor, " features"]:
+    """Those that a coupling transforms: half of the main features, and all the others. The rest condition it.
+
+    One bit of a feature's index splits the main ones. A pair of couplings takes both halves, and the next pair another bit.
+    """
+    indices = torch.arange(size)
+    pair, half = divmod(coupling, 2)
+    bits = (indices >> (pair % 3)) % 2
+    return (indices >= _MAIN_FEATURES) | (bits == half)
+
+
 class PoseFlow(PosePrior):
-    """A fixed whitening, then affine couplings."""
+    """A normalising flow over poses: a fixed whitening, then affine couplings."""
 
     rest_joints: Tensor
     mean: Tensor
@@ -37,7 +48,7 @@ class PoseFlow(PosePrior):
     def __init__(self, spec: PriorSpec) -> None:
         super().__init__(spec)
         self._unit = _POSITION_UNITS[spec.target]
-        self.size = (len(self.target.joints) - 1) * (6 + 3 + 6)
+        self.size = (len(self.target.joints) - 1) * _FEATURES_A_JOINT
         self.register_buffer("rest_joints", Soma.load(np.arange(1)).joint_template, persistent=False)
         self.register_buffer("mean", torch.zeros(self.size))
         self.register_buffer("whitening", torch.eye(self.size))
@@ -50,17 +61,10 @@ class PoseFlow(PosePrior):
 
         layers = []
         for index in range(spec.couplings):
-            # Whitened features come in order of variance: the main ones split in two, and each half predicts the rest.
-            place = torch.arange(self.size)
-            changed = (place >= 96) | ((place >> index // 2 % 3) % 2 == index % 2)
-            layers += [transforms.AffineCouplingTransform(changed.int(), conditioner), transforms.ActNorm(self.size)]
+            layers.append(transforms.AffineCouplingTransform(_changed_features(self.size, index).int(), conditioner))
+            layers.append(transforms.ActNorm(self.size))
         # Named as in nflows' `Flow`, whose import would load matplotlib's pyplot into every fit.
         self.flow: Any = nn.ModuleDict({"_transform": transforms.CompositeTransform(layers)})
-        self._layers = tuple(layers)
-
-    @cached_property
-    def _frozen(self) -> FrozenFlow:
-        return FrozenFlow(self.mean, self.whitening, self._layers)
 
     def _log_density(self, white: Float[Tensor, "batch features"]) -> Float[Tensor, " batch"]:
         noise, log_determinant = self.flow["_transform"](white)
@@ -69,8 +73,10 @@ class PoseFlow(PosePrior):
     def _features(self, rotations: Poses) -> Float[Tensor, "batch features"]:
         """The paper's q: local rotations, joint positions and global rotations, on the mean body facing forward."""
         forward = torch.eye(3, device=rotations.device).expand(len(rotations), 1, 3, 3)
-        positions, turned = self.target.kinematics(self.rest_joints, torch.cat([forward, rotations[:, 1:]], 1))
-        return torch.cat([to_6d(rotations), positions / self._unit, to_6d(turned)], -1)[:, 1:].flatten(1)
+        facing_forward = torch.cat([forward, rotations[:, 1:]], 1)
+        positions, rotations_global = self.target.kinematics(self.rest_joints, facing_forward)
+        by_joint = torch.cat([to_6d(rotations), positions / self._unit, to_6d(rotations_global)], -1)
+        return by_joint[:, 1:].flatten(1)
 
     def prepare(self, rotations: Poses, blur: float) -> None:
         features = self._features(rotations)
@@ -86,16 +92,12 @@ class PoseFlow(PosePrior):
         return {name: -(density + self.log_determinant).mean() for name, density in densities.items()}
 
     def energy(self, rotations: Poses) -> Float[Tensor, " batch"]:
-        features = self._features(rotations)
-        if self._layers[-1].shift.requires_grad or not features.is_cpu:
-            surprise = -self._log_density((features - self.mean) @ self.whitening)
-        else:
-            surprise = self._frozen(features)
-        return (surprise - self.log_determinant) / _REDUNDANCY
+        white = (self._features(rotations) - self.mean) @ self.whitening
+        return -(self._log_density(white) + self.log_determinant) / _REDUNDANCY
 
     def decode(self, noise: Float[Tensor, "batch features"]) -> Poses:
-        """The poses for draws from a standard normal, with the root unturned."""
-        white = self.flow["_transform"].inverse(noise)[0]
+        """The poses for draws from a standard normal, with no rotation at the root."""
+        white, _ = self.flow["_transform"].inverse(noise)
         # The whitening's columns are orthogonal.
         features = self.mean + white @ (self.whitening / self.whitening.square().sum(0)).T
         rotations = from_6d(features.unflatten(1, (len(self.target.joints) - 1, -1))[..., :6])

@@ -1,4 +1,4 @@
-"""How the command's process starts and ends."""
+"""How the command's process starts."""
 
 import subprocess
 import sys
@@ -6,50 +6,26 @@ from pathlib import Path
 
 import pytest
 
-ENDING = """
-import atexit, sys
-from fit.process import run_and_leave
-
-def run():
-    atexit.register(print, "tidied")
-    print("worked")
-    if int(sys.argv[1]):
-        sys.exit(int(sys.argv[1]))
-
-run_and_leave(run)
-"""
 STARTING = """
-import sys
+import gc, sys
 from fit.process import loading_libraries
 
+if sys.argv[1] == "guest":
+    sys.modules["torch"] = sys  # As if a caller had loaded it.
+frozen_before = gc.get_freeze_count()
 with loading_libraries():
-    import fit.pipeline, roma, torch
-    from fit.solver.stages import _Lbfgs
-turn = torch.zeros(3, requires_grad=True)
-wanted = roma.special_procrustes(2 * roma.rotvec_to_rotmat(torch.tensor([0.5, 0, 0])))
-
-def energy():
-    value = (roma.rotvec_to_rotmat(turn) - wanted).square().sum()
-    [turn.grad] = torch.autograd.grad(value, turn)
-    return value.detach()
-
-_Lbfgs([turn], line_search_fn="strong_wolfe").step(energy)
-print(round(turn[0].item(), 2), "torch._dynamo" in sys.modules, torch._dynamo.__name__)
+    print(gc.isenabled())
+print(gc.isenabled(), gc.get_freeze_count() > frozen_before)
 """
 
 
-def python(*arguments):
-    return subprocess.run(
-        [sys.executable, "-c", *arguments], cwd=Path(__file__).parents[2], capture_output=True, text=True
-    )
+def started(role):
+    """Whether garbage is collected while libraries load and afterwards, and whether what was loaded is exempt."""
+    command = [sys.executable, "-c", STARTING, role]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, check=True)
+    return [word == "True" for word in done.stdout.split()]
 
 
-@pytest.mark.parametrize("status", [0, 3])
-def test_a_quick_end_keeps_the_output_the_tidying_and_the_status(status):
-    done = python(ENDING, str(status))
-    assert (done.returncode, done.stdout.split()) == (status, ["worked", "tidied"])
-
-
-def test_solving_leaves_the_compiler_unloaded_and_still_there():
-    done = python(STARTING)
-    assert done.stdout.split() == ["0.5", "False", "torch._dynamo"], done.stderr
+@pytest.mark.parametrize(("role", "expected"), [("owner", [False, True, True]), ("guest", [True, True, False])])
+def test_garbage_collection_pauses_for_loading_only_in_our_own_process(role, expected):
+    assert started(role) == expected
