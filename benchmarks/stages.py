@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fit import cli
-from fit.process import loading_libraries, run_and_leave
+from fit.process import loading_libraries
 
 _STAGES = {"observe": "networks", "capture": "solver", "write_overlay": "overlay", "write_exports": "exports"}
 
@@ -33,4 +33,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    run_and_leave(main)
+    main()

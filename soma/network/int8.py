@@ -1,10 +1,11 @@
 """Frozen DINOv2-S with 8-bit matrices, in ONNX Runtime: a twin of timm's model for a CPU.
 
-It takes 0.45 to 0.55 of PyTorch's time (`benchmarks/fast_path.py`), and the backbone is most of a network's cost.
+It takes a half to a fifth of PyTorch's time, depending on the processor (`benchmarks/fast_path.py`), and the backbone
+is most of a network's cost.
 
-Its graph is written by hand. `torch.onnx.export` followed by ONNX Runtime's `quantize_dynamic` runs no faster, and rounds
-the weights to other values. That moves the features as far as 8 bits do in the first place, and the shipped heads were
-trained on these.
+Its graph is written by hand. `torch.onnx.export` followed by ONNX Runtime's `quantize_dynamic` runs no faster, and
+rounds the weights to other values. That moves the features as far as 8 bits do in the first place, and the shipped
+heads were trained on these.
 """
 
 from collections.abc import Sequence

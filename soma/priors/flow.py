@@ -29,7 +29,7 @@ def _log_normal(values: Float[Tensor, "batch features"]) -> Float[Tensor, " batc
 def _changed_features(size: int, coupling: int) -> Bool[Tensor, " features"]:
     """Those that a coupling transforms: half of the main features, and all the others. The rest condition it.
 
-    One bit of a feature's index splits the main ones. A pair of couplings takes both halves, and the next pair another bit.
+    One bit of a feature's index splits the main ones. Two couplings take a half each, and the next two another bit.
     """
     indices = torch.arange(size)
     pair, half = divmod(coupling, 2)
