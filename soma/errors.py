@@ -10,6 +10,7 @@ class InputError(Exception):
 
 
 def described(error: InputError | OSError) -> str:
+    """One line for the user."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror or ' '.join(map(str, error.args))}"
     return str(error)
@@ -29,6 +30,7 @@ def reported() -> Iterator[None]:
 
 @contextmanager
 def needs_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import into advice on which extra to install."""
     try:
         yield
     except ModuleNotFoundError as error:

@@ -18,8 +18,10 @@ from soma.body.skeleton import JOINT_COUNT
 from soma.runtime.storage import SHIPPED, read_arrays
 
 MODEL_VERSION = 2  # Version 1 is this model with the skeleton's coefficients at zero.
-MODEL_FILE, MODEL_FILE_VERSION = "soma.npz", 1
-SKELETON_FILE, SKELETON_FILE_VERSION = "skeleton.npz", 1
+MODEL_FILE = "soma.npz"
+MODEL_FILE_VERSION = 1
+SKELETON_FILE = "skeleton.npz"
+SKELETON_FILE_VERSION = 1
 
 # An identity is a shape, which is the body's, the face's and the hands' coefficients in a row, and then the skeleton's.
 SHAPE_PARTS = {"body_identity": slice(0, 40), "face_identity": slice(40, 104), "hand_identity": slice(104, 113)}
@@ -31,15 +33,15 @@ EXPRESSION_SIZE = len(EXPRESSION_NAMES)
 
 
 class Region(IntEnum):
-    """What a vertex belongs to. CAVITY is skin inside the mouth, nose and eyelids; HELPER only carries clothes."""
+    """What a vertex belongs to."""
 
     SKIN = 0
-    CAVITY = 1
+    CAVITY = 1  # Skin inside the mouth, the nose and the eyelids.
     TONGUE = 2
     EYE = 3
     TEETH = 4
     GUMS = 5
-    HELPER = 6
+    HELPER = 6  # It only carries clothes.
 
 
 def with_skeleton(arrays: dict[str, np.ndarray], skeleton: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -98,8 +100,10 @@ class Parameters:
             expression = self.translation.new_zeros(*self.translation.shape[:-1], EXPRESSION_SIZE)
         identity = _padded(self.identity, IDENTITY_SIZE)
         tensors = {name: identity[..., part] for name, part in IDENTITY_PARTS.items()}
-        tensors |= {"pose": roma.rotmat_to_rotvec(self.rotations), "translation": self.translation}
-        return {name: value.detach().cpu().numpy() for name, value in (tensors | {"expression": expression}).items()}
+        tensors["pose"] = roma.rotmat_to_rotvec(self.rotations)
+        tensors["translation"] = self.translation
+        tensors["expression"] = expression
+        return {name: value.detach().cpu().numpy() for name, value in tensors.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Parameters":
@@ -113,7 +117,7 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Posed:
-    """Positions in the world, and each joint's global rotation."""
+    """A posed body: positions in the world, and each joint's global rotation."""
 
     vertices: Float[Tensor, "*batch vertices 3"]
     joints: Float[Tensor, "*batch 54 3"]
@@ -135,14 +139,14 @@ class Soma(nn.Module):
     def __init__(self, arrays: dict[str, np.ndarray], vertices: Int[np.ndarray, " vertices"]) -> None:
         """`vertices` are distinct indices into the arrays of a model file."""
         super().__init__()
-        place = np.full(len(arrays["template"]), -1)
-        place[vertices] = np.arange(len(vertices))
+        own_index = np.full(len(arrays["template"]), -1)
+        own_index[vertices] = np.arange(len(vertices))
         # Correctives are sparse: one 9 x 3 block for each vertex near a joint, sorted by joint.
-        kept = place[arrays["corrective_vertices"]] >= 0
+        kept = own_index[arrays["corrective_vertices"]] >= 0
         self._corrective_counts = np.bincount(arrays["corrective_joints"][kept], minlength=JOINT_COUNT).tolist()
-        corrected = torch.as_tensor(place[arrays["corrective_vertices"][kept]])
+        corrected = torch.as_tensor(own_index[arrays["corrective_vertices"][kept]])
         self.register_buffer("corrective_vertices", corrected, persistent=False)
-        for name, array in {
+        buffers = {
             "template": arrays["template"][vertices],
             "identity_basis": arrays["identity_basis"].take(vertices, 1),
             "expression_basis": arrays["expression_basis"].take(vertices, 1),
@@ -150,14 +154,17 @@ class Soma(nn.Module):
             "joint_template": arrays["joint_template"],
             "joint_regressor": arrays["joint_regressor"],
             "corrective_offsets": arrays["corrective_offsets"][:, kept],
-        }.items():
+        }
+        for name, array in buffers.items():
             self.register_buffer(name, torch.tensor(np.ascontiguousarray(array), dtype=torch.float32), persistent=False)
 
     @classmethod
     def load(cls, vertices: Int[np.ndarray, " vertices"] | None = None) -> "Soma":
         """The shipped model: its whole mesh, or only the given vertices."""
         arrays = model_arrays()
-        return cls(arrays, np.flatnonzero(arrays["regions"] != Region.HELPER) if vertices is None else vertices)
+        if vertices is None:
+            vertices = np.flatnonzero(arrays["regions"] != Region.HELPER)
+        return cls(arrays, vertices)
 
     def rest_joints(self, identity: Float[Tensor, "*batch identity"]) -> Float[Tensor, "*batch 54 3"]:
         """Equation 11. Coefficients left off the end of `identity` count as zero."""
@@ -171,22 +178,26 @@ class Soma(nn.Module):
         if parameters.expression is not None:
             rest = rest + _blend(parameters.expression, self.expression_basis)
         rest_joints = self.rest_joints(parameters.identity)
-        joints, turned = forward_kinematics(rest_joints, parameters.rotations)
+        joints, rotations_world = forward_kinematics(rest_joints, parameters.rotations)
         joints = joints + parameters.translation[..., None, :]
-        shifts = joints - (turned * rest_joints[..., None, :]).sum(-1)
-        # Vertices lie along the last axis here, so that the elementwise work is vectorised.
-        columns = torch.cat([turned.mT, shifts[..., None, :]], -2).flatten(-2).mT.contiguous() @ self.skin_weights.T
-        x, y, z, shift = columns.unflatten(-2, (4, 3)).unbind(-3)
-        rest_x, rest_y, rest_z = rest.mT.contiguous().split(1, -2)
-        return Posed((shift + x * rest_x + y * rest_y + z * rest_z).mT, joints, turned)
+        translations = joints - (rotations_world * rest_joints[..., None, :]).sum(-1)
+        return Posed(self._skinned(rest, rotations_world, translations), joints, rotations_world)
+
+    def _skinned(self, rest: Tensor, rotations: Tensor, translations: Tensor) -> Float[Tensor, "*batch vertices 3"]:
+        """Linear blend skinning, by each joint's transform. Inside, vertices lie along the last axis, for speed."""
+        by_joint = torch.cat([rotations.mT, translations[..., None, :]], -2).flatten(-2).mT.contiguous()
+        by_vertex = by_joint @ self.skin_weights.T
+        x_axis, y_axis, z_axis, translation = by_vertex.unflatten(-2, (4, 3)).unbind(-3)
+        x, y, z = rest.mT.contiguous().split(1, -2)
+        return (translation + x_axis * x + y_axis * y + z_axis * z).mT
 
     def _correctives(self, rotations: Float[Tensor, "*batch 54 3 3"]) -> Float[Tensor, "*batch vertices 3"]:
         features = (rotations - torch.eye(3, dtype=rotations.dtype, device=rotations.device)).flatten(-2).unbind(-2)
         blocks = self.corrective_offsets.split(self._corrective_counts, 1)
         offsets = torch.cat([feature @ block.flatten(1) for feature, block in zip(features, blocks, strict=True)], -1)
-        slots = (3 * self.corrective_vertices[:, None] + torch.arange(3, device=rotations.device)).flatten()
+        indices = (3 * self.corrective_vertices[:, None] + torch.arange(3, device=rotations.device)).flatten()
         total = offsets.new_zeros(*rotations.shape[:-3], self.template.numel())
-        return total.index_add(-1, slots, offsets).unflatten(-1, (-1, 3))
+        return total.index_add(-1, indices, offsets).unflatten(-1, (-1, 3))
 
 
 def _blend(coefficients: Tensor, basis: Tensor) -> Tensor:

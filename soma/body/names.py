@@ -43,14 +43,23 @@ KEYPOINT_NAMES = (
 KEYPOINT = {name: index for index, name in enumerate(KEYPOINT_NAMES)}
 
 
+# iBUG's points on the right of the face, each with its twin on the left. They carry no side in their names.
+_FACE_TWINS = {
+    "jaw": {0: 16, 1: 15, 2: 14, 3: 13, 4: 12, 5: 11, 6: 10, 7: 9},
+    "brows": {17: 26, 18: 25, 19: 24, 20: 23, 21: 22},
+    "nostrils": {31: 35, 32: 34},
+    "eyes": {36: 45, 37: 44, 38: 43, 39: 42, 40: 47, 41: 46},
+    "outer lips": {48: 54, 49: 53, 50: 52, 59: 55, 58: 56},
+    "inner lips": {60: 64, 61: 63, 67: 65},
+}
+
+
 def _keypoint_mirror() -> list[int]:
-    """Face points carry no side in their names. Each run of iBUG's numbering mirrors onto a run read backward."""
     order = mirror_order(KEYPOINT_NAMES)
-    runs = [(0, 16), (17, 26), (31, 35), (36, 45, 4), (40, 47, 2), (48, 54), (55, 59), (60, 64), (65, 67)]
-    for first, last, *pairs in runs:
-        for step in range(pairs[0] if pairs else (last - first + 1) // 2):
-            one, other = KEYPOINT[f"face_{first + step}"], KEYPOINT[f"face_{last - step}"]
-            order[one], order[other] = other, one
+    for twins in _FACE_TWINS.values():
+        for right, left in twins.items():
+            order[KEYPOINT[f"face_{right}"]] = KEYPOINT[f"face_{left}"]
+            order[KEYPOINT[f"face_{left}"]] = KEYPOINT[f"face_{right}"]
     return order
 
 

@@ -60,6 +60,7 @@ def other_side(name: str) -> str:
 
 
 def mirror_order(names: Sequence[str]) -> list[int]:
+    """For each name, the index of its other side's."""
     return [names.index(other_side(name)) for name in names]
 
 

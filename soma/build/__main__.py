@@ -47,12 +47,14 @@ def build(out: Path, people: int, survey_folder: Path | None) -> None:
     survey = read_survey(survey_folder, Anthropometer(model_arrays()).names) if survey_folder else None
     out.mkdir(parents=True, exist_ok=True)
     source = Source()
-    surface, rig = Surface(source), FullRig(source)
+    surface = Surface(source)
+    rig = FullRig(source)
     bone_weights = rig.bone_weights[surface.anchors]
     skin_weights = rig.joint_weights(bone_weights)
     population = sample_population(source, surface, rig, people, seed=0)
     mean, basis, identities = identity_bases(population, surface, skin_weights)
-    template, joints = mean[:-JOINT_COUNT], set_back(mean[-JOINT_COUNT:])
+    template = mean[:-JOINT_COUNT]
+    joints = set_back(mean[-JOINT_COUNT:])
     landmarks = landmark_arrays(surface, template, skin_weights)
     bone_weights = knuckle_weights(rig, bone_weights, template, joints)
     skin_weights = rig.joint_weights(bone_weights)

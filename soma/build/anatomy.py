@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import torch
 from jaxtyping import Float
@@ -16,28 +17,83 @@ _LEFT_EYE_HELPER = slice(14598, 14670)
 _EYE_SEGMENTS = 32
 # The eyeball's profile from the front backward, as (distance from the axis, depth) in helper radii.
 _CORNEA = ((0.08, 1.055), (0.16, 1.045), (0.25, 1.022), (0.34, 0.985))
-_LIMBUS_ANGLE, _EYE_RADIUS = math.radians(24), 1.025
+_CORNEA_APEX = 1.058
+_LIMBUS_ANGLE = math.radians(24)
+_EYE_RADIUS = 1.025
 _SCLERA_DEGREES = (27, 35, 45, 57, 70, 85, 105, 130, 160)
 
-# The left half of each teeth helper, from the middle backward: biting edge, gum line, root line, inner gum line.
-_JAWS = (
-    (
-        (15069, 15086, 15071, 15070, 15085, 15078, 15077, 15076, 15080),
-        (15079, 15075, 15074, 15073, 15072, 15084, 15083, 15082, 15081),
-        (15061, 15060, 15062, 15063, 15064, 15065, 15066, 15067, 15068),
-        (15087, 15095, 15089, 15088, 15094, 15092, 15091, 15090, 15093),
-    ),
-    (
-        (15010, 15001, 15002, 15003, 15004, 15005, 15006, 15007, 15008),
-        (15012, 15013, 15014, 15015, 15011, 15016, 15017, 15018, 15009),
-        (14993, 14992, 14994, 14995, 14996, 14997, 14998, 14999, 15000),
-        (15027, 15019, 15020, 15021, 15022, 15023, 15024, 15025, 15026),
-    ),
+
+@dataclass(frozen=True)
+class _Jaw:
+    """The left half of a teeth helper, as four rows of vertices from the middle backward, and the teeth on it."""
+
+    biting_edge: tuple[int, ...]
+    gum_line: tuple[int, ...]
+    root_line: tuple[int, ...]
+    inner_gum_line: tuple[int, ...]
+    tooth_edges: tuple[float, ...]  # Where teeth meet, in the helper's columns.
+    tooth_height: float
+    inward_at_bite: float  # The upper teeth close in front of the lower ones.
+
+
+_UPPER_JAW = _Jaw(
+    biting_edge=(15069, 15086, 15071, 15070, 15085, 15078, 15077, 15076, 15080),
+    gum_line=(15079, 15075, 15074, 15073, 15072, 15084, 15083, 15082, 15081),
+    root_line=(15061, 15060, 15062, 15063, 15064, 15065, 15066, 15067, 15068),
+    inner_gum_line=(15087, 15095, 15089, 15088, 15094, 15092, 15091, 15090, 15093),
+    tooth_edges=(0, 0.95, 1.8, 2.8, 3.7, 4.6, 6.2, 7.7),
+    tooth_height=1.08,
+    inward_at_bite=-0.12,
 )
-# Where teeth meet, in the helper's columns. Lower incisors are narrower than upper ones.
-_TOOTH_EDGES = ((0, 0.95, 1.8, 2.8, 3.7, 4.6, 6.2, 7.7), (0, 0.62, 1.26, 2.0, 2.9, 3.85, 5.3, 7.0))
-_TOOTH_HEIGHT = (1.08, 1.0)
+_LOWER_JAW = _Jaw(
+    biting_edge=(15010, 15001, 15002, 15003, 15004, 15005, 15006, 15007, 15008),
+    gum_line=(15012, 15013, 15014, 15015, 15011, 15016, 15017, 15018, 15009),
+    root_line=(14993, 14992, 14994, 14995, 14996, 14997, 14998, 14999, 15000),
+    inner_gum_line=(15027, 15019, 15020, 15021, 15022, 15023, 15024, 15025, 15026),
+    tooth_edges=(0, 0.62, 1.26, 2.0, 2.9, 3.85, 5.3, 7.0),  # Its incisors are narrower.
+    tooth_height=1.0,
+    inward_at_bite=0.0,
+)
+
+
+class _Tooth(NamedTuple):
+    """What sets one kind of tooth apart."""
+
+    depth_at_bite: float
+    tip_height: float = 1.0
+    has_landmark: bool = False
+
+
+_TEETH = (  # From the middle backward.
+    _Tooth(depth_at_bite=0.2, has_landmark=True),
+    _Tooth(depth_at_bite=0.2, has_landmark=True),
+    _Tooth(depth_at_bite=0.3, has_landmark=True, tip_height=1.08),  # The canine.
+    _Tooth(depth_at_bite=0.65),
+    _Tooth(depth_at_bite=0.7),
+    _Tooth(depth_at_bite=0.85),
+    _Tooth(depth_at_bite=0.85),
+)
+
+
+class _Ring(NamedTuple):
+    """A level section of a tooth. It is never less deep than the tooth is at the bite."""
+
+    up: float
+    width: float
+    depth: float
+
+
+_TOOTH_RINGS = (
+    _Ring(up=-0.1, width=0.72, depth=0.85),
+    _Ring(up=0.4, width=0.96, depth=0.8),
+    _Ring(up=0.88, width=0.99, depth=0),
+    _Ring(up=1.0, width=0.8, depth=0),
+)
+# A ring's corners, as (along the jaw, inward), in its width and its depth.
 _TOOTH_OUTLINE = ((0.5, 0), (0.88, 0.03), (1, 0.4), (0.85, 0.95), (0.5, 1), (0.15, 0.95), (0, 0.4), (0.12, 0.03))
+# The gum rises between teeth and recedes over each.
+_GUM_BETWEEN_TEETH = 0.36
+_GUM_OVER_TOOTH = 0.08
 
 
 @dataclass
@@ -71,11 +127,11 @@ def grow(source: Source, cage: Float[Tensor, "19158 3"]) -> Mesh:
     """The geometry for one body. It is linear in `cage`, so that shapes and expressions carry over."""
     mesh = Mesh()
     _eyeball(mesh, source.base[_LEFT_EYE_HELPER], cage[_LEFT_EYE_HELPER])
-    for jaw, rows in enumerate(_JAWS):
-        before = len(mesh.quads)
-        _jaw(mesh, cage[torch.tensor(rows)], rows[0][0], _TOOTH_EDGES[jaw], _TOOTH_HEIGHT[jaw])
-        if jaw == 1:  # Built upward instead of downward, so inside out.
-            mesh.quads[before:] = [(d, c, b, a) for a, b, c, d in mesh.quads[before:]]
+    _jaw(mesh, cage, _UPPER_JAW)
+    first_lower = len(mesh.quads)
+    _jaw(mesh, cage, _LOWER_JAW)
+    # The lower jaw is built upward instead of downward, and so inside out.
+    mesh.quads[first_lower:] = [(d, c, b, a) for a, b, c, d in mesh.quads[first_lower:]]
     return mesh
 
 
@@ -97,42 +153,56 @@ def _eyeball(mesh: Mesh, base: Tensor, helper: Tensor) -> None:
     loops = [ring + ring[:1] for ring in rings]
     for one, other in itertools.pairwise(loops):
         mesh.join(one, other)
-    mesh.cap(add(torch.tensor([[0, 0, 1.058]]))[0], loops[0])
-    mesh.cap(add(torch.tensor([[0, 0, -_EYE_RADIUS]]))[0], loops[-1][::-1])
+    [front] = add(torch.tensor([[0, 0, _CORNEA_APEX]]))
+    mesh.cap(front, loops[0])
+    [back] = add(torch.tensor([[0, 0, -_EYE_RADIUS]]))
+    mesh.cap(back, loops[-1][::-1])
 
 
-def _jaw(mesh: Mesh, rows: Tensor, anchor: int, edges: tuple[float, ...], height: float) -> None:
-    def place(column: float, inward: float, up: float) -> Tensor:
+def _jaw(mesh: Mesh, cage: Tensor, jaw: _Jaw) -> None:
+    rows = cage[torch.tensor([jaw.biting_edge, jaw.gum_line, jaw.root_line, jaw.inner_gum_line])]
+    anchor = jaw.biting_edge[0]
+
+    def point(column: float, inward: float, up: float) -> Tensor:
         """`inward` runs from the outer to the inner gum line, and `up` from the root (-1) past it to the bite (1)."""
         index = min(int(column), rows.shape[1] - 2)
         edge, gum, root, inner = torch.lerp(rows[:, index], rows[:, index + 1], column - index)
         return gum + inward * (inner - gum) + (up * (edge - gum) if up > 0 else up * (gum - root))
 
-    for tooth, (start, end) in enumerate(itertools.pairwise(edges)):
-        depth_at_bite = (0.2, 0.2, 0.3, 0.65, 0.7, 0.85, 0.85)[tooth]
-        proud = -0.12 * (height > 1)  # The upper teeth close in front of the lower ones.
+    for tooth, (start, end) in zip(_TEETH, itertools.pairwise(jaw.tooth_edges), strict=True):
         loops = []
-        for up, width, depth in ((-0.1, 0.72, 0.85), (0.4, 0.96, 0.8), (0.88, 0.99, 0), (1.0, 0.8, 0)):
-            depth = max(depth, depth_at_bite)
+        for ring in _TOOTH_RINGS:
+            depth = max(ring.depth, tooth.depth_at_bite)
             outline = [
-                place(start + (end - start) * (0.5 + width * (u - 0.5)), proud * max(up, 0) + v * depth, up * height)
-                for u, v in _TOOTH_OUTLINE
+                point(
+                    column=start + (end - start) * (0.5 + ring.width * (along - 0.5)),
+                    inward=jaw.inward_at_bite * max(ring.up, 0) + inward * depth,
+                    up=ring.up * jaw.tooth_height,
+                )
+                for along, inward in _TOOTH_OUTLINE
             ]
-            ring = mesh.add(torch.stack(outline), Region.TEETH, anchor)
-            loops.append(ring + ring[:1])
+            corners = mesh.add(torch.stack(outline), Region.TEETH, anchor)
+            loops.append(corners + corners[:1])
         for one, other in itertools.pairwise(loops):
             mesh.join(one, other)
-        tip = place((start + end) / 2, proud + depth_at_bite / 2, height * (1.08 if tooth == 2 else 1.0))
-        mesh.cap(mesh.add(tip[None], Region.TEETH, anchor)[0], loops[-1][::-1])
-        if tooth < 3:
+        apex = point(
+            column=(start + end) / 2,
+            inward=jaw.inward_at_bite + tooth.depth_at_bite / 2,
+            up=jaw.tooth_height * tooth.tip_height,
+        )
+        [tip] = mesh.add(apex[None], Region.TEETH, anchor)
+        mesh.cap(tip, loops[-1][::-1])
+        if tooth.has_landmark:
             mesh.tooth_tips.append(loops[-1][0])
 
-    # The gum rises between teeth and recedes over each.
-    columns = [(start + step * (end - start) / 2, step) for start, end in itertools.pairwise(edges) for step in (0, 1)]
+    def gum_section(column: float, height: float) -> list[int]:
+        outline = [(0, -1), (-0.1, -0.3), (-0.03, height), (0.95, height), (1.1, -0.4)]
+        return mesh.add(torch.stack([point(column, inward, up) for inward, up in outline]), Region.GUMS, anchor)
+
     sections = []
-    for column, over_tooth in [*columns, (edges[-1], 0)]:
-        line = 0.08 if over_tooth else 0.36
-        section = [(0, -1), (-0.1, -0.3), (-0.03, line), (0.95, line), (1.1, -0.4)]
-        sections.append(mesh.add(torch.stack([place(column, *at) for at in section]), Region.GUMS, anchor))
+    for start, end in itertools.pairwise(jaw.tooth_edges):
+        sections.append(gum_section(start, _GUM_BETWEEN_TEETH))
+        sections.append(gum_section(start + (end - start) / 2, _GUM_OVER_TOOTH))
+    sections.append(gum_section(jaw.tooth_edges[-1], _GUM_BETWEEN_TEETH))
     for one, other in itertools.pairwise(sections):
         mesh.join(other, one)

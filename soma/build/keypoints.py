@@ -13,7 +13,8 @@ from soma.build.surface import Surface
 from soma.model import Posed, Region
 
 _MOST_VERTICES = 8
-Mix = dict[int, float]
+_JOINT_CANDIDATES = 120  # The nearest vertices, from which a joint's centre is mixed.
+Mix = dict[int, float]  # A weight for each vertex.
 # Trackers put the thumb's base in the ball of the thumb, and the rig's joint is deeper. This is the way from one to the
 # other in the wrist's frame, in metres: the mean over recordings by WebXR and by MediaPipe, which agree within 6 mm.
 _TO_THUMB_BASE = (0.0055, -0.0135, 0.003)
@@ -21,18 +22,30 @@ _TO_THUMB_BASE = (0.0055, -0.0135, 0.003)
 # iBUG's 68 points on the middle and the left of the base mesh, in millimetres. The jaw line is nearest to its points,
 # and the others are what a ray from the front meets. Brows and nose are spaced as in the published mean of 300-W.
 _JAW_LINE = {
-    **{8: (0, 618, 141), 9: (17, 620, 134), 10: (31, 626, 118), 11: (43, 636, 102), 12: (53, 650, 89)},
-    **{13: (61, 667, 82), 14: (66, 685, 78), 15: (69, 703, 76), 16: (71, 722, 76)},
+    8: (0, 618, 141),
+    9: (17, 620, 134),
+    10: (31, 626, 118),
+    11: (43, 636, 102),
+    12: (53, 650, 89),
+    13: (61, 667, 82),
+    14: (66, 685, 78),
+    15: (69, 703, 76),
+    16: (71, 722, 76),
 }
-_FROM_THE_FRONT = {
-    **{22: (12.5, 745.5), 23: (25, 750), 24: (37, 751.5), 25: (48.5, 748.5), 26: (57.5, 741.5)},
-    **{27: (0, 733), 28: (0, 721), 29: (0, 709), 30: (0, 696.5), 33: (0, 680), 34: (7, 682), 35: (13.5, 684.5)},
-    **{51: (0, 667.5), 52: (6.5, 668.5), 53: (15.5, 666), 55: (16, 654), 56: (7.5, 650), 57: (0, 649.5)},
-}
+_BROW = {22: (12.5, 745.5), 23: (25, 750), 24: (37, 751.5), 25: (48.5, 748.5), 26: (57.5, 741.5)}
+_NOSE = {27: (0, 733), 28: (0, 721), 29: (0, 709), 30: (0, 696.5), 33: (0, 680), 34: (7, 682), 35: (13.5, 684.5)}
+_OUTER_LIPS = {51: (0, 667.5), 52: (6.5, 668.5), 53: (15.5, 666), 55: (16, 654), 56: (7.5, 650), 57: (0, 649.5)}
+_FROM_THE_FRONT = {**_BROW, **_NOSE, **_OUTER_LIPS}
 # Lid and lip margins fold too tightly for that, and are given as MakeHuman's vertices.
 _ON_MARGINS = {
-    **{42: (11486, 11489), 43: (11483,), 44: (11466, 11467), 45: (11472,), 46: (11478, 11477), 47: (11480,)},
-    **{54: (7188,), 64: (7176, 7198)},
+    42: (11486, 11489),
+    43: (11483,),
+    44: (11466, 11467),
+    45: (11472,),
+    46: (11478, 11477),
+    47: (11480,),
+    54: (7188,),
+    64: (7176, 7198),
 }
 _INSIDE_MARGINS = {62: (468,), 63: (7218,), 65: (7243, 7237), 66: (494,)}
 
@@ -44,8 +57,10 @@ def _convex(samples: Tensor, target: Tensor, candidates: Tensor) -> Mix:
     wanted = np.append(np.zeros(len(columns)), 10.0)
     kept = np.arange(len(candidates))
     while True:
-        weights = nnls(system[:, kept], wanted, maxiter=10000)[0]
-        kept, weights = kept[weights > 1e-4], weights[weights > 1e-4]
+        weights, _ = nnls(system[:, kept], wanted, maxiter=10000)
+        used = weights > 1e-4
+        kept = kept[used]
+        weights = weights[used]
         if len(kept) <= _MOST_VERTICES:
             return dict(zip(candidates[kept].tolist(), (weights / weights.sum()).tolist(), strict=True))
         kept = np.delete(kept, weights.argmin())
@@ -66,8 +81,8 @@ def _face(surface: Surface) -> dict[str, Mix]:
 
     def inside(vertex: int) -> int:
         """The neighbour on the next edge loop into the mouth."""
-        rows, places = (surface.quads == vertex).nonzero().T
-        neighbours = torch.cat([surface.quads[rows, (places + step) % 4] for step in (1, 3)])
+        rows, columns = (surface.quads == vertex).nonzero().T
+        neighbours = torch.cat([surface.quads[rows, (columns + step) % 4] for step in (1, 3)])
         return int(neighbours[surface.regions[neighbours] == Region.CAVITY][0])
 
     mixes = {index: mix((points - torch.tensor(at)).norm(dim=1).argmin()) for index, at in _JAW_LINE.items()}
@@ -83,17 +98,19 @@ def _left_hand(surface: Surface, rest: Posed, samples: Posed, skin_weights: Tens
     skin = surface.regions == Region.SKIN
 
     def centre(joint: int) -> Mix:
-        offset = torch.tensor(_TO_THUMB_BASE) * (joint == JOINT["left_thumb1"])
-        nearest = ((rest.vertices - rest.joints[joint] - offset).norm(dim=1) + ~skin).argsort()[:120]
+        offset = torch.tensor(_TO_THUMB_BASE) if joint == JOINT["left_thumb1"] else torch.zeros(3)
+        distances = (rest.vertices - rest.joints[joint] - offset).norm(dim=1)
+        nearest = torch.where(skin, distances, torch.inf).argsort()[:_JOINT_CANDIDATES]
         target = samples.joints[:, joint] + samples.joint_rotations[:, JOINT["left_wrist"]] @ offset
         return _convex(samples.vertices, target, nearest)
 
     mixes = [centre(JOINT["left_wrist"])]
     for finger in ("thumb", "index", "middle", "ring", "pinky"):
-        joints = [JOINT[f"left_{finger}{n}"] for n in (1, 2, 3)]
-        reach = rest.vertices @ (rest.joints[joints[2]] - rest.joints[joints[1]])
-        tip = (reach + (skin & (skin_weights[:, joints[2]] > 0.5))).argsort(descending=True)[:_MOST_VERTICES]
-        mixes += [*map(centre, joints), dict.fromkeys(tip.tolist(), 1 / len(tip))]
+        base, middle, last = (JOINT[f"left_{finger}{n}"] for n in (1, 2, 3))
+        reach = rest.vertices @ (rest.joints[last] - rest.joints[middle])
+        on_last_bone = skin & (skin_weights[:, last] > 0.5)
+        tip = torch.where(on_last_bone, reach, -torch.inf).argsort(descending=True)[:_MOST_VERTICES]
+        mixes += [centre(base), centre(middle), centre(last), dict.fromkeys(tip.tolist(), 1 / len(tip))]
     return {f"left_hand_{index}": mix for index, mix in enumerate(mixes)}
 
 
@@ -111,15 +128,21 @@ def keypoint_arrays(
 
     vertices = np.zeros((len(KEYPOINT_NAMES), 2 * _MOST_VERTICES), np.int32)
     weights = np.zeros(vertices.shape, np.float32)
+
+    def store(keypoint: int, its_vertices: list[int], its_weights: list[float]) -> None:
+        """The rest of its row repeats the first vertex, with no weight."""
+        vertices[keypoint] = its_vertices[0]
+        vertices[keypoint, : len(its_vertices)] = its_vertices
+        weights[keypoint, : len(its_weights)] = its_weights
+
     for name, mix in mixes.items():
         index = KEYPOINT[name]
-        own, shares = list(mix), list(mix.values())
+        own = list(mix)
         mirrored = surface.mirror[own].tolist()
         if KEYPOINT_MIRROR[index] == index:
-            rows = {index: (own + mirrored, [share / 2 for share in shares] * 2)}
+            halves = [weight / 2 for weight in mix.values()]
+            store(index, own + mirrored, halves + halves)
         else:
-            rows = {index: (own, shares), KEYPOINT_MIRROR[index]: (mirrored, shares)}
-        for row, (some, their_weights) in rows.items():
-            vertices[row] = some + some[:1] * (vertices.shape[1] - len(some))
-            weights[row, : len(some)] = their_weights
+            store(index, own, list(mix.values()))
+            store(KEYPOINT_MIRROR[index], mirrored, list(mix.values()))
     return {"keypoint_vertices": vertices, "keypoint_weights": weights}

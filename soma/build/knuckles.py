@@ -15,17 +15,21 @@ from soma.build.rig import FullRig
 # does in WebXR's and MediaPipe's hands and in radiographs (Buryanov and Kotiuk, 2010).
 _FINGERS = {"index": 0.14, "middle": 0.115, "ring": 0.12, "pinky": 0.1}
 _THUMB = 0.42  # of its metacarpal's length, by which that bone grows toward the wrist
-_BEND_METRES, _REACH_METRES, _BETWEEN_METRES = 0.02, 0.026, 0.011
+_RAMP_METRES = 0.02  # The length over which the palm goes over to a finger.
+_REACH_METRES = 0.026  # How far from a finger's axis it does so.
+_BETWEEN_METRES = 0.011  # How softly neighbouring fingers divide it.
 
 
 def set_back(joints: Float[Tensor, "*batch 54 3"]) -> Float[Tensor, "*batch 54 3"]:
     """Linear, so that it serves the joints of a body and those of a basis."""
     moved = joints.clone()
     for side in SIDES:
-        pulls = [(f"{finger}1", "wrist", share) for finger, share in _FINGERS.items()]
-        for joint, toward, share in [*pulls, ("thumb1", "thumb2", -_THUMB)]:
-            own, other = JOINT[f"{side}_{joint}"], JOINT[f"{side}_{toward}"]
-            moved[..., own, :] = joints[..., own, :].lerp(joints[..., other, :], share)
+        wrist = joints[..., JOINT[f"{side}_wrist"], :]
+        for finger, fraction in _FINGERS.items():
+            knuckle = JOINT[f"{side}_{finger}1"]
+            moved[..., knuckle, :] = joints[..., knuckle, :].lerp(wrist, fraction)
+        thumb = JOINT[f"{side}_thumb1"]
+        moved[..., thumb, :] = joints[..., thumb, :].lerp(joints[..., JOINT[f"{side}_thumb2"], :], -_THUMB)
     return moved
 
 
@@ -38,11 +42,13 @@ def knuckle_weights(
     """The palm beyond each of the new knuckles, which are among `joints`, goes over to that finger."""
     weights = bone_weights.clone()
     for side in SIDES:
-        wrist, knuckles = JOINT[f"{side}_wrist"], [JOINT[f"{side}_{finger}1"] for finger in _FINGERS]
-        axes, offsets = normalize(joints[knuckles] - joints[wrist], dim=-1), vertices[:, None] - joints[knuckles]
+        wrist = JOINT[f"{side}_wrist"]
+        knuckles = [JOINT[f"{side}_{finger}1"] for finger in _FINGERS]
+        axes = normalize(joints[knuckles] - joints[wrist], dim=-1)
+        offsets = vertices[:, None] - joints[knuckles]
         along = (offsets * axes).sum(-1)
         aside = (offsets - along[..., None] * axes).norm(dim=-1)
-        ramp = (0.5 + along / _BEND_METRES).clamp(0, 1)
+        ramp = (0.5 + along / _RAMP_METRES).clamp(0, 1)
         nearest = (-((aside / _BETWEEN_METRES) ** 2)).softmax(1) * (-((aside / _REACH_METRES) ** 6)).exp()
         taken = weights[:, rig.bone_of(wrist), None] * nearest * ramp**2 * (3 - 2 * ramp)
         taken = torch.where(taken > 0.005, taken, 0)

@@ -17,18 +17,20 @@ from soma.model import SHAPE_SIZE, Parameters, Region, Soma, anatomical
 
 _X, _Y, _Z = range(3)
 _TAPE_ANGLES = torch.arange(12) * torch.pi / 12
-# Turns about the forward axis, in radians, that let the left arm hang and bring the heels together.
+# Rotations about the forward axis, in radians, that let the left arm hang and bring the heels together.
 _STANDING = {"collar": -0.26, "shoulder": -1.16, "hip": -0.08, "ankle": 0.08}
-_RELAXED_ARM, _RELAXED_FOREARM = 0.93, 0.95  # The survey has these girths only with the muscles flexed.
+# The survey has these girths only with the muscles flexed. Relaxed, they are this much of that.
+_RELAXED_ARM = 0.93
+_RELAXED_FOREARM = 0.95
 
 Points = Float[Tensor, "people points 3"]
 
 
 @dataclass(frozen=True)
 class _Measure:
-    """`points` holds the template's, and then their change with each shape coefficient."""
+    """One measure: the points that the instrument touches, and how a length is read from them."""
 
-    points: Float[Tensor, "terms points 3"]
+    points: Float[Tensor, "terms points 3"]  # The template's, and then their change with each shape coefficient.
     read: Callable[[Points], Float[Tensor, " people"]]
 
 
@@ -49,6 +51,11 @@ def standing_pose() -> Float[Tensor, "54 3 3"]:
     return rotations @ mirror_pose(rotations)
 
 
+def _as_changes(bodies: Tensor) -> Tensor:
+    """The first body, and then how each of the others differs from it."""
+    return torch.cat([bodies[:1], bodies[1:] - bodies[:1]])
+
+
 class _Figure:
     """The standing template, followed by its change with each shape coefficient. Places on it are the template's."""
 
@@ -57,20 +64,19 @@ class _Figure:
         identities = anatomical(torch.cat([torch.zeros(1, SHAPE_SIZE), torch.eye(SHAPE_SIZE)]), arrays)
         count = len(identities)
         posed = soma(Parameters(identities, standing_pose().expand(count, -1, -1, -1), torch.zeros(count, 3)))
-        self._vertices, self._joints = (
-            torch.cat([one[:1], one[1:] - one[:1]]) for one in (posed.vertices, posed.joints)
-        )
+        self._vertices = _as_changes(posed.vertices)
+        self._joints = _as_changes(posed.joints)
         self.skin = torch.tensor(arrays["regions"] == Region.SKIN)
         quads = torch.tensor(arrays["quads"]).long()
         self._edges = torch.stack([quads, quads.roll(1, 1)], -1).flatten(0, 1).sort().values.unique(dim=0)
-        self._shares = soma.skin_weights @ ancestry()
+        self._subtree_weights = soma.skin_weights @ ancestry()
 
     def joint(self, name: str) -> Float[Tensor, "terms 1 3"]:
         return self._joints[:, [JOINT[name]]]
 
     def below(self, joint: str) -> Bool[Tensor, " vertices"]:
         """The skin that moves with a joint."""
-        return self.skin & (self._shares[:, JOINT[joint]] > 0.5)
+        return self.skin & (self._subtree_weights[:, JOINT[joint]] > 0.5)
 
     def nearest(self, place: Float[Tensor, " 3"]) -> Float[Tensor, "terms 1 3"]:
         distances = (self._vertices[0] - place).norm(dim=1)
@@ -87,16 +93,22 @@ class _Figure:
         """Where the part's edges cross a level."""
         heights = self._vertices[0, self._edges, _Y] - level
         crossing = part[self._edges].all(1) & (heights.prod(1) < 0)
-        shares = heights[crossing, 0] / (heights[crossing, 0] - heights[crossing, 1])
+        fractions = heights[crossing, 0] / (heights[crossing, 0] - heights[crossing, 1])
         starts, ends = self._vertices[:, self._edges[crossing]].unbind(2)
-        return starts.lerp(ends, shares[:, None])
+        return starts.lerp(ends, fractions[:, None])
 
 
 def _measures(figure: _Figure) -> dict[str, _Measure]:
     """Under the survey's names. Offsets are from the template's joints to the survey's landmarks, in metres."""
-    names = ("hip", "knee", "ankle", "shoulder", "elbow", "wrist", "eye")
-    hip, knee, ankle, shoulder, elbow, wrist, eye = (figure.joint(f"left_{name}") for name in names)
-    leg, foot, arm, hand = (figure.below(f"left_{name}") for name in ("hip", "ankle", "shoulder", "wrist"))
+    pelvis = figure.joint("pelvis")
+    neck = figure.joint("neck")
+    eye = figure.joint("left_eye")
+    hip, knee, ankle = (figure.joint(name) for name in ("left_hip", "left_knee", "left_ankle"))
+    shoulder, elbow, wrist = (figure.joint(name) for name in ("left_shoulder", "left_elbow", "left_wrist"))
+    leg = figure.below("left_hip")
+    foot = figure.below("left_ankle")
+    arm = figure.below("left_shoulder")
+    hand = figure.below("left_wrist")
     trunk = figure.skin & ~arm & ~figure.below("right_shoulder")
     sole = figure.outermost(foot, _Y, -1)
 
@@ -115,9 +127,11 @@ def _measures(figure: _Figure) -> dict[str, _Measure]:
     def breadth(left: Tensor) -> _Measure:
         return _Measure(left, lambda points: 2 * points[..., _X].amax(1))
 
-    pelvis, neck = figure.joint("pelvis"), figure.joint("neck")
-    acromion, navel = skin_at(shoulder, 0.012, 0.05, 0), skin_at(pelvis, 0, 0.058, 0.16)
-    buttocks, waist, chest = around(trunk, hip, 0), around(trunk, navel, 0.001), around(trunk, pelvis, 0.275)
+    acromion = skin_at(shoulder, 0.012, 0.05, 0)
+    navel = skin_at(pelvis, 0, 0.058, 0.16)
+    buttocks = around(trunk, hip, 0)
+    waist = around(trunk, navel, 0.001)
+    chest = around(trunk, pelvis, 0.275)
     skull = around(figure.below("head"), eye, 0.03)
     return {
         "stature": height(figure.outermost(figure.skin, _Y, 1)),

@@ -5,6 +5,7 @@ that sex. Gaussians over those shapes then have the survey's means, spreads and 
 children nor old people, so MakeHuman says how those differ from adults.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -18,12 +19,15 @@ from soma.build.survey import Survey
 from soma.model import SHAPE_SIZE
 from soma.priors.shape import ShapePrior
 
-_PUBERTY_YEARS, _ADULT_YEARS = 13, 18
+_PUBERTY_YEARS = 13
+_ADULT_YEARS = 18
 _OBESE = 30.0  # A body mass index. These people get a Gaussian of their own, since girths have a long upper tail.
 # How closely a shape must match a measure, in the survey's standard deviations. Soft tissue is measured less exactly.
-_BONE_TOLERANCE, _FLESH_TOLERANCE = 0.12, 0.4
+_BONE_TOLERANCE = 0.12
+_FLESH_TOLERANCE = 0.4
 _FLESH = ("circumference", "depth", "waistbreadth", "bideltoid", "malleolus", "footbreadth", "head", "omphalion")
-_ROUNDS, _STEPS = 3, 3
+_EM_ROUNDS = 3
+_GAUSS_NEWTON_STEPS = 3
 _FEWEST_SHAPES = 4000  # for a Gaussian; fewer people are each drawn several times
 # MakeHuman's limbs have the same faults at every age, so children get the adults' correction of these.
 _PROPORTIONS = (
@@ -41,6 +45,8 @@ Measures = Float[Tensor, "people measures"]
 
 @dataclass(frozen=True)
 class _Gaussian:
+    """A density over shapes, by its mean and its covariance's lower Cholesky factor."""
+
     mean: Float[Tensor, " shape"]
     factor: Float[Tensor, "shape shape"]
 
@@ -57,7 +63,8 @@ class _Group:
     """People of one sex and band of ages, with their share of everyone."""
 
     sex: str
-    ages: tuple[float, float]
+    youngest: float
+    oldest: float
     weight: float
     shapes: _Gaussian
 
@@ -68,14 +75,16 @@ class _ShapeFitter:
     def __init__(self, measure: Anthropometer, spreads: Float[Tensor, " measures"], rng: np.random.Generator) -> None:
         soft = torch.tensor([any(word in name for word in _FLESH) for name in measure.names])
         self._sigmas = spreads * torch.where(soft, _FLESH_TOLERANCE, _BONE_TOLERANCE)
-        self.measure, self._rng = measure, rng
+        self.measure = measure
+        self._rng = rng
 
     def shapes(self, prior: _Gaussian, wanted: Measures) -> Shapes:
         """A draw from each person's posterior: Gauss-Newton steps from a draw of the prior, toward noisy measures."""
         drawn = prior.sample(self._rng, len(wanted))
         wanted = wanted + self._sigmas * torch.tensor(self._rng.standard_normal(wanted.shape, np.float32))
-        covariance, shapes = prior.factor @ prior.factor.T, drawn
-        for _ in range(_STEPS):
+        covariance = prior.factor @ prior.factor.T
+        shapes = drawn
+        for _ in range(_GAUSS_NEWTON_STEPS):
             nudged = self.measure(shapes.mean(0) + 0.1 * torch.cat([torch.eye(SHAPE_SIZE), -torch.eye(SHAPE_SIZE)]))
             jacobian = (nudged[:SHAPE_SIZE] - nudged[SHAPE_SIZE:]).T / 0.2
             gain = torch.linalg.solve(jacobian @ covariance @ jacobian.T + self._sigmas.square().diag(), jacobian)
@@ -84,8 +93,8 @@ class _ShapeFitter:
 
     def gaussian(self, start: _Gaussian, wanted: Measures) -> _Gaussian:
         """A few rounds of expectation-maximisation, so that the start does not hold the means back."""
-        wanted = wanted.repeat(-(-_FEWEST_SHAPES // len(wanted)), 1)
-        for _ in range(_ROUNDS):
+        wanted = wanted.repeat(math.ceil(_FEWEST_SHAPES / len(wanted)), 1)
+        for _ in range(_EM_ROUNDS):
             start = _Gaussian.of(self.shapes(start, wanted))
         return start
 
@@ -94,7 +103,7 @@ def _makehuman_groups(prior: ShapePrior) -> Iterator[_Group]:
     for row, sex in enumerate(prior.sexes):
         youngest, oldest = prior.ages[row].tolist()
         shapes = _Gaussian(prior.means[row, :SHAPE_SIZE], prior.factors[row, :SHAPE_SIZE, :SHAPE_SIZE])
-        yield _Group(sex, (youngest, oldest), float(prior.weights[row]), shapes)
+        yield _Group(sex, youngest, oldest, float(prior.weights[row]), shapes)
 
 
 def _mean_measures(measure: Anthropometer, group: _Group) -> Float[Tensor, " measures"]:
@@ -130,16 +139,16 @@ def fit_to_survey(makehuman: ShapePrior, measure: Anthropometer, survey: Survey,
     rng = np.random.default_rng(seed)
     members = {"female": survey.female, "male": ~survey.female}
     starts = list(_makehuman_groups(makehuman))
-    adults = {one.sex: _mean_measures(measure, one) for one in starts if one.ages[0] == _ADULT_YEARS}
+    adults = {one.sex: _mean_measures(measure, one) for one in starts if one.youngest == _ADULT_YEARS}
     errors = {sex: survey.measures[members[sex]].mean(0) / adults[sex] for sex in members}
     groups = []
     for start in starts:
         people = survey.measures[members[start.sex]]
         fitter = _ShapeFitter(measure, people.std(0), rng)
-        if start.ages[0] >= _ADULT_YEARS:
+        if start.youngest >= _ADULT_YEARS:
             aged = people * _mean_measures(measure, start) / adults[start.sex]
             groups += _fitted_adults(start, fitter, aged, survey.body_mass_index[members[start.sex]] >= _OBESE)
-        elif start.ages[0] >= _PUBERTY_YEARS:
+        elif start.youngest >= _PUBERTY_YEARS:
             groups.append(_fitted_children(start, fitter, errors[start.sex], rng))
         else:
             groups.append(_fitted_children(start, fitter, (errors["female"] + errors["male"]) / 2, rng))
@@ -148,10 +157,11 @@ def fit_to_survey(makehuman: ShapePrior, measure: Anthropometer, survey: Survey,
         torch.stack([group.shapes.mean for group in groups]),
         torch.stack([group.shapes.factor for group in groups]),
         tuple(group.sex for group in groups),
-        torch.tensor([group.ages for group in groups]),
+        torch.tensor([[group.youngest, group.oldest] for group in groups]),
     )
 
 
 def mean_adult(prior: ShapePrior) -> Float[Tensor, " shape"]:
-    weights = prior.weights * (prior.ages[:, 0] >= _ADULT_YEARS)
+    youngest, _ = prior.ages.T
+    weights = torch.where(youngest >= _ADULT_YEARS, prior.weights, 0)
     return weights @ prior.means[:, :SHAPE_SIZE] / weights.sum()

@@ -1,12 +1,13 @@
 """How anny's 163 bones follow our 54 joints, and how its A-pose becomes SMPL's T-pose."""
 
 import math
+from typing import NamedTuple
 
 import roma
 import torch
 from jaxtyping import Float
 from torch import Tensor
-from torch.nn.functional import normalize
+from torch.nn.functional import normalize, one_hot
 
 from soma.body.kinematics import forward_kinematics, local_rotations
 from soma.body.skeleton import FINGERS, HAND_JOINTS, JOINT, JOINT_COUNT, JOINT_MIRROR, JOINT_NAMES, PARENTS, mirror_pose
@@ -39,39 +40,53 @@ _POSITIONS: dict[str, dict[str, float]] = {
     **{joint: {bone: 1} for joint, bone in _FINGER_BONES.items()},
 }
 
-# A bone takes these shares of one joint's swing and twist, on top of all that joint's ancestors do.
-# Bones that are not named move with their parents.
-_DRIVERS: dict[str, tuple[str, float, float]] = {
-    "root": ("pelvis", 1, 1),
-    "spine04": ("spine1", 0.4, 0.4),
-    "spine03": ("spine1", 1, 1),
-    "spine02": ("spine2", 0.6, 0.6),
-    "breast.L": ("spine3", 0.5, 0.5),
-    "spine01": ("spine3", 1, 1),
-    "neck01": ("neck", 0.7, 0.5),
-    "neck02": ("neck", 1, 1),
-    "neck03": ("head", 0.3, 0.4),
-    "head": ("head", 1, 1),
-    "eye.L": ("left_eye", 1, 1),
-    "clavicle.L": ("left_collar", 0.6, 0.5),
-    "shoulder01.L": ("left_collar", 1, 1),
-    "upperarm01.L": ("left_shoulder", 1, 0.45),
-    "upperarm02.L": ("left_shoulder", 1, 1),
-    "lowerarm01.L": ("left_elbow", 1, 0.35),
-    "lowerarm02.L": ("left_wrist", 0, 0.6),
-    "wrist.L": ("left_wrist", 1, 1),
-    "upperleg01.L": ("left_hip", 1, 0.5),
-    "upperleg02.L": ("left_hip", 1, 1),
-    "lowerleg01.L": ("left_knee", 1, 0.5),
-    "lowerleg02.L": ("left_ankle", 0, 0.5),
-    "foot.L": ("left_ankle", 1, 1),
-    **{f"toe{n}-1.L": ("left_foot", 1, 1) for n in range(1, 6)},
-    **{bone: (joint, 1, 1) for joint, bone in _FINGER_BONES.items()},
+
+class _Driver(NamedTuple):
+    """The fractions of one joint's swing and twist that a bone takes, on top of all that the joint's ancestors do."""
+
+    joint: int
+    swing: float = 1
+    twist: float = 1
+
+    def mirrored(self) -> "_Driver":
+        return self._replace(joint=JOINT_MIRROR[self.joint])
+
+
+# Of the middle and the left. Bones that are not named move with their parents.
+_DRIVERS = {
+    "root": _Driver(JOINT["pelvis"]),
+    "spine04": _Driver(JOINT["spine1"], swing=0.4, twist=0.4),
+    "spine03": _Driver(JOINT["spine1"]),
+    "spine02": _Driver(JOINT["spine2"], swing=0.6, twist=0.6),
+    "breast.L": _Driver(JOINT["spine3"], swing=0.5, twist=0.5),
+    "spine01": _Driver(JOINT["spine3"]),
+    "neck01": _Driver(JOINT["neck"], swing=0.7, twist=0.5),
+    "neck02": _Driver(JOINT["neck"]),
+    "neck03": _Driver(JOINT["head"], swing=0.3, twist=0.4),
+    "head": _Driver(JOINT["head"]),
+    "eye.L": _Driver(JOINT["left_eye"]),
+    "clavicle.L": _Driver(JOINT["left_collar"], swing=0.6, twist=0.5),
+    "shoulder01.L": _Driver(JOINT["left_collar"]),
+    "upperarm01.L": _Driver(JOINT["left_shoulder"], twist=0.45),
+    "upperarm02.L": _Driver(JOINT["left_shoulder"]),
+    "lowerarm01.L": _Driver(JOINT["left_elbow"], twist=0.35),
+    "lowerarm02.L": _Driver(JOINT["left_wrist"], swing=0, twist=0.6),
+    "wrist.L": _Driver(JOINT["left_wrist"]),
+    "upperleg01.L": _Driver(JOINT["left_hip"], twist=0.5),
+    "upperleg02.L": _Driver(JOINT["left_hip"]),
+    "lowerleg01.L": _Driver(JOINT["left_knee"], twist=0.5),
+    "lowerleg02.L": _Driver(JOINT["left_ankle"], swing=0, twist=0.5),
+    "foot.L": _Driver(JOINT["left_ankle"]),
+    **{f"toe{n}-1.L": _Driver(JOINT["left_foot"]) for n in range(1, 6)},
+    **{bone: _Driver(JOINT[joint]) for joint, bone in _FINGER_BONES.items()},
 }
 
 # Where the left limbs point in SMPL-H's zero pose.
-_THIGH, _SHIN = (0.07, -1.0, -0.01), (-0.03, -1.0, -0.10)
-_UPPER_ARM, _FOREARM, _PALM = (1.0, -0.05, -0.10), (1.0, 0.035, -0.01), (1.0, -0.05, -0.03)
+_THIGH = (0.07, -1.0, -0.01)
+_SHIN = (-0.03, -1.0, -0.10)
+_UPPER_ARM = (1.0, -0.05, -0.10)
+_FOREARM = (1.0, 0.035, -0.01)
+_PALM = (1.0, -0.05, -0.03)
 _FINGER_DIRECTIONS = {
     "index": (1.0, -0.03, 0.03),
     "middle": (1.0, -0.03, -0.13),
@@ -84,40 +99,45 @@ _FLIP = torch.tensor([-1.0, 1.0, 1.0])
 
 
 class FullRig:
+    """anny's rig, driven by our joints. Bones that have the same driver are merged into one."""
+
     def __init__(self, source: Source) -> None:
         self._bone = {name: index for index, name in enumerate(source.bones)}
-        drivers: list[tuple[int, float, float]] = []
+        drivers: list[_Driver] = []
         for name, parent in zip(source.bones, source.bone_parents, strict=True):
-            if (left := name.replace(".R", ".L")) in _DRIVERS:
-                joint, swing, twist = _DRIVERS[left]
-                drivers.append((JOINT[joint] if left == name else JOINT_MIRROR[JOINT[joint]], swing, twist))
+            left_name = name.replace(".R", ".L")
+            if name in _DRIVERS:
+                drivers.append(_DRIVERS[name])
+            elif left_name in _DRIVERS:
+                drivers.append(_DRIVERS[left_name].mirrored())
             else:
                 drivers.append(drivers[parent])
-        distinct = sorted(set(drivers))
-        merge = torch.tensor([[float(driver == one) for one in distinct] for driver in drivers])
-        self._joints = [joint for joint, _, _ in distinct]
-        self._swings, self._twists = torch.tensor([shares for _, *shares in distinct]).T[..., None]
-        other = [distinct.index((JOINT_MIRROR[joint], swing, twist)) for joint, swing, twist in distinct]
+        self._drivers = sorted(set(drivers))
+        self._joints = [driver.joint for driver in self._drivers]
+        self._swings = torch.tensor([[driver.swing] for driver in self._drivers])
+        self._twists = torch.tensor([[driver.twist] for driver in self._drivers])
+        merge = one_hot(torch.tensor([self._drivers.index(driver) for driver in drivers])).float()
         weights = source.bone_weights @ merge
-        self.bone_weights = (weights + weights[source.mirror][:, other]) / 2
+        twins = [self._drivers.index(driver.mirrored()) for driver in self._drivers]
+        self.bone_weights = (weights + weights[source.mirror][:, twins]) / 2
 
     def bone_of(self, joint: int) -> int:
-        """The one that follows all of the joint's swing and twist."""
-        return len(self._joints) - 1 - self._joints[::-1].index(joint)
+        """The bone that follows all of the joint's swing and twist."""
+        return self._drivers.index(_Driver(joint))
 
     def joint_weights(self, bone_weights: Float[Tensor, "vertices bones"]) -> Float[Tensor, "vertices 54"]:
         """Skinning weights for the 54 joints: a bone's weight goes where its swing comes from."""
-        share = torch.zeros(len(self._joints), JOINT_COUNT)
+        to_joints = torch.zeros(len(self._joints), JOINT_COUNT)
         for bone, joint in enumerate(self._joints):
-            share[bone, joint] += self._swings[bone, 0]
-            share[bone, max(PARENTS[joint], 0)] += 1 - self._swings[bone, 0]
-        return bone_weights @ share
+            to_joints[bone, joint] += self._swings[bone, 0]
+            to_joints[bone, max(PARENTS[joint], 0)] += 1 - self._swings[bone, 0]
+        return bone_weights @ to_joints
 
     def joints(self, figure: Figure) -> Float[Tensor, "54 3"]:
         joints = torch.zeros(JOINT_COUNT, 3)
         for name, mix in _POSITIONS.items():
             index = JOINT[name]
-            joints[index] = sum(share * figure.heads[self._bone[bone]] for bone, share in mix.items())
+            joints[index] = sum(weight * figure.heads[self._bone[bone]] for bone, weight in mix.items())
             if JOINT_MIRROR[index] == index:
                 joints[index, 0] = 0
             else:
@@ -127,32 +147,32 @@ class FullRig:
     def t_pose(self, figure: Figure) -> Float[Tensor, "54 3 3"]:
         """The local rotations that bring this figure's limbs to SMPL-H's directions."""
         at = dict(zip(JOINT_NAMES, self.joints(figure), strict=True))
-        turned = torch.eye(3).repeat(JOINT_COUNT, 1, 1)
+        rotations_global = torch.eye(3).repeat(JOINT_COUNT, 1, 1)
 
         def bone(start: str, end: str) -> Tensor:
             return at[f"left_{end}"] - at[f"left_{start}"]
 
         def aim(name: str, direction: Tensor, target: tuple[float, float, float]) -> None:
             joint = JOINT[f"left_{name}"]
-            above = turned[PARENTS[joint]]
-            turned[joint] = shortest_turn(above @ direction, torch.tensor(target)) @ above
+            above = rotations_global[PARENTS[joint]]
+            rotations_global[joint] = shortest_turn(above @ direction, torch.tensor(target)) @ above
 
         aim("hip", bone("hip", "knee"), _THIGH)
         aim("knee", bone("knee", "ankle"), _SHIN)  # The ankle keeps no rotation, so the sole stays flat.
-        turned[JOINT["left_collar"]] = roma.rotvec_to_rotmat(torch.tensor([0, 0, _COLLAR_LIFT]))
+        rotations_global[JOINT["left_collar"]] = roma.rotvec_to_rotmat(torch.tensor([0, 0, _COLLAR_LIFT]))
         forward = torch.tensor([0.0, 0.0, 1.0])  # The elbow bends this way, and the thumb lies on this side.
         upper_arm = frame(bone("shoulder", "elbow"), bone("elbow", "wrist"))
-        turned[JOINT["left_shoulder"]] = frame(torch.tensor(_UPPER_ARM), forward) @ upper_arm.T
+        rotations_global[JOINT["left_shoulder"]] = frame(torch.tensor(_UPPER_ARM), forward) @ upper_arm.T
         aim("elbow", bone("elbow", "wrist"), _FOREARM)
         palm = frame(bone("wrist", "middle1"), bone("pinky1", "index1"))
-        turned[JOINT["left_wrist"]] = frame(torch.tensor(_PALM), torch.tensor([0.0, 0.1, 1.0])) @ palm.T
+        rotations_global[JOINT["left_wrist"]] = frame(torch.tensor(_PALM), torch.tensor([0.0, 0.1, 1.0])) @ palm.T
         for finger in FINGERS:
             for n in (1, 2, 3):
                 index = self._bone[_FINGER_BONES[f"left_{finger}{n}"]]
                 aim(f"{finger}{n}", figure.tails[index] - figure.heads[index], _FINGER_DIRECTIONS[finger])
         right = [index for index, name in enumerate(JOINT_NAMES) if name.startswith("right")]
-        turned[right] = mirror_pose(turned)[right]
-        return local_rotations(turned)
+        rotations_global[right] = mirror_pose(rotations_global)[right]
+        return local_rotations(rotations_global)
 
     def skin(
         self,
@@ -162,11 +182,11 @@ class FullRig:
         rotations: Float[Tensor, "*batch 54 3 3"],
     ) -> Float[Tensor, "*batch vertices 3"]:
         """Pose with every bone and dual quaternions, which keep a limb's volume. The pelvis ends at the origin."""
-        positions, turned = forward_kinematics(joints, rotations)
+        positions, rotations_global = forward_kinematics(joints, rotations)
         own = rotations[..., self._joints, :, :]
         swing, twist = swing_twist(own, twist_axes(joints)[self._joints])
         partial = roma.rotvec_to_rotmat(swing * self._swings) @ roma.rotvec_to_rotmat(twist * self._twists)
-        bones = turned[..., self._joints, :, :] @ own.mT @ partial
+        bones = rotations_global[..., self._joints, :, :] @ own.mT @ partial
         shifts = positions[..., self._joints, :] - (bones @ joints[self._joints, :, None])[..., 0]
 
         real = roma.rotmat_to_unitquat(bones)
@@ -175,8 +195,8 @@ class FullRig:
         real, dual = signed @ real, signed @ dual
         length = real.norm(dim=-1, keepdim=True)
         real, dual = real / length, dual / length
-        turned_vertices = roma.quat_action(real, vertices.expand(*real.shape[:-1], 3), is_normalized=True)
-        return turned_vertices + 2 * roma.quat_product(dual, roma.quat_conjugation(real))[..., :3]
+        rotated_vertices = roma.quat_action(real, vertices.expand(*real.shape[:-1], 3), is_normalized=True)
+        return rotated_vertices + 2 * roma.quat_product(dual, roma.quat_conjugation(real))[..., :3]
 
 
 def twist_axes(joints: Float[Tensor, "54 3"]) -> Float[Tensor, "54 3"]:

@@ -10,7 +10,7 @@ from torch import Tensor
 from tqdm import trange
 
 from soma.body.kinematics import forward_kinematics, global_rotations, local_rotations
-from soma.body.skeleton import HAND_JOINTS, JOINT, JOINT_COUNT, ancestry
+from soma.body.skeleton import JOINT, JOINT_COUNT, ancestry
 from soma.build.rig import FullRig
 from soma.build.source import Figure, Source
 from soma.build.surface import Surface
@@ -25,7 +25,7 @@ class Population:
     detailed: Float[Tensor, "people points 3"]
     female: np.ndarray
     ages: np.ndarray
-    makehuman_pose: Float[Tensor, "54 3 3"]
+    makehuman_pose: Float[Tensor, "54 3 3"]  # It takes the average body back to MakeHuman's A-pose.
 
 
 def sample_population(source: Source, surface: Surface, rig: FullRig, count: int, seed: int) -> Population:
@@ -35,34 +35,40 @@ def sample_population(source: Source, surface: Surface, rig: FullRig, count: int
     def body(figure: Figure, rotations: Tensor) -> Tensor:
         joints = rig.joints(figure)
         vertices = rig.skin(surface.vertices(figure.vertices), weights, joints, rotations)
-        return torch.cat([(vertices + surface.mirrored(vertices)) / 2, forward_kinematics(joints, rotations)[0]])
+        posed_joints, _ = forward_kinematics(joints, rotations)
+        return torch.cat([(vertices + surface.mirrored(vertices)) / 2, posed_joints])
 
-    plain, detailed = torch.empty(2, count, len(weights) + JOINT_COUNT, 3)
-    female, ages, turns = [], [], []
+    plain = torch.empty(count, len(weights) + JOINT_COUNT, 3)
+    detailed = torch.empty_like(plain)
+    female = np.empty(count, bool)
+    ages = np.empty(count)
+    t_poses = torch.empty(count, JOINT_COUNT, 3, 3)
     for index in trange(count, desc="Sampling people", disable=None):
         person = source.sample(rng)
-        turns.append(rig.t_pose(person.detailed))
-        plain[index], detailed[index] = body(person.plain, rig.t_pose(person.plain)), body(person.detailed, turns[-1])
-        female.append(person.female)
-        ages.append(person.age)
-    return Population(plain, detailed, np.array(female), np.array(ages), _undo(torch.stack(turns)))
+        t_poses[index] = rig.t_pose(person.detailed)
+        plain[index] = body(person.plain, rig.t_pose(person.plain))
+        detailed[index] = body(person.detailed, t_poses[index])
+        female[index] = person.female
+        ages[index] = person.age
+    return Population(plain, detailed, female, ages, _undo(t_poses))
 
 
-def _undo(turns: Tensor) -> Tensor:
-    """The pose that takes the average T-posed body back to MakeHuman's A-pose."""
-    return local_rotations(global_rotations(roma.special_procrustes(turns.mean(0))).mT)
+def _undo(poses: Tensor) -> Tensor:
+    """The pose that undoes the average of these."""
+    return local_rotations(global_rotations(roma.special_procrustes(poses.mean(0))).mT)
 
 
 def _pca(samples: Tensor, importance: Tensor, size: int) -> tuple[Tensor, Tensor]:
     """A basis for centred samples, and their coefficients, of unit variance. Every point follows the important ones."""
     used = importance > 0
     weighted = (samples[:, used] * importance[used, None].sqrt()).flatten(1)
-    coefficients = (
-        torch.linalg.eigh((weighted @ weighted.T).double())[1].flip(1)[:, :size].float() * len(samples) ** 0.5
-    )
+    _, eigenvectors = torch.linalg.eigh((weighted @ weighted.T).double())
+    coefficients = eigenvectors.flip(1)[:, :size].float() * len(samples) ** 0.5
     basis = torch.einsum("nk,npd->kpd", coefficients, samples) / len(samples)
-    tallest = basis[..., 1].gather(1, basis[..., 1].abs().argmax(1, keepdim=True))[:, 0]
-    return basis * tallest.sign()[:, None, None], coefficients * tallest.sign()
+    # A component's sign is free, so its largest vertical move is made to go up.
+    vertical = basis[..., 1]
+    signs = vertical.gather(1, vertical.abs().argmax(1, keepdim=True))[:, 0].sign()
+    return basis * signs[:, None, None], coefficients * signs
 
 
 def identity_bases(
@@ -72,7 +78,7 @@ def identity_bases(
     body_size, face_size, hand_size = (part.stop - part.start for part in SHAPE_PARTS.values())
     mean = population.detailed.mean(0)
     skin = surface.regions == Region.SKIN
-    area = torch.cat([surface.vertex_areas(mean[:-JOINT_COUNT]) * skin, torch.zeros(JOINT_COUNT)])
+    area = torch.cat([torch.where(skin, surface.vertex_areas(mean[:-JOINT_COUNT]), 0), torch.zeros(JOINT_COUNT)])
     # The square root lies between one vote an area and one a vertex, which would favour the dense head and hands.
     importance = area.sqrt()
     body_basis, body = _pca(population.plain - population.plain.mean(0), importance, body_size)
@@ -85,7 +91,8 @@ def identity_bases(
         return mask, mask[:, None] * (residual - residual[:, joint - JOINT_COUNT, None])
 
     head_mask, head = below(JOINT["head"])
-    face_basis, face = _pca(head, importance * (head_mask > 0), face_size)
-    (hand_mask, left), (_, right) = (below(JOINT[f"{side}_wrist"]) for side in HAND_JOINTS)
-    hand_basis, hand = _pca(left + right, importance * (hand_mask > 0), hand_size)
+    face_basis, face = _pca(head, torch.where(head_mask > 0, importance, 0), face_size)
+    hand_mask, left = below(JOINT["left_wrist"])
+    _, right = below(JOINT["right_wrist"])
+    hand_basis, hand = _pca(left + right, torch.where(hand_mask > 0, importance, 0), hand_size)
     return mean, torch.cat([body_basis, face_basis, hand_basis]), torch.cat([body, face, hand], 1)

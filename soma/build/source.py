@@ -18,7 +18,9 @@ TONGUE_VERTICES = slice(13380, 13606)  # MakeHuman's order: the skin, the tongue
 _FACE_GROUPS = ("cheek", "chin", "ears", "eyebrows", "eyes", "forehead", "head", "mouth", "nose")
 # Changes that would make a body lopsided, or that move a part instead of shaping it.
 _UNUSED_CHANGES = re.compile(r"^(mouth|nose)-trans-out|(foot|hand|head|hip|neck|torso)-trans-")
-_BODY_CHANGE_SIGMA, _DETAIL_CHANGE_SIGMA = 0.17, 0.28
+_FAT_CHANGES = re.compile("-fat-|(waist|hips|thigh|bust)-circ|pregnant|neck-double")
+_BODY_CHANGE_SIGMA = 0.17
+_DETAIL_CHANGE_SIGMA = 0.28
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ def _y_up(points: Tensor) -> Tensor:
 
 
 class Source:
+    """anny's model: its mesh, its rig and its expressions, and random people from it."""
+
     def __init__(self) -> None:
         self._anny = anny.Anny(
             rig="makehuman",
@@ -91,22 +95,25 @@ class Source:
         """Height, weight and muscle follow anny's distribution for the age and sex, with a share of outliers."""
         age = rng.uniform(3, 18) if rng.random() < 0.2 else 18 + 72 * rng.beta(1.1, 2.0)
         female = bool(rng.random() < 0.5)
-        gender = abs(float(female) - rng.beta(1, 7) / 2)
+        androgyny = rng.beta(1, 7) / 2
+        gender = 1 - androgyny if female else androgyny
         phenotypes = self._phenotypes(age, gender, int(rng.integers(2**31)))
         if rng.random() < 0.3:
             phenotypes |= {"weight": rng.uniform(0.15, 1), "muscle": rng.uniform(0.15, 1)}
         phenotypes |= dict(zip(("african", "asian", "caucasian"), rng.dirichlet([0.4] * 3) + 1e-4, strict=True))
         phenotypes |= {"cupsize": rng.beta(4, 4), "firmness": rng.beta(4, 3)}
 
-        draws: dict[str, float] = {}
+        draws: dict[str, float] = {}  # By label without its side, so that both sides get the same.
         changes = {}
         build = max(0.0, rng.normal(-0.1, 0.35)) if age >= 18 else 0.0  # anny's heaviest phenotype is not yet obese.
         for label in self._anny.local_change_labels:
-            if not _UNUSED_CHANGES.search(label):
-                fine = label in self._detail_changes and not re.search("head-scale|hand-scale", label)
-                sigma = _DETAIL_CHANGE_SIGMA if fine else _BODY_CHANGE_SIGMA
-                fat = build if re.search("-fat-|(waist|hips|thigh|bust)-circ|pregnant|neck-double", label) else 0.0
-                changes[label] = draws.setdefault(re.sub("^[lr]-", "", label), fat + sigma * rng.standard_normal())
+            if _UNUSED_CHANGES.search(label):
+                continue
+            is_detail = label in self._detail_changes and not re.search("head-scale|hand-scale", label)
+            sigma = _DETAIL_CHANGE_SIGMA if is_detail else _BODY_CHANGE_SIGMA
+            mean = build if _FAT_CHANGES.search(label) else 0.0
+            draw = mean + sigma * rng.standard_normal()
+            changes[label] = draws.setdefault(re.sub("^[lr]-", "", label), draw)
         plain = {label: value for label, value in changes.items() if label not in self._detail_changes}
         return Person(self._figure(phenotypes, plain), self._figure(phenotypes, changes), female, float(age))
 
@@ -115,4 +122,5 @@ class Source:
         self._distribution.gender_distribution = torch.distributions.Normal(gender, 1e-6)
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
-            return {name: float(value) for name, value in self._distribution.sample(1)[1].items()}
+            _, phenotypes = self._distribution.sample(1)
+        return {name: float(value) for name, value in phenotypes.items()}

@@ -16,10 +16,13 @@ _HELPERS = torch.cat([torch.arange(14598, 14670), torch.arange(14992, 15128)])  
 
 
 class Surface:
+    """The model's mesh, and the linear map to its vertices from MakeHuman's."""
+
     def __init__(self, source: Source) -> None:
         self._source = source
         mesh = grow(source, source.base)
-        first, half = TONGUE_VERTICES.stop, len(mesh.regions)
+        first = TONGUE_VERTICES.stop  # of our own vertices
+        half = len(mesh.regions)  # The number of those on each side.
         left = torch.arange(first, first + half)
         self.makehuman_order = torch.arange(len(source.base))
         self.makehuman_order[first:] += 2 * half
@@ -54,7 +57,8 @@ class Surface:
     def vertices(self, cage: Float[Tensor, "19158 3"]) -> Float[Tensor, "vertices 3"]:
         """All of our vertices from MakeHuman's. It is linear, so offsets map to offsets."""
         mirrored = cage[self._source.mirror] * FLIP
-        left, right = (self._growth @ one[_HELPERS].flatten() for one in (cage, mirrored))
+        left = self._growth @ cage[_HELPERS].flatten()
+        right = self._growth @ mirrored[_HELPERS].flatten()
         return self._arrange(cage, left, right * FLIP)
 
     def mirrored(self, values: Float[Tensor, "*batch vertices 3"]) -> Float[Tensor, "*batch vertices 3"]:
@@ -67,7 +71,7 @@ class Surface:
         tongue[:, TONGUE_VERTICES] = tongue_shapes(self.base[TONGUE_VERTICES])
         basis = torch.cat([arkit, tongue])
         basis = (basis + self.mirrored(basis)[mirror_order(EXPRESSION_NAMES)]) / 2
-        return basis * (basis.abs() > 2e-6)
+        return torch.where(basis.abs() > 2e-6, basis, 0)
 
     def vertex_areas(self, vertices: Float[Tensor, "vertices 3"]) -> Float[Tensor, " vertices"]:
         return self._area_normals(vertices).norm(dim=-1)

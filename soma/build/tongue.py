@@ -17,24 +17,24 @@ def tongue_shapes(tongue: Float[Tensor, "vertices 3"]) -> Float[Tensor, "12 vert
     edge = (x / x.abs().max()).square()
     zero = torch.zeros_like(x)
 
-    def bend(along: Tensor, sideways: float, upward: float) -> tuple[Tensor, Tensor, Tensor]:
-        """Cross-sections turn with the bend, and the tip draws back so that the length is kept."""
+    def bend(along: Tensor, sideways: float = 0, upward: float = 0) -> tuple[Tensor, Tensor, Tensor]:
+        """Cross-sections rotate with the bend, and the tip draws back so that the length is kept."""
         reach = abs(sideways + upward)
         slope = 2 * along * reach / (0.055 if along is blade else 0.03)
-        turn = -0.6 * slope * (sideways * x + upward * above) / reach
-        return sideways * along**2, upward * along**2, turn - 0.3 * reach * along**3
+        tilt = -0.6 * slope * (sideways * x + upward * above) / reach
+        return sideways * along**2, upward * along**2, tilt - 0.3 * reach * along**3
 
     def twist(sign: float) -> tuple[Tensor, Tensor, Tensor]:
         angle = sign * 0.9 * blade
         return x * (angle.cos() - 1) + above * angle.sin(), above * (angle.cos() - 1) - x * angle.sin(), zero
 
     shapes = {
-        "tongueUp": bend(blade, 0, 0.018),
-        "tongueDown": bend(blade, 0, -0.018),
-        "tongueLeft": bend(blade, 0.018, 0),
-        "tongueRight": bend(blade, -0.018, 0),
-        "tongueTipUp": bend(tip, 0, 0.011),
-        "tongueTipDown": bend(tip, 0, -0.011),
+        "tongueUp": bend(blade, upward=0.018),
+        "tongueDown": bend(blade, upward=-0.018),
+        "tongueLeft": bend(blade, sideways=0.018),
+        "tongueRight": bend(blade, sideways=-0.018),
+        "tongueTipUp": bend(tip, upward=0.011),
+        "tongueTipDown": bend(tip, upward=-0.011),
         "tongueTwistLeft": twist(1),
         "tongueTwistRight": twist(-1),
         "tongueRoll": (-0.4 * x * blade.sqrt(), blade.sqrt() * (0.018 * edge - 0.003), zero),

@@ -2,7 +2,6 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,9 @@ from soma.errors import InputError
 from soma.geometry.cameras import Camera
 from soma.runtime.storage import check_version, read_text, write_text
 
-CAMERAS_FILE, CAMERAS_VERSION = "cameras.toml", 1
+CAMERAS_FILE = "cameras.toml"
+CAMERAS_VERSION = 1
+_ANY_LENGTH = -1
 _MOST_RADIANS = 4 * np.pi  # An optimiser may leave a vector longer than half a turn, but degrees are longer still.
 
 
@@ -39,22 +40,24 @@ def write_cameras(path: Path, cameras: Sequence[Camera]) -> None:
 
 
 def _numbers(table: Mapping[str, Any], key: str, *shapes: tuple[int, ...]) -> np.ndarray:
-    """-1 in a shape is any length. A column or a row counts as a list."""
+    """An array in one of the `shapes`, of which a complaint names the first. A column or a row counts as a list."""
     if key not in table:
         raise ValueError(f"has no {key}")
     try:
         values = np.array(table[key], float).squeeze()
     except (TypeError, ValueError, OverflowError):
         values = np.array(np.nan)
-    if not {values.shape, (-1, *values.shape[1:])} & set(shapes) or not np.isfinite(values).all() or not values.size:
-        amount = " x ".join(map(str, shapes[0])).replace("-1", "frames")
-        raise ValueError(f"needs {f'{amount} finite numbers' if amount else 'a finite number'} as its {key}")
+    has_shape = values.shape in shapes or (_ANY_LENGTH, *values.shape[1:]) in shapes
+    if not (has_shape and values.size and np.isfinite(values).all()):
+        amount = " x ".join("frames" if length == _ANY_LENGTH else str(length) for length in shapes[0])
+        wanted = f"{amount} finite numbers" if amount else "a finite number"
+        raise ValueError(f"needs {wanted} as its {key}")
     return values
 
 
 def _poses(table: Mapping[str, Any]) -> np.ndarray:
     """One 3 x 4 matrix, or one a frame. A rotation is a Rodrigues vector or a matrix."""
-    translation = _numbers(table, "translation", (3,), (-1, 3))
+    translation = _numbers(table, "translation", (3,), (_ANY_LENGTH, 3))
     rotation = _numbers(table, "rotation", translation.shape, (*translation.shape, 3))
     if np.abs(rotation).max() > _MOST_RADIANS:
         raise ValueError("needs a Rodrigues vector in radians, or a rotation matrix, as its rotation")
@@ -66,18 +69,23 @@ def _poses(table: Mapping[str, Any]) -> np.ndarray:
 
 
 def camera_of(name: str, table: Mapping[str, Any]) -> Camera:
-    """Raises ValueError, with the rest of a sentence about the camera."""
-    size, matrix = _numbers(table, "size", (2,)), _numbers(table, "matrix", (3, 3))
+    """The camera that a table describes. Raises ValueError, with the rest of a sentence about the camera."""
+    size = _numbers(table, "size", (2,))
+    matrix = _numbers(table, "matrix", (3, 3))
     if min(*size, matrix[0, 0], matrix[1, 1]) < 1 or matrix[1, 0] != 0 or matrix[2].tolist() != [0, 0, 1]:
         raise ValueError("needs a positive size, and a matrix of the form [[fx, 0, cx], [0, fy, cy], [0, 0, 1]]")
-    if not isinstance(fisheye := table.get("fisheye", False), bool):
+    fisheye = table.get("fisheye", False)
+    if not isinstance(fisheye, bool):
         raise ValueError("needs true or false as its fisheye")
     table = {"distortions": [0.0] * 4, "time_offset": 0.0, **table}
-    distortions = _numbers(table, "distortions", *(((4,),) if fisheye else ((4,), (5,), (8,))))
+    coefficient_counts = [4] if fisheye else [4, 5, 8]  # OpenCV's models
+    distortions = _numbers(table, "distortions", *((count,) for count in coefficient_counts))
     poses = _poses(table).reshape(-1, 3, 4)
-    camera = Camera((round(size[0]), round(size[1])), matrix, poses[0, :, :3], poses[0, :, 3])
-    return replace(
-        camera,
+    return Camera(
+        size=(round(size[0]), round(size[1])),
+        matrix=matrix,
+        rotation=poses[0, :, :3],
+        translation=poses[0, :, 3],
         name=str(table.get("name", name)),
         distortions=tuple(distortions.tolist()),
         fisheye=fisheye,
@@ -87,7 +95,7 @@ def camera_of(name: str, table: Mapping[str, Any]) -> Camera:
 
 
 def camera_tables(path: Path, text: str, ours: bool = False) -> dict[str, dict[str, Any]]:
-    """Of a file's `text`, by the tables' names and in their order."""
+    """The cameras' tables in a file's `text`, by their names and in their order."""
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -96,7 +104,8 @@ def camera_tables(path: Path, text: str, ours: bool = False) -> dict[str, dict[s
     version = metadata.get("format_version") if isinstance(metadata, dict) else None
     if ours or version is not None:
         check_version(path, version, CAMERAS_VERSION)
-    if isinstance(nested := tables.get("cameras"), dict):
+    nested = tables.get("cameras")
+    if isinstance(nested, dict):
         tables = {f"cam_{number}": table for number, table in nested.items()}
     found = {
         name: table

@@ -21,8 +21,13 @@ from soma.runtime.storage import atomic, check_version, read_json, write_text
 
 DATASET_VERSION = 2  # It adds skeleton_identity.
 MANIFEST = "dataset.json"
-EXTRAS = {"parts": "segm_parts.png", "albedo": "albedo.png", "normals": "normals.png"}
-EXTRAS |= {"depth": "depth.npy", "vertices": "vertices.npy"}
+EXTRAS = {
+    "parts": "segm_parts.png",
+    "albedo": "albedo.png",
+    "normals": "normals.png",
+    "depth": "depth.npy",
+    "vertices": "vertices.npy",
+}
 
 
 class Segment(IntEnum):
@@ -53,7 +58,7 @@ def on_subject(segments: UInt8[np.ndarray, "*shape"]) -> Bool[np.ndarray, "*shap
 
 @dataclass(frozen=True)
 class Subject:
-    """The points are the dataset's part's: its dense landmarks, then its keypoints."""
+    """The labels of the person in a sample. The points are the dataset's part's: dense landmarks, then keypoints."""
 
     parameters: Parameters
     points_px: Float[np.ndarray, "points 2"]
@@ -65,13 +70,13 @@ class Subject:
 
 @dataclass(frozen=True)
 class Sample:
-    """A scene may lack a subject, so that a network can learn that nobody is there. `extras` are named in EXTRAS."""
+    """One rendered image, with its labels."""
 
     image: Image
     segments: UInt8[np.ndarray, "height width"]
     camera: Camera
-    subject: Subject | None
-    extras: dict[str, np.ndarray] = field(default_factory=dict)
+    subject: Subject | None  # A scene may lack one, so that a network can learn that nobody is there.
+    extras: dict[str, np.ndarray] = field(default_factory=dict)  # By their names in EXTRAS.
 
     def files(self, index: int) -> dict[str, bytes]:
         """By name, with the metadata last."""
@@ -82,17 +87,22 @@ class Sample:
         return {_file_name(kind, index): content for kind, content in files.items()}
 
     def _metadata(self) -> dict[str, Any]:
-        camera, subject = self.camera, self.subject
+        camera = self.camera
+        subject = self.subject
         T_camera_world = np.vstack([np.column_stack([camera.rotation, camera.translation]), [0, 0, 0, 1]])
-        lens = {"world_to_camera": T_camera_world.tolist(), "camera_to_image": camera.matrix.tolist()}
-        metadata: dict[str, Any] = {"camera": lens | {"resolution": list(camera.size)}}
+        metadata: dict[str, Any] = {}
+        metadata["camera"] = {
+            "world_to_camera": T_camera_world.tolist(),
+            "camera_to_image": camera.matrix.tolist(),
+            "resolution": list(camera.size),
+        }
         if subject is None:
             return metadata
         count = len(subject.points_px) - len(subject.keypoints_world)
         for name, rows in (("landmarks", slice(count)), ("keypoints", slice(count, None))):
             metadata[name] = {
                 "2D": _rounded(subject.points_px[rows], 2),
-                "visible": (1 * subject.visible[rows]).tolist(),
+                "visible": subject.visible[rows].astype(int).tolist(),
             }
         metadata["keypoints"]["3D"] = _rounded(subject.keypoints_world, 5)
         joints = subject.joints_world
@@ -106,7 +116,8 @@ def _rounded(array: np.ndarray, decimals: int) -> list:
 
 
 def _npy(array: np.ndarray) -> bytes:
-    np.save(buffer := io.BytesIO(), array.astype(np.float32))
+    buffer = io.BytesIO()
+    np.save(buffer, array.astype(np.float32))
     return buffer.getvalue()
 
 
@@ -130,7 +141,8 @@ def claim_folder(root: Path, manifest: str, values: dict[str, Any], recipe: dict
             f"{root}: was started by another version of the renderer or of the body model, so it can be used but not "
             "added to; choose another folder"
         )
-    if changed := [f"{key}={stored[key]}" for key in recipe if key in stored and stored[key] != recipe[key]]:
+    changed = [f"{key}={stored[key]}" for key in recipe if key in stored and stored[key] != recipe[key]]
+    if changed:
         raise InputError(f"{root}: was started with other settings ({', '.join(changed)}); choose another folder")
     for scratch in root.glob(".partial-*"):  # Left by a run that was killed.
         scratch.unlink(missing_ok=True)
@@ -142,13 +154,32 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
+def _camera_from(stored: dict[str, Any]) -> Camera:
+    T_camera_world = np.array(stored["world_to_camera"])
+    width, height = stored["resolution"]
+    return Camera((width, height), np.array(stored["camera_to_image"]), T_camera_world[:3, :3], T_camera_world[:3, 3])
+
+
+def _subject_from(metadata: dict[str, Any], point_count: int) -> Subject:
+    landmarks, keypoints = metadata["landmarks"], metadata["keypoints"]
+    return Subject(
+        parameters=Parameters.from_arrays(metadata),
+        points_px=np.array(landmarks["2D"] + keypoints["2D"], np.float32).reshape(point_count, 2),
+        visible=np.array(landmarks["visible"] + keypoints["visible"], bool).reshape(point_count),
+        keypoints_world=np.array(keypoints["3D"], np.float32),
+        joints_world=np.array(metadata["joints"]["3D"], np.float32),
+        traits=metadata["traits"],
+    )
+
+
 class Dataset:
-    """A sample exists once its metadata does, which is written last."""
+    """A folder of rendered samples. A sample exists once its metadata does, which is written last."""
 
     def __init__(self, root: Path) -> None:
         if not (root / MANIFEST).is_file():
             raise InputError(f"{root}: not a rendered dataset (it has no {MANIFEST})")
-        self.root, self.part = root, _read_manifest(root / MANIFEST).get("part", "")
+        self.root = root
+        self.part = _read_manifest(root / MANIFEST).get("part", "")
         if self.part not in PARTS:
             raise InputError(f"{root / MANIFEST}: its part must be one of {', '.join(PARTS)}")
 
@@ -168,26 +199,17 @@ class Dataset:
 
     def subjects(self, indices: Iterable[int]) -> Iterator[Subject]:
         """Of those samples that show someone."""
-        return (subject for index in indices if (subject := self.labels(index)[1]))
+        for index in indices:
+            _, subject = self.labels(index)
+            if subject:
+                yield subject
 
     def labels(self, index: int) -> tuple[Camera, Subject | None]:
         path = self.root / _file_name("metadata.json", index)
         metadata = read_json(path)
         try:
-            lens, subject = metadata["camera"], None
-            T_camera_world, (width, height) = np.array(lens["world_to_camera"]), lens["resolution"]
-            matrix = np.array(lens["camera_to_image"])
-            camera = Camera((width, height), matrix, T_camera_world[:3, :3], T_camera_world[:3, 3])
-            if "pose" in metadata:
-                dense, sparse, count = metadata["landmarks"], metadata["keypoints"], len(point_set(self.part))
-                subject = Subject(
-                    Parameters.from_arrays(metadata),
-                    np.array(dense["2D"] + sparse["2D"], np.float32).reshape(count, 2),
-                    np.array(dense["visible"] + sparse["visible"], bool).reshape(count),
-                    np.array(sparse["3D"], np.float32),
-                    np.array(metadata["joints"]["3D"], np.float32),
-                    metadata["traits"],
-                )
+            camera = _camera_from(metadata["camera"])
+            subject = _subject_from(metadata, len(point_set(self.part))) if "pose" in metadata else None
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise InputError(f"{path}: not a sample's metadata ({error!r})") from error
         return camera, subject

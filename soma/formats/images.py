@@ -47,7 +47,10 @@ def read_image(path: Path) -> Image:
 
 
 def encode(image: UInt8[np.ndarray, "height width *channels"], suffix: str) -> bytes:
-    return cv2.imencode(suffix, cv2.cvtColor(image, cv2.COLOR_RGB2BGR) if image.ndim == 3 else image)[1].tobytes()
+    if image.ndim == 3:
+        image = cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
+    _, encoded = cv2.imencode(suffix, image)
+    return encoded.tobytes()
 
 
 def write_image(path: Path, image: UInt8[np.ndarray, "height width *channels"]) -> None:

@@ -26,7 +26,7 @@ def _check_model_version(path: Path, stored: np.ndarray) -> None:
 
 @dataclass(frozen=True)
 class Motion:
-    """Frames in which the person was not seen hold NaN, and a confidence of 0."""
+    """One person's body over time. Frames in which they were not seen hold NaN, and a confidence of 0."""
 
     timestamps: Float[np.ndarray, " frames"]
     parameters: Parameters

@@ -26,7 +26,8 @@ def _encode(path: Path, frames: Iterable[tuple[float, Image]], frame_rate: float
                 stream.codec_context.height, stream.codec_context.width = even.shape[:2]
             planes = cv2.cvtColor(even, cv2.COLOR_RGB2YUV_I420)  # Five times as fast as FFmpeg's conversion.
             frame = av.VideoFrame.from_ndarray(np.asarray(planes, np.uint8), format="yuv420p")
-            frame.pts, frame.time_base = round(seconds / _TICK), _TICK
+            frame.pts = round(seconds / _TICK)
+            frame.time_base = _TICK
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
 

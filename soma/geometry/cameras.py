@@ -8,6 +8,8 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
 _WIDEST = 1.6  # How much further out than an ideal lens a real one may see.
+_UNDISTORTING_ITERATIONS = 40
+_UNDISTORTING_TOLERANCE_PX = 0.01
 
 
 def intrinsics(focal_px: float, size: tuple[int, int]) -> Float[np.ndarray, "3 3"]:
@@ -17,20 +19,17 @@ def intrinsics(focal_px: float, size: tuple[int, int]) -> Float[np.ndarray, "3 3
 
 @dataclass(frozen=True)
 class Camera:
-    """`size` is (width, height). `rotation` and `translation` take world points to the camera's frame.
+    """A lens, its pose and its clock. `rotation` and `translation` take world points to the camera's frame."""
 
-    `time_offset` is added to its video's own time to get the result's. A moving camera has a `path`: the rotation and
-    the translation, side by side, for each frame of its video.
-    """
-
-    size: tuple[int, int]
+    size: tuple[int, int]  # The width and the height.
     matrix: Float[np.ndarray, "3 3"]
     rotation: Float[np.ndarray, "3 3"]
     translation: Float[np.ndarray, " 3"]
     name: str = ""
     distortions: tuple[float, ...] = (0.0,) * 4
     fisheye: bool = False
-    time_offset: float = 0.0
+    time_offset: float = 0.0  # It is added to its video's own time to get the result's.
+    # Of a moving camera: the rotation and the translation, side by side, for each frame of its video.
     path: Float[np.ndarray, "frames 3 4"] | None = None
 
     def at(self, frame: int) -> "Camera":
@@ -49,10 +48,10 @@ class Camera:
         return np.moveaxis(np.tensordot(self.rotation, points_world, (1, -1)), 0, -1) + self.translation
 
     def project(self, points_world: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 2"]:
-        seen = self.from_world(points_world)
+        points_camera = self.from_world(points_world)
         if self._distorts:
-            return self._distorted(seen[..., :2] / seen[..., 2:])
-        scaled = seen @ self.matrix.T
+            return self._distorted(points_camera[..., :2] / points_camera[..., 2:])
+        scaled = points_camera @ self.matrix.T
         return scaled[..., :2] / scaled[..., 2:]
 
     def depths(self, points_world: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch"]:
@@ -60,7 +59,9 @@ class Camera:
         x, y, depths = np.moveaxis(self.from_world(points_world), -1, 0)
         if self.fisheye or not any(self.distortions):
             return depths
-        return depths * (x * x + y * y < (_WIDEST * np.hypot(*self.size) / 2 / self.matrix[0, 0] * depths) ** 2)
+        widest_slope = _WIDEST * np.hypot(*self.size) / 2 / self.matrix[0, 0]
+        in_sight = x * x + y * y < (widest_slope * depths) ** 2
+        return np.where(in_sight, depths, 0)
 
     @property
     def _distorts(self) -> bool:
@@ -68,14 +69,17 @@ class Camera:
 
     def _distorted(self, rays: np.ndarray) -> np.ndarray:
         if not self.fisheye and not any(self.distortions[5:]):  # OpenCV's also works out a Jacobian, at ten times this.
-            (x, y), (k1, k2, p1, p2, k3) = np.moveaxis(rays, -1, 0), (*self.distortions, 0.0)[:5]
+            x, y = np.moveaxis(rays, -1, 0)
+            k1, k2, p1, p2 = self.distortions[:4]
+            k3 = self.distortions[4] if len(self.distortions) > 4 else 0.0
             squared = x * x + y * y
             scale = 1 + squared * (k1 + squared * (k2 + squared * k3)) + 2 * (p1 * y + p2 * x)
             (fx, _, cx), (_, fy, cy), _ = self.matrix
             return np.stack([fx * (x * scale + p2 * squared) + cx, fy * (y * scale + p1 * squared) + cy], -1)
         points = np.column_stack([rays.reshape(-1, 2), np.ones(rays.size // 2)])[:, None]
         project = cv2.fisheye.projectPoints if self.fisheye else cv2.projectPoints
-        return project(points, np.zeros(3), np.zeros(3), self.matrix, np.array(self.distortions))[0].reshape(rays.shape)
+        points_px, _ = project(points, np.zeros(3), np.zeros(3), self.matrix, np.array(self.distortions))
+        return points_px.reshape(rays.shape)
 
     def _undistorted(self, points_px: np.ndarray) -> np.ndarray:
         if self.fisheye:
@@ -83,7 +87,8 @@ class Camera:
         # Of the functions that take a number of iterations, only this one has the same name in OpenCV 4 and 5.
         # It answers in the units that it is given, so it is given rays.
         focal_px = self.matrix.diagonal()[:2]
-        until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 40, 0.01 / focal_px[0])
+        tolerance = _UNDISTORTING_TOLERANCE_PX / focal_px[0]
+        until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, _UNDISTORTING_ITERATIONS, tolerance)
         rays = (points_px - self.matrix[:2, 2]) / focal_px
         return cv2.undistortImagePoints(rays, np.eye(3), np.array(self.distortions), None, until)
 
@@ -97,6 +102,7 @@ class Camera:
         return rays * self.matrix[0, 0] + (np.array(self.size) - 1) / 2
 
     def resized(self, across: float, down: float | None = None) -> "Camera":
+        """For its images scaled by these factors."""
         down = down or across
         resize = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
         size = max(1, round(self.size[0] * across)), max(1, round(self.size[1] * down))
@@ -107,16 +113,22 @@ class Camera:
         if quarters % 4 == 0:
             return self
         (fx, _, cx), (_, fy, cy), _ = self.matrix
-        turn, lens = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]]), self.distortions
-        return replace(
+        width, height = self.size
+        R_new_old = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+        distortions = self.distortions
+        if not self.fisheye:  # The tangential coefficients rotate with the image.
+            k1, k2, p1, p2, *higher = distortions
+            distortions = (k1, k2, -p2, p1, *higher)
+        once = replace(
             self,
-            size=(self.size[1], self.size[0]),
-            matrix=np.array([[fy, 0, cy], [0, fx, self.size[0] - 1 - cx], [0, 0, 1]]),
-            rotation=turn @ self.rotation,
-            translation=turn @ self.translation,
-            distortions=lens if self.fisheye else (*lens[:2], -lens[3], lens[2], *lens[4:]),
-            path=None if self.path is None else turn @ self.path,
-        ).turned(quarters - 1)
+            size=(height, width),
+            matrix=np.array([[fy, 0, cy], [0, fx, width - 1 - cx], [0, 0, 1]]),
+            rotation=R_new_old @ self.rotation,
+            translation=R_new_old @ self.translation,
+            distortions=distortions,
+            path=None if self.path is None else R_new_old @ self.path,
+        )
+        return once.turned(quarters - 1)
 
     def in_world_scaled(self, factor: float) -> "Camera":
         path = None if self.path is None else self.path * [1, 1, 1, factor]

@@ -6,11 +6,18 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import normalize
 
-# A rotation matrix is linear in the products of its quaternion's parts, and so in those of any ten that span them.
-_SPANNING = normalize(torch.eye(4, dtype=torch.float64)[torch.triu_indices(4, 4)].sum(0), dim=1)
-_FROM_PRODUCTS = (_SPANNING[:, :, None] * _SPANNING[:, None]).flatten(1).pinverse() @ roma.unitquat_to_rotmat(
-    _SPANNING
-).flatten(1)
+
+def _matrix_from_products() -> Float[Tensor, "16 9"]:
+    """The linear map from the products of a unit quaternion's parts to its rotation matrix.
+
+    It is solved for from ten quaternions whose products span all others.
+    """
+    quaternions = normalize(torch.eye(4, dtype=torch.float64)[torch.triu_indices(4, 4)].sum(0), dim=1)
+    products = (quaternions[:, :, None] * quaternions[:, None]).flatten(1)
+    return products.pinverse() @ roma.unitquat_to_rotmat(quaternions).flatten(1)
+
+
+_MATRIX_FROM_PRODUCTS = _matrix_from_products()
 
 
 def from_vectors(vectors: Float[Tensor, "*batch 3"]) -> Float[Tensor, "*batch 3 3"]:
@@ -18,8 +25,9 @@ def from_vectors(vectors: Float[Tensor, "*batch 3"]) -> Float[Tensor, "*batch 3 
     rows = vectors.reshape(-1, 3).T.contiguous()
     angles = ((rows * rows).sum(0, keepdim=True) + 1e-12).sqrt()
     halves = angles / 2
-    parts = torch.cat([rows * (halves.sin() / angles), halves.cos()])
-    return ((parts[:, None] * parts).flatten(0, 1).T @ _FROM_PRODUCTS.to(parts)).view(*vectors.shape, 3)
+    quaternions = torch.cat([rows * (halves.sin() / angles), halves.cos()])
+    products = (quaternions[:, None] * quaternions).flatten(0, 1).T
+    return (products @ _MATRIX_FROM_PRODUCTS.to(products)).view(*vectors.shape, 3)
 
 
 def to_6d(rotations: Float[Tensor, "*batch 3 3"]) -> Float[Tensor, "*batch 6"]:
@@ -33,9 +41,9 @@ def from_6d(columns: Float[Tensor, "*batch 6"]) -> Float[Tensor, "*batch 3 3"]:
 
 def angle_between(a: Float[Tensor, "*#batch 3 3"], b: Float[Tensor, "*#batch 3 3"]) -> Float[Tensor, "*batch"]:
     """The geodesic angle of equation 3, by atan2, whose gradient stays finite at 0 and at pi."""
-    turn = a.mT @ b
-    sine = ((turn - turn.mT).square().sum((-1, -2)) / 8 + 1e-14).sqrt()
-    cosine = (turn.diagonal(dim1=-2, dim2=-1).sum(-1) - 1) / 2
+    relative = a.mT @ b
+    sine = ((relative - relative.mT).square().sum((-1, -2)) / 8 + 1e-14).sqrt()
+    cosine = (relative.diagonal(dim1=-2, dim2=-1).sum(-1) - 1) / 2
     return torch.atan2(sine, cosine)
 
 

@@ -1,4 +1,4 @@
-"""Square regions of an image, which may be turned and flipped.
+"""Square regions of an image, which may be rotated and flipped.
 
 A crop's own coordinates run from -1 to 1 between its edges, whatever its resolution.
 """
@@ -9,41 +9,55 @@ import cv2
 import numpy as np
 from jaxtyping import Float, UInt8
 
-from soma.body.skeleton import SIDES
 from soma.landmarks.points import point_set
 
 MARGIN = 1.2  # The side of the crop that a network expects, over the longer side of its points' bounds.
 _HALVED_FROM = 3.3  # Pixels of the image to one of the cut.
-_TOP_AND_BOTTOM = {
-    "body": ["left_shoulder", "right_shoulder", "left_hip", "right_hip"],
-    "face": ["face_36", "face_45", "face_48", "face_54"],
-    **{f"{side}_hand": [f"{side}_hand_{point}" for point in (9, 13, 0, 0)] for side in SIDES},
+_SMALLEST_SIDE_PX = 4.0
+_MOST_OVERSAMPLING = 6
+_SHORTEST_AXIS = 0.1  # Of a part's extent. With a shorter axis, it is seen end-on.
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """A part's vertical, from the mean of some keypoints to the mean of others."""
+
+    top: tuple[str, ...]
+    bottom: tuple[str, ...]
+
+
+_AXES = {
+    "body": _Axis(top=("left_shoulder", "right_shoulder"), bottom=("left_hip", "right_hip")),
+    "face": _Axis(top=("face_36", "face_45"), bottom=("face_48", "face_54")),  # The corners of the eyes and the mouth.
+    "left_hand": _Axis(top=("left_hand_9", "left_hand_13"), bottom=("left_hand_0",)),  # Two knuckles and the wrist.
+    "right_hand": _Axis(top=("right_hand_9", "right_hand_13"), bottom=("right_hand_0",)),
 }
 
 
-def _turn(angle: float) -> Float[np.ndarray, "2 2"]:
+def _rotation(angle: float) -> Float[np.ndarray, "2 2"]:
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
 
 
 @dataclass(frozen=True)
 class Crop:
-    """`angle` is that of the crop's X axis in the image, from X toward Y."""
+    """A square region of an image."""
 
     centre_px: Float[np.ndarray, " 2"]
     side_px: float
-    angle: float = 0.0
+    angle: float = 0.0  # Of the crop's X axis in the image, from X toward Y.
     flipped: bool = False
 
     @classmethod
     def around(cls, points_px: Float[np.ndarray, "points 2"], angle: float = 0.0, margin: float = MARGIN) -> "Crop":
-        turned = points_px @ _turn(angle)
-        low, high = turned.min(0), turned.max(0)
-        return cls(_turn(angle) @ (low + high) / 2, max(margin * float((high - low).max()), 4.0), angle)
+        rotated = points_px @ _rotation(angle)
+        low, high = rotated.min(0), rotated.max(0)
+        side_px = max(margin * float((high - low).max()), _SMALLEST_SIDE_PX)
+        return cls(_rotation(angle) @ (low + high) / 2, side_px, angle)
 
     @property
     def axes(self) -> Float[np.ndarray, "2 2"]:
         """The crop's unit axes in the image, as columns."""
-        return _turn(self.angle) * [-1 if self.flipped else 1, 1]
+        return _rotation(self.angle) * [-1 if self.flipped else 1, 1]
 
     def to_image(self, points_crop: Float[np.ndarray, "*batch 2"]) -> Float[np.ndarray, "*batch 2"]:
         return self.centre_px + points_crop @ self.axes.T * self.side_px / 2
@@ -58,7 +72,7 @@ class Crop:
             half = cv2.resize(image, None, None, 0.5, 0.5, cv2.INTER_AREA)
             return replace(self, centre_px=(self.centre_px - 0.5) / 2, side_px=self.side_px / 2).cut(half, size, border)
         # Sampling finely and then averaging keeps a large region from aliasing.
-        fine = size * int(np.clip(np.ceil(self.side_px / size - 0.3), 1, 6))
+        fine = size * int(np.clip(np.ceil(self.side_px / size - 0.3), 1, _MOST_OVERSAMPLING))
         first_pixel = self.to_image(np.full(2, 1 / fine - 1))
         warp = np.column_stack([self.axes * self.side_px / fine, first_pixel])
         cut = cv2.warpAffine(
@@ -69,6 +83,10 @@ class Crop:
 
 def upright_angle(part: str, points_px: Float[np.ndarray, "points 2"]) -> float:
     """The crop angle at which a trunk, a palm or a face stands upright. One seen end-on gives 0."""
-    top, bottom = points_px[point_set(part).places(_TOP_AND_BOTTOM[part])].reshape(2, 2, 2).mean(1)
+    points = point_set(part)
+    top = points_px[points.places(_AXES[part].top)].mean(0)
+    bottom = points_px[points.places(_AXES[part].bottom)].mean(0)
     x, y = bottom - top
-    return float(np.arctan2(-x, y)) if np.hypot(x, y) > 0.1 * np.ptp(points_px, axis=0).max() else 0.0
+    if np.hypot(x, y) > _SHORTEST_AXIS * np.ptp(points_px, axis=0).max():
+        return float(np.arctan2(-x, y))
+    return 0.0

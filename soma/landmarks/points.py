@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from soma.body.names import KEYPOINT, KEYPOINT_MIRROR, KEYPOINT_NAMES
+from soma.body.skeleton import other_side
 from soma.model import Parameters, Posed, Soma, model_arrays
 
 PARTS = ("body", "face", "left_hand", "right_hand")
@@ -29,6 +30,7 @@ class PointSet:
         return len(self.landmarks) + len(self.keypoint_names)
 
     def places(self, keypoint_names: Sequence[str]) -> list[int]:
+        """The indices of these keypoints among the points."""
         return [len(self.landmarks) + self.keypoint_names.index(name) for name in keypoint_names]
 
 
@@ -40,16 +42,17 @@ def point_set(part: str) -> PointSet:
 
 def framing_points(part: str) -> slice:
     """Those that a crop is drawn around. The face's landmarks reach behind the ears, so there the keypoints decide."""
-    return slice(len(point_set(part).landmarks) if part == "face" else 0, None)
+    first = len(point_set(part).landmarks) if part == "face" else 0
+    return slice(first, None)
 
 
 @cache
 def mirror_permutation(part: str) -> Int[np.ndarray, " points"]:
     """In a flipped image, point i lies where point `permutation[i]` was flipped to. A hand becomes the other hand."""
     own = point_set(part)
-    other = point_set({"left_hand": "right_hand", "right_hand": "left_hand"}.get(part, part))
-    place = {vertex: index for index, vertex in enumerate(own.landmarks)}
-    landmarks = [place[vertex] for vertex in model_arrays()["mirror"][other.landmarks]]
+    other = point_set(other_side(part))
+    index_of = {vertex: index for index, vertex in enumerate(own.landmarks)}
+    landmarks = [index_of[vertex] for vertex in model_arrays()["mirror"][other.landmarks]]
     names = [KEYPOINT_NAMES[KEYPOINT_MIRROR[KEYPOINT[name]]] for name in other.keypoint_names]
     return np.array(landmarks + own.places(names))
 
@@ -57,7 +60,7 @@ def mirror_permutation(part: str) -> Int[np.ndarray, " points"]:
 class PointModel(nn.Module):
     """SOMA evaluated on just the vertices that a point set needs."""
 
-    landmark_places: Tensor
+    landmark_places: Tensor  # The landmarks' indices among the vertices of `self.soma`.
     keypoint_regressor: Tensor
 
     def __init__(self, points: PointSet) -> None:
@@ -65,12 +68,12 @@ class PointModel(nn.Module):
         arrays = model_arrays()
         rows = [KEYPOINT[name] for name in points.keypoint_names]
         sources, weights = arrays["keypoint_vertices"][rows], arrays["keypoint_weights"][rows]
-        vertices, places = np.unique(np.concatenate([points.landmarks, sources.ravel()]), return_inverse=True)
+        vertices, indices = np.unique(np.concatenate([points.landmarks, sources.ravel()]), return_inverse=True)
+        landmark_indices, source_indices = np.split(indices, [len(points.landmarks)])
         regressor = np.zeros((len(rows), len(vertices)), np.float32)
-        count = len(points.landmarks)
-        np.add.at(regressor, (np.arange(len(rows))[:, None], places[count:].reshape(sources.shape)), weights)
+        np.add.at(regressor, (np.arange(len(rows))[:, None], source_indices.reshape(sources.shape)), weights)
         self.soma = Soma.load(vertices)
-        self.register_buffer("landmark_places", torch.as_tensor(places[:count]), persistent=False)
+        self.register_buffer("landmark_places", torch.as_tensor(landmark_indices), persistent=False)
         self.register_buffer("keypoint_regressor", torch.as_tensor(regressor), persistent=False)
 
     def gather(self, values: Float[Tensor, "*batch vertices width"]) -> Float[Tensor, "*batch points width"]:

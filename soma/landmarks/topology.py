@@ -7,7 +7,7 @@ from soma.body.parts import joints_of
 from soma.body.skeleton import ancestry
 from soma.model import Region, model_arrays
 
-_HALVES = [[0, 1, 2], [0, 2, 3]]
+_HALVES = [[0, 1, 2], [0, 2, 3]]  # A quad's two triangles.
 
 
 def part_mesh(
@@ -15,8 +15,11 @@ def part_mesh(
 ) -> tuple[Int[np.ndarray, " vertices"], Int[np.ndarray, "faces 3"], Float[np.ndarray, "faces 3 2"]]:
     """Its vertices among the model's, the triangles that number those, and the UVs of each triangle's corners."""
     arrays = model_arrays()
-    on_part = arrays["skin_weights"] @ ancestry()[:, joints_of(part)[0]].numpy() > 0.5
-    kept = (on_part & ((arrays["regions"] == Region.SKIN) | (not skin_only)))[arrays["quads"]].all(1)
+    root = joints_of(part)[0]
+    on_part = arrays["skin_weights"] @ ancestry()[:, root].numpy() > 0.5
+    if skin_only:
+        on_part &= arrays["regions"] == Region.SKIN
+    kept = on_part[arrays["quads"]].all(1)
     vertices, corners = np.unique(arrays["quads"][kept][:, _HALVES], return_inverse=True)
     return vertices, corners.reshape(-1, 3), arrays["uvs"][kept][:, _HALVES].reshape(-1, 3, 2)
 

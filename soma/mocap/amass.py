@@ -20,16 +20,27 @@ from soma.geometry.rotations import shortest_turn
 # For each width of `poses`, the joint at which the hands start. SMPL has none, and SMPL-X has a jaw and eyes first.
 _FIRST_HAND_JOINT = {66: None, 72: None, 156: 22, 165: 25}
 _RATE_KEYS = ("mocap_framerate", "mocap_frame_rate")
+_FINGER_JOINTS = 15
+_LEAST_HAND_MOTION_RADIANS = 0.05  # A hand that moves less was not captured.
 
 
 @dataclass(frozen=True)
 class AmassClip:
-    """Rotation vectors, in a world with Z up. `hands` are left hands and mirrored right ones, if they were captured."""
+    """One AMASS recording, as rotation vectors in a world with Z up."""
 
     poses: Float[np.ndarray, "frames 22 3"]
     path: Float[np.ndarray, "frames 3"]
     frame_rate: float
-    hands: Float[np.ndarray, "hands 15 3"]
+    hands: Float[np.ndarray, "hands 15 3"]  # Left hands and mirrored right ones, if they were captured.
+
+
+def _captured_hands(poses: Float[np.ndarray, "frames joints 3"], first: int | None) -> Float[np.ndarray, "hands 15 3"]:
+    hands = [np.zeros((0, _FINGER_JOINTS, 3), np.float32)]
+    if first is not None:
+        left = poses[:, first : first + _FINGER_JOINTS]
+        right_as_left = poses[:, first + _FINGER_JOINTS :] * np.array([1, -1, -1], np.float32)
+        hands += [hand for hand in (left, right_as_left) if np.ptp(hand, axis=0).max() > _LEAST_HAND_MOTION_RADIANS]
+    return np.concatenate(hands)
 
 
 def read_amass(path: Path) -> AmassClip | None:
@@ -39,7 +50,8 @@ def read_amass(path: Path) -> AmassClip | None:
         with np.load(path, allow_pickle=False) as file:
             if "poses" not in file:
                 return None
-            poses, translation = file["poses"].astype(np.float32), file["trans"].astype(np.float32)
+            poses = file["poses"].astype(np.float32)
+            translation = file["trans"].astype(np.float32)
             rate = next((float(file[key].item()) for key in _RATE_KEYS if key in file), 0.0)
     except (
         OSError,
@@ -56,11 +68,9 @@ def read_amass(path: Path) -> AmassClip | None:
         raise InputError(f"{path}: its poses {poses.shape} and trans {translation.shape} are not those of SMPL-H or -X")
     if not (np.isfinite(poses).all() and np.isfinite(translation).all() and 0 < rate < np.inf):
         raise InputError(f"{path}: lacks a frame rate, or holds a value that is not finite")
-    first, poses = _FIRST_HAND_JOINT[poses[0].size], poses.reshape(len(poses), -1, 3)
-    mirror = np.array([1, -1, -1], np.float32)
-    hands = [] if first is None else [poses[:, first : first + 15], poses[:, first + 15 :] * mirror]
-    moving = [hand for hand in hands if np.ptp(hand, axis=0).max() > 0.05]
-    return AmassClip(poses[:, :22], translation, rate, np.concatenate([np.zeros((0, 15, 3), np.float32), *moving]))
+    first_hand_joint = _FIRST_HAND_JOINT[poses[0].size]
+    poses = poses.reshape(len(poses), -1, 3)
+    return AmassClip(poses[:, :BODY_JOINT_COUNT], translation, rate, _captured_hands(poses, first_hand_joint))
 
 
 def on_skeleton(

@@ -15,7 +15,7 @@ from soma.runtime.storage import read_text
 
 @dataclass(frozen=True)
 class Bvh:
-    """In the file's own axes and unit. Parents come before their children; end sites are left out."""
+    """A skeleton and its motion, in the file's own axes and unit. Parents come first, and end sites are left out."""
 
     names: tuple[str, ...]
     parents: tuple[int, ...]
@@ -27,6 +27,8 @@ class Bvh:
 
 @dataclass
 class _Joint:
+    """A joint as the file's hierarchy declares it."""
+
     name: str
     parent: int
     offset: list[float]
@@ -47,7 +49,8 @@ def _parse(text: str) -> Bvh:
     if header is None:
         raise ValueError("it has no MOTION section")
     joints = _hierarchy(iter(re.findall(r"[{}]|[^\s{}]+", text[: header.start()])))
-    frames, frame_time = int(header[1]), float(header[2])
+    frames = int(header[1])
+    frame_time = float(header[2])
     values = np.array(text[header.end() :].split(), float)
     width = sum(len(joint.channels) for joint in joints)
     if not frames or not width or len(values) != frames * width:
@@ -65,9 +68,10 @@ def _parse(text: str) -> Bvh:
             if channel.endswith("position"):
                 positions[:, index, axis] = next(columns)
             else:
-                turn = Rotation.from_rotvec(np.outer(next(columns), np.eye(3)[axis]), degrees=True)
-                rotations[:, index] = rotations[:, index] @ turn.as_matrix()
-    names, parents = tuple(joint.name for joint in joints), tuple(joint.parent for joint in joints)
+                about_axis = Rotation.from_rotvec(np.outer(next(columns), np.eye(3)[axis]), degrees=True)
+                rotations[:, index] = rotations[:, index] @ about_axis.as_matrix()
+    names = tuple(joint.name for joint in joints)
+    parents = tuple(joint.parent for joint in joints)
     return Bvh(names, parents, offsets, rotations, positions, 1 / frame_time)
 
 
@@ -81,11 +85,15 @@ def _hierarchy(tokens: Iterator[str]) -> list[_Joint]:
             words = []
             while (word := next(tokens)) != "{":
                 words.append(word)
-            if (keyword == "ROOT") != (not joints) or (joints and current is None):
+            is_in_place = not joints if keyword == "ROOT" else current is not None
+            if not is_in_place:
                 raise ValueError(f"{token} {' '.join(words)} is out of place")
-            if keyword != "END":
-                joints.append(_Joint(" ".join(words), -1 if current is None else current, [0, 0, 0], []))
-            open_blocks.append(None if keyword == "END" else len(joints) - 1)
+            if keyword == "END":
+                open_blocks.append(None)
+            else:
+                open_blocks.append(len(joints))
+                parent = -1 if current is None else current
+                joints.append(_Joint(" ".join(words), parent, offset=[0, 0, 0], channels=[]))
         elif keyword == "OFFSET":
             offset = [float(next(tokens)) for _ in range(3)]
             if current is not None:

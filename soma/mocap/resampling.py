@@ -10,6 +10,11 @@ from torch import Tensor
 from soma.model import Parameters
 
 
+def _spline_degree(frames: int) -> int:
+    """Cubic, or with too few frames for that, linear or constant."""
+    return 3 if frames > 3 else min(frames - 1, 1)
+
+
 def resampled(person: Parameters, times: Float[np.ndarray, " frames"], wanted: Float[np.ndarray, " new"]) -> Parameters:
     """By cubic splines through each run of known frames, whose ends are held. NaN nearest to an unknown frame."""
     known = person.translation.isfinite().all(1).numpy()
@@ -19,9 +24,9 @@ def resampled(person: Parameters, times: Float[np.ndarray, " frames"], wanted: F
     def spline(values: Tensor) -> Tensor:
         found = np.full((len(wanted), *values.shape[1:]), np.nan, np.float32)
         for start, stop in runs:
-            own, degree = (nearest >= start) & (nearest < stop), 3 if stop - start > 3 else min(stop - start - 1, 1)
-            curve = make_interp_spline(times[start:stop], values[start:stop].numpy(), degree)
-            found[own] = curve(wanted[own].clip(times[start], times[stop - 1]))
+            in_run = (nearest >= start) & (nearest < stop)
+            curve = make_interp_spline(times[start:stop], values[start:stop].numpy(), _spline_degree(int(stop - start)))
+            found[in_run] = curve(wanted[in_run].clip(times[start], times[stop - 1]))
         return torch.from_numpy(found)
 
     rotations = roma.special_gramschmidt(spline(person.rotations[..., :2]))

@@ -4,6 +4,7 @@ Only the hands, feet and head are found by name. The rest follows from the hiera
 """
 
 import re
+from dataclasses import dataclass
 
 import roma
 import torch
@@ -17,15 +18,38 @@ from soma.geometry.rotations import frame, shortest_turn, swing_twist
 from soma.mocap.bvh import Bvh
 
 VERSION = 2  # Names the cache of retargeted motion: raise it with any change to the result.
-_LIMBS = (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist"))
-# Capture glitches flip these joints; no person turns them further, in radians.
-_LARGEST_TURN = {"neck": 0.9, "head": 0.9, "left_ankle": 1.1, "right_ankle": 1.1, "left_foot": 0.9, "right_foot": 0.9}
+_LEG = ("hip", "knee", "ankle")
+_ARM = ("shoulder", "elbow", "wrist")
+# Capture glitches flip these joints; no person rotates them further, in radians.
+_LARGEST_ROTATION = {
+    "neck": 0.9,
+    "head": 0.9,
+    "left_ankle": 1.1,
+    "right_ankle": 1.1,
+    "left_foot": 0.9,
+    "right_foot": 0.9,
+}
+
+
+@dataclass(frozen=True)
+class _Skeleton:
+    """Joint positions in a zero pose, with their indices by our joints' names."""
+
+    joints: Float[Tensor, "joints 3"]
+    index: dict[str, int]
+
+    def bone(self, start: str, end: str) -> Float[Tensor, " 3"]:
+        return self.joints[self.index[end]] - self.joints[self.index[start]]
+
+    def leg_length(self) -> Float[Tensor, ""]:
+        return self.bone("left_hip", "left_knee").norm() + self.bone("left_knee", "left_ankle").norm()
 
 
 def _side_and_stem(name: str) -> tuple[str, str]:
     name = name.rpartition(":")[2]
     words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
-    if len(words) == 1 and (joined := re.fullmatch("(left|right|l|r)(hand|wrist|foot|ankle)", words[0])):
+    joined = re.fullmatch("(left|right|l|r)(hand|wrist|foot|ankle)", " ".join(words))
+    if joined:
         words = list(joined.groups())
     side = next((side for side in SIDES if side in words or side[0] in words), "")
     return side, "".join(word for word in words if word not in ("left", "right", "l", "r"))
@@ -48,26 +72,50 @@ def _match(bvh: Bvh) -> tuple[dict[str, int], list[int]]:
 
     arms = [lineage(find(side, "hand", "wrist")) for side in SIDES]
     legs = [lineage(find(side, "foot", "ankle")) for side in SIDES]
-    chest, pelvis = (next(joint for joint in left if joint in right) for left, right in (arms, legs))
-    head = lineage(find("", "head"))
-    matched = {"pelvis": pelvis, "head": head[0], "neck": head[1]}
+    chest = _first_shared(*arms)
+    pelvis = _first_shared(*legs)
+    head_and_below = lineage(find("", "head"))
+    matched = {"pelvis": pelvis, "head": head_and_below[0], "neck": head_and_below[1]}
     for side, arm, leg in zip(SIDES, arms, legs, strict=True):
         if arm.index(chest) < 3 or leg.index(pelvis) < 3:
             raise ValueError(f"its {side} arm or leg has fewer than three joints")
-        for names, limb in zip(_LIMBS, (leg, arm), strict=True):
-            matched |= {f"{side}_{name}": joint for name, joint in zip(names[::-1], limb, strict=False)}
-        matched[f"{side}_collar"] = arm[3]
-        below_ankle = (joint for joint, parent in enumerate(bvh.parents) if parent == leg[0])
-        matched[f"{side}_foot"] = next(below_ankle, leg[0])  # Without toes, the foot is rigid.
-    return matched, [pelvis, *(joint for joint in lineage(chest)[::-1] if joint not in lineage(pelvis))]
+        for name, joint in zip(("ankle", "knee", "hip"), leg, strict=False):
+            matched[f"{side}_{name}"] = joint
+        for name, joint in zip(("wrist", "elbow", "shoulder", "collar"), arm, strict=False):
+            matched[f"{side}_{name}"] = joint
+        ankle = matched[f"{side}_ankle"]
+        below_ankle = (joint for joint, parent in enumerate(bvh.parents) if parent == ankle)
+        matched[f"{side}_foot"] = next(below_ankle, ankle)  # Without toes, the foot is rigid.
+    spine = [pelvis, *(joint for joint in reversed(lineage(chest)) if joint not in lineage(pelvis))]
+    return matched, spine
+
+
+def _first_shared(lineage: list[int], other: list[int]) -> int:
+    return next(joint for joint in lineage if joint in other)
 
 
 def _source_kinematics(bvh: Bvh, rotations: Tensor, offsets: Tensor) -> tuple[Tensor, Tensor]:
-    turned, positions = [rotations[:, 0]], [offsets[:, 0]]
+    """The source's global rotations and joint positions."""
+    rotations_global = [rotations[:, 0]]
+    positions = [offsets[:, 0]]
     for joint, parent in enumerate(bvh.parents[1:], 1):
-        positions.append(positions[parent] + (turned[parent] @ offsets[:, joint, :, None])[..., 0])
-        turned.append(turned[parent] @ rotations[:, joint])
-    return torch.stack(turned, 1), torch.stack(positions, 1)
+        positions.append(positions[parent] + (rotations_global[parent] @ offsets[:, joint, :, None])[..., 0])
+        rotations_global.append(rotations_global[parent] @ rotations[:, joint])
+    return torch.stack(rotations_global, 1), torch.stack(positions, 1)
+
+
+def _nearest_axis(vector: Tensor) -> Tensor:
+    return torch.where(vector.abs() == vector.abs().max(), vector.sign(), 0)
+
+
+def _source_axes(source: _Skeleton) -> Float[Tensor, "3 3"]:
+    """The rotation from the model's axes to the source's."""
+    left = source.bone("right_hip", "left_hip")
+    up = source.bone("pelvis", "head")
+    R_source_model = frame(_nearest_axis(left), _nearest_axis(up))
+    if not R_source_model.isfinite().all() or source.bone("left_ankle", "left_hip") @ normalize(up, dim=0) <= 0:
+        raise ValueError("its zero pose does not stand upright")
+    return R_source_model
 
 
 def retarget(
@@ -77,85 +125,73 @@ def retarget(
 
     The source's zero pose must stand upright, as a T-pose or an A-pose does. Raises ValueError if it is not human.
     """
-    source, spine = _match(bvh)
-    turned, positions = _source_kinematics(
+    matched, spine = _match(bvh)
+    # `theirs` and `ours` are global rotations.
+    theirs, positions = _source_kinematics(
         bvh, torch.tensor(bvh.rotations).float(), torch.tensor(bvh.positions).float()
     )
-    still = torch.eye(3).repeat(1, len(bvh.names), 1, 1)
-    rest = _source_kinematics(bvh, still, torch.tensor(bvh.offsets).float()[None])[1][0]
+    zero_pose = torch.eye(3).repeat(1, len(bvh.names), 1, 1)
+    _, [rest] = _source_kinematics(bvh, zero_pose, torch.tensor(bvh.offsets).float()[None])
+    R_source_model = _source_axes(_Skeleton(rest, matched))
+    theirs = R_source_model.T @ theirs @ R_source_model
+    positions = positions @ R_source_model
+    source = _Skeleton(rest @ R_source_model, matched)
+    model = _Skeleton(rest_joints, JOINT)
 
-    def nearest_axis(vector: Tensor) -> Tensor:
-        return vector.sign() * (vector.abs() == vector.abs().max())
-
-    def bone(joints: Tensor, index: dict[str, int], start: str, end: str) -> Tensor:
-        return joints[..., index[end], :] - joints[..., index[start], :]
-
-    left, up = bone(rest, source, "right_hip", "left_hip"), bone(rest, source, "pelvis", "head")
-    R_source_model = frame(nearest_axis(left), nearest_axis(up))
-    if not R_source_model.isfinite().all() or bone(rest, source, "left_ankle", "left_hip") @ normalize(up, dim=0) <= 0:
-        raise ValueError("its zero pose does not stand upright")
-    turned, positions, rest = (
-        R_source_model.T @ turned @ R_source_model,
-        positions @ R_source_model,
-        rest @ R_source_model,
-    )
-
-    ours = torch.eye(3).repeat(len(turned), BODY_JOINT_COUNT, 1, 1)
-    for name, joint in source.items():
-        ours[:, JOINT[name]] = turned[:, joint]
+    ours = torch.eye(3).repeat(len(theirs), BODY_JOINT_COUNT, 1, 1)
+    for name, joint in matched.items():
+        ours[:, JOINT[name]] = theirs[:, joint]
     for step in (1, 2, 3):
-        place = step * (len(spine) - 1) / 3
-        below, above = turned[:, spine[int(place)]], turned[:, spine[min(int(place) + 1, len(spine) - 1)]]
-        ours[:, JOINT[f"spine{step}"]] = _partway(below, above, place % 1)
+        along = step * (len(spine) - 1) / 3
+        below = spine[int(along)]
+        above = spine[min(int(along) + 1, len(spine) - 1)]
+        ours[:, JOINT[f"spine{step}"]] = _partway(theirs[:, below], theirs[:, above], along % 1)
     for side in SIDES:
-        for limb in _LIMBS:
-            root, middle, end = (f"{side}_{name}" for name in limb)
-            upper, lower = (bone(rest_joints, JOINT, *pair) for pair in ((root, middle), (middle, end)))
-            ours[:, JOINT[root]] @= shortest_turn(upper, bone(rest, source, root, middle))
-            to_source = shortest_turn(lower, bone(rest, source, middle, end))
-            ours[:, JOINT[middle]] @= to_source
-            if limb[0] == "shoulder":  # A foot is flat in every zero pose, while a hand follows its forearm.
-                ours[:, JOINT[end]] @= to_source
-            _make_hinge(ours, JOINT[root], JOINT[middle], upper, lower, forward=limb[0] == "shoulder")
-        collar = source[f"{side}_collar"]
+        for limb in (_LEG, _ARM):
+            _align_limb(ours, model, source, side, limb)
+        collar = matched[f"{side}_collar"]
         if collar == spine[-1] or abs(bvh.rotations[:, collar] - bvh.rotations[0, collar]).max() < 1e-3:
-            _follow_arm(ours, side, bone(rest_joints, JOINT, f"{side}_shoulder", f"{side}_elbow"))
+            _follow_arm(ours, side, model.bone(f"{side}_shoulder", f"{side}_elbow"))
 
     rotations = local_rotations(ours)
-    for name, limit in _LARGEST_TURN.items():
+    for name, limit in _LARGEST_ROTATION.items():
         vector = roma.rotmat_to_rotvec(rotations[:, JOINT[name]])
-        rotations[:, JOINT[name]] = roma.rotvec_to_rotmat(
-            vector * (limit / vector.norm(dim=-1, keepdim=True)).clamp(max=1)
-        )
+        scale = (limit / vector.norm(dim=-1, keepdim=True)).clamp(max=1)
+        rotations[:, JOINT[name]] = roma.rotvec_to_rotmat(vector * scale)
 
-    def leg_length(joints: Tensor, index: dict[str, int]) -> Tensor:
-        return (
-            bone(joints, index, "left_hip", "left_knee").norm() + bone(joints, index, "left_knee", "left_ankle").norm()
-        )
-
-    hips = (
-        positions[:, [source["left_hip"], source["right_hip"]]].mean(1)
-        * leg_length(rest_joints, JOINT)
-        / leg_length(rest, source)
-    )
-    path = hips - ours[:, 0] @ rest_joints[[JOINT["left_hip"], JOINT["right_hip"]]].mean(0)
+    hips = positions[:, [matched["left_hip"], matched["right_hip"]]].mean(1) * model.leg_length() / source.leg_length()
+    pelvis = JOINT["pelvis"]
+    path = hips - ours[:, pelvis] @ rest_joints[[JOINT["left_hip"], JOINT["right_hip"]]].mean(0)
     R_world_model = torch.tensor([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
-    rotations[:, 0] = R_world_model @ rotations[:, 0]
+    rotations[:, pelvis] = R_world_model @ rotations[:, pelvis]
     return rotations, path @ R_world_model.T
 
 
-def _partway(start: Tensor, end: Tensor, share: float) -> Tensor:
-    return start @ roma.rotvec_to_rotmat(share * roma.rotmat_to_rotvec(start.mT @ end))
+def _align_limb(ours: Tensor, model: _Skeleton, source: _Skeleton, side: str, limb: tuple[str, str, str]) -> None:
+    """Makes up for the other directions that the limb's bones have in the source's zero pose."""
+    root, middle, end = (f"{side}_{name}" for name in limb)
+    upper = model.bone(root, middle)
+    lower = model.bone(middle, end)
+    ours[:, JOINT[root]] @= shortest_turn(upper, source.bone(root, middle))
+    to_source = shortest_turn(lower, source.bone(middle, end))
+    ours[:, JOINT[middle]] @= to_source
+    if limb == _ARM:  # A foot is flat in every zero pose, while a hand follows its forearm.
+        ours[:, JOINT[end]] @= to_source
+    _make_hinge(ours, JOINT[root], JOINT[middle], upper, lower, forward=limb == _ARM)
+
+
+def _partway(start: Tensor, end: Tensor, fraction: float) -> Tensor:
+    return start @ roma.rotvec_to_rotmat(fraction * roma.rotmat_to_rotvec(start.mT @ end))
 
 
 def _make_hinge(ours: Tensor, root: int, middle: int, upper: Tensor, lower: Tensor, forward: bool) -> None:
     """Twist the upper bone so that a bent knee or elbow bends in its own plane. No joint moves."""
     upper, lower = normalize(upper, dim=0), normalize(lower, dim=0)
     pointing = (ours[:, root].mT @ ours[:, middle]) @ lower
-    bend = pointing - (pointing @ upper)[:, None] * upper
+    flexing_toward = pointing - (pointing @ upper)[:, None] * upper
     natural = torch.tensor([0.0, 0.0, 1.0 if forward else -1.0])
     natural = normalize(natural - (natural @ upper) * upper, dim=0)
-    angle = torch.atan2(torch.linalg.cross(natural[None], bend) @ upper, bend @ natural)
+    angle = torch.atan2(torch.linalg.cross(natural[None], flexing_toward) @ upper, flexing_toward @ natural)
     # A nearly straight limb does not show its plane.
     certainty = ((torch.acos((pointing @ upper).clamp(-1, 1)) - 0.25) / 0.5).clamp(0, 1)
     ours[:, root] @= roma.rotvec_to_rotmat((certainty * angle)[:, None] * upper)

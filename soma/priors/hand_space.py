@@ -12,17 +12,18 @@ from torch import Tensor
 from soma.errors import InputError
 from soma.runtime.storage import SHIPPED, read_arrays, write_arrays
 
-HAND_SPACE_FILE, HAND_SPACE_VERSION = "hand_space.npz", 1
+HAND_SPACE_FILE = "hand_space.npz"
+HAND_SPACE_VERSION = 1
 _LEAST_SIGMA = 0.03  # radians
 
 
 @dataclass(frozen=True)
 class HandSpace:
-    """Over the 15 finger joints' rotation vectors. `axes` have unit length, and `sigmas` fall."""
+    """A linear space of the 15 finger joints' rotation vectors."""
 
     mean: Float[Tensor, " 45"]
-    axes: Float[Tensor, "components 45"]
-    sigmas: Float[Tensor, " components"]
+    axes: Float[Tensor, "components 45"]  # Of unit length.
+    sigmas: Float[Tensor, " components"]  # From the largest down.
 
     @classmethod
     def of_poses(cls, rotations: Float[Tensor, "poses 15 3 3"]) -> "HandSpace":
@@ -45,7 +46,7 @@ class HandSpace:
         return HandSpace(self.mean, self.axes[:components], self.sigmas[:components])
 
     def explained(self, components: int) -> float:
-        """Their share of the variance."""
+        """The share of the variance that lies in the first components."""
         return float(self.sigmas[:components].square().sum() / self.sigmas.square().sum())
 
     def decode(self, codes: Float[Tensor, "*batch components"]) -> Float[Tensor, "*batch 15 3 3"]:
@@ -56,5 +57,6 @@ class HandSpace:
         """As a `PosePrior`'s. A stiff spring holds the pose in the space."""
         offsets = roma.rotmat_to_rotvec(rotations[:, 1:]).flatten(1) - self.mean
         along = offsets @ self.axes.T
-        inside, outside = along / self.sigmas.clamp(min=_LEAST_SIGMA), (offsets - along @ self.axes) / _LEAST_SIGMA
+        inside = along / self.sigmas.clamp(min=_LEAST_SIGMA)
+        outside = (offsets - along @ self.axes) / _LEAST_SIGMA
         return (inside.square().sum(1) + outside.square().sum(1)) / 2

@@ -18,6 +18,8 @@ Noise = Callable[[Tensor], Tensor]  # Draws from a standard normal, in a tensor'
 
 @dataclass
 class PriorSpec:
+    """A prior's design, which its weights file stores."""
+
     target: str = "body"  # or "hand"
     kind: str = "flow"  # or "vae" or "gmm"
     couplings: int = 6  # of a flow
@@ -31,9 +33,12 @@ class PriorSpec:
 
 
 class PosePrior(nn.Module):
+    """A learned density over the poses of the body or of the left hand."""
+
     def __init__(self, spec: PriorSpec) -> None:
         super().__init__()
-        self.spec, self.target = spec, target(spec.target)
+        self.spec = spec
+        self.target = target(spec.target)
 
     def prepare(self, rotations: Poses, blur: float) -> None:
         """Takes what it can from typical poses, before training."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,20 +16,25 @@ from soma.runtime.storage import SHIPPED, read_arrays, write_arrays
 
 SHAPE_PRIOR_VERSION = 1
 SHAPE_PRIOR_FILE = "shape_prior.npz"
-_AGE_BANDS = ((3, 8), (8, 13), (13, 18), (18, 45), (45, 90))
-_POOLED_COUNT = 40
+_AGE_BOUNDS_YEARS = (3, 8, 13, 18, 45, 90)  # A band lies between each two.
+_POOLED_COUNT = 40  # The pooled covariance counts as so many people in each group's own.
 _SKELETON_SIGMA = 0.02  # Half a millimetre. No footage shows a joint under the skin, so the shape places it.
+
+
+def _floats(values: object) -> Tensor:
+    return torch.tensor(np.array(values), dtype=torch.float32)
 
 
 @dataclass(frozen=True)
 class ShapePrior:
-    """`factors` are the covariances' lower Cholesky factors, so their top-left blocks give the marginals."""
+    """A Gaussian mixture over identities."""
 
     weights: Float[Tensor, " components"]
     means: Float[Tensor, "components identity"]
+    # The covariances' lower Cholesky factors, so their top-left blocks give the marginals.
     factors: Float[Tensor, "components identity identity"]
     sexes: tuple[str, ...]
-    ages: Float[Tensor, "components 2"]
+    ages: Float[Tensor, "components 2"]  # The youngest and the oldest, in years.
 
     @classmethod
     def load(cls, path: Path = SHIPPED / SHAPE_PRIOR_FILE) -> "ShapePrior":
@@ -55,13 +61,15 @@ class ShapePrior:
     ) -> "ShapePrior":
         """A group with fewer than two people gets no component."""
         identities = identities[:, :SHAPE_SIZE]
-        bands = np.searchsorted([high for _, high in _AGE_BANDS[:-1]], ages, side="right")
-        groups = {
-            (sex, band): identities[(female == (sex == "female")) & (bands == number)]
-            for sex in ("female", "male")
-            for number, band in enumerate(_AGE_BANDS)
-        }
-        if not (groups := {key: group for key, group in groups.items() if len(group) > 1}):
+        bands = np.searchsorted(_AGE_BOUNDS_YEARS[1:-1], ages, side="right")
+        groups = {}
+        for sex in ("female", "male"):
+            is_of_sex = female == (sex == "female")
+            for number, band in enumerate(pairwise(_AGE_BOUNDS_YEARS)):
+                members = identities[is_of_sex & (bands == number)]
+                if len(members) > 1:
+                    groups[sex, band] = members
+        if not groups:
             raise ValueError("no two people share a sex and a band of ages")
         # Children are few for so many dimensions, so each covariance leans on the pooled one.
         residuals = np.concatenate([group - group.mean(0) for group in groups.values()])
@@ -71,16 +79,13 @@ class ShapePrior:
         covariances = [
             (len(one) * np.cov(one.T) + _POOLED_COUNT * pooled) / (len(one) + _POOLED_COUNT) for one in groups.values()
         ]
-        weights, means, factors, spans = (
-            torch.tensor(np.array(values), dtype=torch.float32)
-            for values in (
-                counts / counts.sum(),
-                [group.mean(0) for group in groups.values()],
-                np.linalg.cholesky(covariances),
-                [band for _, band in groups],
-            )
+        return cls(
+            weights=_floats(counts / counts.sum()),
+            means=_floats([group.mean(0) for group in groups.values()]),
+            factors=_floats(np.linalg.cholesky(covariances)),
+            sexes=tuple(sex for sex, _ in groups),
+            ages=_floats([band for _, band in groups]),
         )
-        return cls(weights, means, factors, tuple(sex for sex, _ in groups), spans)
 
     def save(self, path: Path) -> None:
         shapes = replace(self, means=self.means[:, :SHAPE_SIZE], factors=self.factors[:, :SHAPE_SIZE, :SHAPE_SIZE])
@@ -88,15 +93,19 @@ class ShapePrior:
 
     def of_sex(self, sex: str) -> "ShapePrior":
         """The mixture for "female" or "male". That for "ungendered" has one Gaussian over both in each band of ages."""
-        female, male = ([index for index, one in enumerate(self.sexes) if one == its] for its in ("female", "male"))
-        if sex != "ungendered":
+        female = [index for index, one in enumerate(self.sexes) if one == "female"]
+        male = [index for index, one in enumerate(self.sexes) if one == "male"]
+        if sex == "ungendered":
+            weights = self.weights[female] + self.weights[male]
+            means = (self.means[female] + self.means[male]) / 2
+            covariances = self.factors.double() @ self.factors.double().mT
+            within_sexes = (covariances[female] + covariances[male]) / 2
+            apart = (self.means[female] - means).double()
+            between_sexes = apart[:, :, None] * apart[:, None]
+            factors = torch.linalg.cholesky(within_sexes + between_sexes).float()
+        else:
             rows = {"female": female, "male": male}[sex]
             weights, means, factors = self.weights[rows], self.means[rows], self.factors[rows]
-        else:
-            weights, means = self.weights[female] + self.weights[male], (self.means[female] + self.means[male]) / 2
-            apart, covariances = (self.means[female] - means).double(), self.factors.double() @ self.factors.double().mT
-            spread = (covariances[female] + covariances[male]) / 2 + apart[:, :, None] * apart[:, None]
-            factors = torch.linalg.cholesky(spread).float()
         return ShapePrior(weights / weights.sum(), means, factors, (sex,) * len(weights), self.ages[female])
 
     def log_prob(self, identity: Float[Tensor, " size"]) -> Float[Tensor, ""]:
@@ -104,7 +113,7 @@ class ShapePrior:
         return self._by_component(identity).logsumexp(0)
 
     def share_of(self, sex: str, identity: Float[Tensor, " size"]) -> float:
-        """Among people with these first coefficients."""
+        """The probability of this sex, among people with these first coefficients."""
         return float(self._by_component(identity).softmax(0)[[one == sex for one in self.sexes]].sum())
 
     def _by_component(self, identity: Tensor) -> Tensor:

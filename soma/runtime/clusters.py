@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from soma.errors import InputError, needs_extra
 
 _Result = TypeVar("_Result")
+_QUEUED_JOBS_A_CORE = 3
 
 
 def check_reachable(address: str) -> None:
@@ -40,14 +41,15 @@ def map_on_ray(
     try:
         resources = ray.cluster_resources()
         cores = max(1, int(resources.get("CPU", 1)))
-        remote: Any = ray.remote(
-            num_cpus=1, num_gpus=min(1, resources.get("GPU", 0) / cores), max_calls=jobs_per_process
-        )(function)
+        gpus_a_job = min(1, resources.get("GPU", 0) / cores)
+        remote: Any = ray.remote(num_cpus=1, num_gpus=gpus_a_job, max_calls=jobs_per_process)(function)
         waiting = iter(jobs)
-        running = [remote.remote(*job) for job in islice(waiting, 3 * cores)]
+        running = [remote.remote(*job) for job in islice(waiting, _QUEUED_JOBS_A_CORE * cores)]
         while running:
             [done], running = ray.wait(running)
-            running += [remote.remote(*job) for job in islice(waiting, 1)]
+            next_job = next(waiting, None)
+            if next_job is not None:
+                running.append(remote.remote(*next_job))
             yield ray.get(done)
     except ray.exceptions.RayError as error:
         cause = getattr(error, "cause", error)

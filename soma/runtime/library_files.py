@@ -25,7 +25,10 @@ def cache_path(kind: str, files: list[Path]) -> Path:
 
 def in_split(name: str, split: str) -> bool:
     """A tenth of all names are for testing, on every machine."""
-    return split == "all" or (zlib.crc32(name.encode()) % 10 == 0) == (split == "test")
+    if split == "all":
+        return True
+    is_held_back = zlib.crc32(name.encode()) % 10 == 0
+    return is_held_back if split == "test" else not is_held_back
 
 
 def split_files(files: Iterable[Path], split: str) -> list[Path]:

@@ -10,8 +10,18 @@ import numpy as np
 import torch
 from threadpoolctl import ThreadpoolController
 
-_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
-_MADV_HUGEPAGE, _HUGE_BYTES = 14, 3 * 2**29
+# As glibc's headers number them.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_MAX = -4
+_M_ARENA_MAX = -8
+_MADV_HUGEPAGE = 14
+
+_HUGE_BYTES = 3 * 2**29  # The stretch of the heap that gets huge pages.
+
+
+def _has_glibc() -> bool:
+    library, _ = platform.libc_ver()
+    return library == "glibc"
 
 
 def tune_process() -> None:
@@ -21,7 +31,7 @@ def tune_process() -> None:
     # The idle threads of numpy and OpenCV spin, and take the cores from ours. PyTorch's are of another kind.
     ThreadpoolController().select(threading_layer="pthreads").limit(limits=1)
     cv2.setNumThreads(1)
-    if platform.libc_ver()[0] == "glibc":
+    if _has_glibc():
         # Left alone, glibc returns each large array to the kernel, and the next one pays for fresh pages.
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_MAX, 0)
@@ -31,8 +41,9 @@ def tune_process() -> None:
 
 def use_huge_pages() -> None:
     """After `tune_process`, for a process that works alone. The heap's stretch costs no memory until it is used."""
-    if platform.libc_ver()[0] == "glibc":
-        libc, size = ctypes.CDLL(None), ctypes.c_size_t(_HUGE_BYTES)
+    if _has_glibc():
+        libc = ctypes.CDLL(None)
+        size = ctypes.c_size_t(_HUGE_BYTES)
         libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
         libc.malloc.restype = ctypes.c_void_p
         if start := libc.malloc(size):
@@ -41,5 +52,5 @@ def use_huge_pages() -> None:
 
 
 def core_count() -> int:
-    """Of those that this process may use."""
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

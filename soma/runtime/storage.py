@@ -1,5 +1,6 @@
 """Versioned files that are written whole or not at all, and hold no pickles."""
 
+import codecs
 import gzip
 import json
 import os
@@ -18,6 +19,7 @@ from torch import Tensor
 from soma.errors import InputError
 
 SHIPPED = Path(__file__).parents[1] / "data"
+_GZIP_MAGIC = b"\x1f\x8b"
 
 
 @contextmanager
@@ -52,11 +54,13 @@ def write_text(path: Path, text: str) -> None:
 def read_text(path: Path) -> str:
     """Plain or gzipped, in UTF-8 or in UTF-16 as Windows saves it, with any line endings."""
     raw = path.read_bytes()
-    try:
-        raw = gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: not a readable gzip file") from error
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    if raw.startswith(_GZIP_MAGIC):
+        try:
+            raw = gzip.decompress(raw)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{path}: not a readable gzip file") from error
+    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    text = raw.decode(encoding, "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -45,7 +45,8 @@ def thread_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
 
     cores = threads + _held_back.get()
     # A few jobs all run at once, so that no core idles while the last one ends.
-    pool = ThreadPoolExecutor(jobs if cores > 1 and jobs <= 2 * cores else cores, initializer=prepare)
+    all_at_once = cores > 1 and jobs <= 2 * cores
+    pool = ThreadPoolExecutor(jobs if all_at_once else cores, initializer=prepare)
     try:
         with one_thread():
             yield pool

@@ -45,7 +45,8 @@ def measure():
 
 def people(prior, sex, youngest, count):
     """Of the band of ages that starts at `youngest`."""
-    prior, rng = prior.of_sex(sex), np.random.default_rng(0)
+    prior = prior.of_sex(sex)
+    rng = np.random.default_rng(0)
     band = prior.ages[:, 0] == youngest
     some = ShapePrior(prior.weights[band], prior.means[band], prior.factors[band], (sex,), prior.ages[band])
     return torch.stack([some.sample(rng)[0] for _ in range(count)])
@@ -74,7 +75,8 @@ def test_the_mean_adult_has_a_humans_legs(soma):
 def test_the_priors_adults_have_the_surveys_means_and_spreads(measure, sex):
     measured = 1000 * measure(people(ShapePrior.load(), sex, 18, 1500)[:, :SHAPE_SIZE])
     for name, by_sex in ANSUR.items():
-        values, (mean, spread) = measured[:, measure.names.index(name)], by_sex[sex]
+        values = measured[:, measure.names.index(name)]
+        mean, spread = by_sex[sex]
         assert float(values.mean()) == pytest.approx(mean, rel=0.02), name
         assert float(values.std()) == pytest.approx(spread, rel=0.2), name
 
@@ -90,15 +92,19 @@ def test_a_seated_body_has_measures_that_the_prior_was_not_fitted_to(soma, sex, 
     turns[[JOINT["left_knee"], JOINT["right_knee"]], 0] = np.pi / 2
     turns[[JOINT["left_ankle"], JOINT["right_ankle"]], 0] = lean
     posed = soma(Parameters(identity, roma.rotvec_to_rotmat(turns), torch.zeros(3)))
-    knee, (_, up, forward) = posed.joints[JOINT["left_knee"]], posed.vertices.T
-    seat, kneecap = (up - knee[1]).abs() < 0.1, ((forward - knee[2]).abs() < 0.02) & (up < 0.1)
+    knee = posed.joints[JOINT["left_knee"]]
+    _, up, forward = posed.vertices.T
+    seat = (up - knee[1]).abs() < 0.1
+    kneecap = ((forward - knee[2]).abs() < 0.02) & (up < 0.1)
     assert float(forward[seat].max() - forward[seat].min()) == pytest.approx(buttock_to_knee, rel=0.04)
     # Skinning lifts the kneecap, where a real one slides down into its groove.
     assert float(up[kneecap].max() - up.min()) == pytest.approx(knee_height, rel=0.07)
 
 
 def test_the_prior_keeps_children_the_old_and_the_heavy(measure):
-    prior, stature, waist = ShapePrior.load(), *map(measure.names.index, ("stature", "waistcircumference"))
+    prior = ShapePrior.load()
+    stature = measure.names.index("stature")
+    waist = measure.names.index("waistcircumference")
     for sex in ("male", "female"):
         assert 1.0 < measure(people(prior, sex, 3, 200)[:, :SHAPE_SIZE])[:, stature].mean() < 1.25
         assert measure(people(prior, sex, 45, 1000)[:, :SHAPE_SIZE])[:, waist].quantile(0.99) > 1.05
@@ -125,7 +131,8 @@ def test_a_stored_prior_gets_its_skeleton_back(tmp_path):
 
 def test_a_prior_is_fitted_to_a_survey_of_other_people(measure, monkeypatch):
     monkeypatch.setattr(population, "_FEWEST_SHAPES", 500)
-    shipped, rows = ShapePrior.load(), [2, 3, 9, 10]
+    shipped = ShapePrior.load()
+    rows = [2, 3, 9, 10]
     assert shipped.ages[rows, 0].tolist() == [13, 18, 13, 18]
     sexes = tuple(shipped.sexes[row] for row in rows)
     start = ShapePrior(shipped.weights[rows], shipped.means[rows], shipped.factors[rows], sexes, shipped.ages[rows])

@@ -1,3 +1,5 @@
+"""Which copy of the backbone's weights is used."""
+
 import pytest
 from huggingface_hub import constants
 

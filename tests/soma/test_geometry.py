@@ -1,3 +1,5 @@
+"""Properties of rotations, crops, cameras and the rasteriser."""
+
 import cv2
 import numpy as np
 import pytest
@@ -70,6 +72,17 @@ def test_forward_kinematics_matches_walking_the_tree(pose, rest):
     assert torch.allclose(local_rotations(global_rotations(pose)), pose)
 
 
+@given(rotations(2, 54), vectors(2, 54, 3, 3))
+def test_the_gradient_of_global_rotations_is_that_of_walking_the_tree(poses, weights):
+    poses.requires_grad_()
+    walked = [poses[:, 0]]
+    for joint in range(1, len(PARENTS)):
+        walked.append(walked[PARENTS[joint]] @ poses[:, joint])
+    [expected] = torch.autograd.grad(torch.stack(walked, 1), poses, torch.tensor(weights))
+    [found] = torch.autograd.grad(global_rotations(poses), poses, torch.tensor(weights))
+    assert torch.allclose(found, expected)
+
+
 @given(crops, vectors(5, 2, limit=300))
 def test_crop_coordinates_round_trip(crop, points):
     assert np.allclose(crop.to_image(crop.from_image(points)), points)
@@ -117,7 +130,8 @@ def test_the_rasteriser_keeps_the_nearest_front_face():
 
 def test_a_lens_does_not_fold_what_is_far_outside_the_frame_back_into_it():
     camera = Camera((64, 64), intrinsics(64, (64, 64)), np.eye(3), np.zeros(3), distortions=(-0.1, 0.0, 0.0, 0.0))
-    corners, both_sides = np.array([[0, 0, 1], [0.1, 0, 1], [0, 0.3, 1]]), np.array([[0, 1, 2], [0, 2, 1]])
+    corners = np.array([[0, 0, 1], [0.1, 0, 1], [0, 0.3, 1]])
+    both_sides = np.array([[0, 1, 2], [0, 2, 1]])
     far = corners + np.array([3.1, 0, 0])
     assert (np.abs(camera.project(far) - 32) < 32).all()
     assert visible_triangles(camera, far, both_sides).max() == -1 < visible_triangles(camera, corners, both_sides).max()
@@ -125,7 +139,8 @@ def test_a_lens_does_not_fold_what_is_far_outside_the_frame_back_into_it():
 
 @given(vectors(6, 2, limit=0.7), vectors(8, limit=0.1), st.sampled_from([4, 5, 8]))
 def test_a_lens_bends_rays_as_opencvs_does(rays, distortions, count):
-    matrix, points = np.array([[500.0, 0, 310], [0, 520, 250], [0, 0, 1]]), np.column_stack([rays, np.ones(6)])
+    matrix = np.array([[500.0, 0, 310], [0, 520, 250], [0, 0, 1]])
+    points = np.column_stack([rays, np.ones(6)])
     camera = Camera((640, 480), matrix, np.eye(3), np.zeros(3), distortions=tuple(distortions[:count]))
     theirs = cv2.projectPoints(points, np.zeros(3), np.zeros(3), matrix, distortions[:count].copy())[0][:, 0]
     assert np.allclose(camera.project(points), theirs)
@@ -142,7 +157,8 @@ LENSES = {
 @pytest.mark.parametrize("lens", LENSES)
 @pytest.mark.parametrize("batch", [(), (1,), (50,), (7, 9), (0,)])
 def test_ideal_pixels_undo_the_lens(lens, batch):
-    matrix, size = np.array([[500.0, 0, 310], [0, 520, 250], [0, 0, 1]]), (640, 480)
+    matrix = np.array([[500.0, 0, 310], [0, 520, 250], [0, 0, 1]])
+    size = (640, 480)
     camera = Camera(size, matrix, np.eye(3), np.zeros(3), **LENSES[lens])
     ideal = Camera(size, intrinsics(500.0, size), np.eye(3), np.zeros(3))
     points = np.random.default_rng(0).uniform([-0.8, -0.6, 1], [0.8, 0.6, 1], (*batch, 3))

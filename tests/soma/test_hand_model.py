@@ -1,3 +1,5 @@
+"""The hand model, and its space of poses."""
+
 import numpy as np
 import pytest
 import torch
@@ -12,7 +14,8 @@ from soma.landmarks.topology import part_mesh
 from soma.model import Parameters, Soma, model_arrays
 from soma.priors.hand_space import HandSpace
 
-SPACE, RIGHT = HandSpace.load(), HandModel("right", 10)
+SPACE = HandSpace.load()
+RIGHT = HandModel("right", 10)
 WHOLE = Soma.load(model_arrays()["mirror"][part_mesh("left_hand")[0]].astype(int))
 
 

@@ -1,3 +1,5 @@
+"""The body model, its landmarks, its shape prior and its build."""
+
 import numpy as np
 import pytest
 import roma
@@ -74,7 +76,9 @@ def test_the_zero_pose_is_a_t_pose_in_smpls_axes(soma):
 @settings(max_examples=5)
 @given(seeds)
 def test_the_fast_path_equals_the_whole_mesh(soma, seed):
-    person, arrays, points = someone(seed), model_arrays(), point_set("body")
+    person = someone(seed)
+    arrays = model_arrays()
+    points = point_set("body")
     mesh = soma(person).vertices.numpy()
     keypoints = (mesh[arrays["keypoint_vertices"]] * arrays["keypoint_weights"][..., None]).sum(1)
     model = PointModel(points)
@@ -137,14 +141,16 @@ def test_correctives_keep_a_twisted_wrists_thickness(soma):
 
 
 def test_sampled_people_range_from_children_to_tall_adults(soma):
-    prior, rng = ShapePrior.load(), np.random.default_rng(0)
+    prior = ShapePrior.load()
+    rng = np.random.default_rng(0)
     heights = [np.ptp(soma.rest_vertices(prior.sample(rng)[0])[:, 1].numpy()) for _ in range(600)]
     assert 0.8 < min(heights) < 1.2 and 1.6 < np.median(heights) < 1.75 and 1.9 < max(heights) < 2.2
 
 
 @given(seeds, st.sampled_from([1, 40, IDENTITY_SIZE]))
 def test_the_shape_density_is_the_mixtures_marginal(seed, size):
-    prior, dist = ShapePrior.load(), torch.distributions
+    prior = ShapePrior.load()
+    dist = torch.distributions
     identity = prior.sample(np.random.default_rng(seed))[0][:size]
     covariances = (prior.factors @ prior.factors.mT)[:, :size, :size]
     mixture = dist.MixtureSameFamily(
@@ -157,7 +163,8 @@ def test_the_shape_density_is_the_mixtures_marginal(seed, size):
 def test_the_build_command_makes_the_shipped_model_again(tmp_path):
     """From a tenth of the people, so the bases, the mean body and the weights about its knuckles differ a little."""
     report = succeed("soma.build", tmp_path, "--people", 200).stdout
-    built, shipped = np.load(tmp_path / "soma.npz"), model_arrays()
+    built = np.load(tmp_path / "soma.npz")
+    shipped = model_arrays()
     for name in ("quads", "regions", "mirror", "makehuman_order"):
         assert (built[name] == shipped[name]).all()
     for name, tolerance in {"skin_weights": 0.02, "expression_basis": 1e-4, "template": 0.03}.items():

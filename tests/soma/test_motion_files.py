@@ -1,3 +1,5 @@
+"""Reading and retargeting BVH and AMASS files, and the library that they make."""
+
 import contextlib
 import gzip
 from dataclasses import replace
@@ -21,7 +23,8 @@ from soma.mocap.library import believable, library_skeleton, load_motion
 from soma.mocap.retarget import retarget
 from soma.model import model_arrays
 
-REST, TEMPLATE = library_skeleton(), torch.tensor(model_arrays()["joint_template"])
+REST = library_skeleton()
+TEMPLATE = torch.tensor(model_arrays()["joint_template"])
 Y_UP_TO_Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 turns = st.integers(0, 1000).map(lambda seed: np.random.default_rng(seed).uniform(-70, 70, (3, 19, 3)).round(2))
 
@@ -107,7 +110,8 @@ def test_amass_poses_and_hands_reach_the_library(tmp_path, joints, hand, rate_ke
     assert np.allclose(motion.poses, on_skeleton(poses[::4, :22].astype(np.float32), TEMPLATE, REST), atol=1e-5)
     assert np.allclose(motion.hands[0], poses[0, hand : hand + 15])
     right = read_amass(tmp_path / "ACCAD" / "s007" / "walk_poses.npz").hands[40:]
-    flip, theirs = np.diag([-1, 1, 1]), Rotation.from_rotvec(poses[0, hand + 15 :]).as_matrix()
+    flip = np.diag([-1, 1, 1])
+    theirs = Rotation.from_rotvec(poses[0, hand + 15 :]).as_matrix()
     assert np.allclose(Rotation.from_rotvec(right[0]).as_matrix(), flip @ theirs @ flip, atol=1e-5)
 
 

@@ -1,3 +1,5 @@
+"""Removing a capture system's constant errors of posture."""
+
 import numpy as np
 import pytest
 import roma

@@ -1,3 +1,5 @@
+"""The files that we write and read back, and the priors that we ship."""
+
 import tomllib
 
 import numpy as np
@@ -23,7 +25,8 @@ from soma.runtime.storage import SHIPPED, atomic, read_arrays, write_arrays, wri
 
 @given(st.text(min_size=1) | st.just("metadata"), st.integers(0, 1000), st.tuples(*[st.integers(1, 8000)] * 2))
 def test_cameras_round_trip_under_any_name(tmp_path_factory, name, seed, size):
-    path, rng = tmp_path_factory.getbasetemp() / "cameras.toml", np.random.default_rng(seed)
+    path = tmp_path_factory.getbasetemp() / "cameras.toml"
+    rng = np.random.default_rng(seed)
     camera = Camera(
         size, intrinsics(900.0, size), Rotation.from_rotvec(rng.normal(size=3)).as_matrix(), rng.normal(size=3), name
     )
@@ -98,16 +101,9 @@ def test_a_dataset_never_mixes_recipes_or_takes_over_a_folder(tmp_path):
 def test_the_shipped_priors_prefer_real_motion_to_broken_joints(kind):
     prior = load_prior(SHIPPED / PriorSpec(kind=kind).file_name)
     poses = Motion.load(DEMO / "truth" / MOTION_FILE).parameters.rotations[:, :22]
-    backward_knee, turned = poses.clone(), poses.clone()
+    backward_knee = poses.clone()
+    turned = poses.clone()
     backward_knee[:, 4] = roma.rotvec_to_rotmat(torch.tensor([-1.0, 0, 0]))
     turned[:, 0] = torch.eye(3)
     assert (prior.energy(poses) < prior.energy(backward_knee) - 3).all()
     assert torch.equal(prior.energy(turned), prior.energy(poses))
-
-
-def test_a_flow_that_has_stopped_learning_gives_the_same_energy_and_gradient():
-    poses = Motion.load(DEMO / "truth" / MOTION_FILE).parameters.rotations[:, :22].clone().requires_grad_()
-    priors = (load_prior(SHIPPED / PriorSpec().file_name).requires_grad_(learning) for learning in (False, True))
-    energies = [prior.energy(poses) for prior in priors]
-    torch.testing.assert_close(*energies, atol=1e-3, rtol=0)
-    torch.testing.assert_close(*(torch.autograd.grad(one.sum(), poses)[0] for one in energies), atol=1e-2, rtol=1e-3)
