@@ -10,7 +10,10 @@ import torch
 
 
 class _Settings:
-    """They belong to the process, so of calls in several threads the first saves them and the last restores them."""
+    """The caller's random states and default float type, kept while our code runs.
+
+    They belong to the process, so of calls in several threads the first saves them and the last restores them.
+    """
 
     def __init__(self) -> None:
         self._lock = Lock()
@@ -19,7 +22,7 @@ class _Settings:
 
     def __enter__(self) -> None:
         with self._lock:
-            if not self._calls:
+            if self._calls == 0:
                 self._restore.callback(random.setstate, random.getstate())
                 self._restore.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
                 self._restore.callback(torch.set_rng_state, torch.get_rng_state())  # A new layer draws its weights.
@@ -30,7 +33,7 @@ class _Settings:
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._calls -= 1
-            if not self._calls:
+            if self._calls == 0:
                 self._restore.close()
 
 

@@ -67,7 +67,8 @@ def film(
         file.mux(stream.encode())
         if audio:
             frame = av.AudioFrame.from_ndarray(sound[None].astype(np.float32), "flt", "mono")
-            frame.sample_rate, frame.pts = SAMPLE_RATE, 0
+            frame.sample_rate = SAMPLE_RATE
+            frame.pts = 0
             file.mux([*audio.encode(frame), *audio.encode()])
     return path
 

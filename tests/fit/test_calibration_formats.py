@@ -172,7 +172,9 @@ def test_a_file_of_lenses_alone_is_refused(tmp_path):
 @given(st.integers(0, 3), st.booleans())
 def test_a_turned_camera_sees_the_turned_image(quarters, fisheye):
     camera = replace(RIG[0], fisheye=fisheye, distortions=(-0.2, 0.05, 0.02, -0.01))
-    pixels, (width, height) = camera.project(MOTION.keypoints[0]), camera.size
+    pixels = camera.project(MOTION.keypoints[0])
+    width, height = camera.size
     for _ in range(quarters):
-        pixels, (width, height) = np.column_stack([pixels[:, 1], width - 1 - pixels[:, 0]]), (height, width)
+        pixels = np.column_stack([pixels[:, 1], width - 1 - pixels[:, 0]])
+        width, height = height, width
     assert camera.turned(quarters).project(MOTION.keypoints[0]) == pytest.approx(pixels, abs=1e-3)

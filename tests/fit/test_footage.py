@@ -1,3 +1,5 @@
+"""Opening videos and images as views."""
+
 from dataclasses import replace
 from fractions import Fraction
 
@@ -111,8 +113,10 @@ def test_pixels_that_are_not_square_are_made_so(tmp_path):
 
 
 def test_a_photographs_rotation_tag_is_applied(tmp_path):
-    image, tags = grey(0), Image.Exif()
-    image[:, :24], tags[0x0112] = 255, 6  # Clockwise, so the left side comes to the top.
+    image = grey(0)
+    tags = Image.Exif()
+    image[:, :24] = 255
+    tags[0x0112] = 6  # Clockwise, so the left side comes to the top.
     Image.fromarray(image).save(tmp_path / "IMG_1.JPG", exif=tags)
     [upright] = (frame.image for frame in open_views(tmp_path)[0].frames())
     assert upright.shape == (48, 32, 3) and upright[:20].min() > 200

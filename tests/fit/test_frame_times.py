@@ -76,7 +76,8 @@ def test_the_sound_of_a_time_lapse_is_not_used(tmp_path):
 @pytest.mark.parametrize("name", ["a.mkv", "a.mp4", "a.ts"])
 @pytest.mark.parametrize(("jump", "kept"), [(3600, 0), (2, 2)])
 def test_a_jump_forwards_is_named_and_closed_up_unless_frames_may_be_missing(tmp_path, name, jump, kept):
-    even, after = np.arange(12) / 25, np.arange(12) >= 6
+    even = np.arange(12) / 25
+    after = np.arange(12) >= 6
     [view] = open_views(film(tmp_path / name, times=even + jump * after))
     assert view.frame_rate == pytest.approx(25) and times_of(view) == pytest.approx(even + kept * after)
     [warning] = warnings_of(view)

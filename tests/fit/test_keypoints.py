@@ -1,3 +1,5 @@
+"""Reading another detector's keypoints, and fitting to them."""
+
 import json
 import shutil
 
@@ -34,7 +36,8 @@ def write_keypoints(folder, camera, frames, layout="BODY_25", noise_px=0.0, deta
     folder.mkdir(parents=True)
     rng = np.random.default_rng(NAMES.index(camera.name))
     for frame in frames:
-        pixels, person = camera.project(MOTION.keypoints[frame]), {}
+        pixels = camera.project(MOTION.keypoints[frame])
+        person = {}
         for field, places in {"pose_keypoints_2d": LAYOUTS[layout], **(DETAIL_FIELDS if details else {})}.items():
             points = np.array([pixels[[KEYPOINT[one] for one in names or ["nose"]]].mean(0) for names in places])
             person[field] = np.column_stack([rng.normal(points, noise_px), np.full(len(points), 0.9)])
@@ -46,7 +49,8 @@ def write_keypoints(folder, camera, frames, layout="BODY_25", noise_px=0.0, deta
 @pytest.mark.parametrize("layout", options.LAYOUTS)
 def test_each_layout_is_recognised_and_read(tmp_path, layout):
     [found] = find_detections(write_keypoints(tmp_path / "cam", CAMERAS[0], range(3, 20), layout), None)
-    true, person = CAMERAS[0].project(MOTION.keypoints[5]), found.at(5)[1]
+    true = CAMERAS[0].project(MOTION.keypoints[5])
+    person = found.at(5)[1]
     assert found.layout == layout and len(found.at(2)) == 0
     assert person[:17, :2] == pytest.approx(true[:17], abs=1e-3)
     for place, name in zip(PLACES[layout], ("right_wrist", "left_ankle", "right_heel"), strict=False):
@@ -70,7 +74,8 @@ def test_keypoints_pull_the_fit_to_a_photograph_their_way(tmp_path):
 
     write_image(tmp_path / "cam01.png", next(open_views(DEMO / "videos")[0].frames()).image)
     write_keypoints(tmp_path / "pose", CAMERAS[0], [0], details=True)
-    true, misses = CAMERAS[0].project(MOTION.keypoints[0]), []
+    true = CAMERAS[0].project(MOTION.keypoints[0])
+    misses = []
     for keypoints in (None, tmp_path / "pose"):
         result = api.fit(tmp_path / "cam01.png", tmp_path / "out", keypoints=keypoints)
         misses.append(np.linalg.norm(result.cameras[0].project(result.people[0].motion.keypoints[0]) - true, axis=1))

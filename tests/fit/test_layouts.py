@@ -53,11 +53,13 @@ def test_whatever_ffmpeg_reads_as_video_is_a_camera(tmp_path, name, codec, conta
 def song(path, container):
     """With a cover."""
     with av.open(str(path), "w", container) as file:
-        audio, cover = file.add_stream("aac", 48000), file.add_stream("mjpeg", width=96, height=64, pix_fmt="yuvj420p")
+        audio = file.add_stream("aac", 48000)
+        cover = file.add_stream("mjpeg", width=96, height=64, pix_fmt="yuvj420p")
         cover.disposition = av.stream.Disposition.attached_pic
         file.mux([*cover.encode(av.VideoFrame.from_ndarray(room()[0], format="rgb24")), *cover.encode()])
         frame = av.AudioFrame.from_ndarray(claps(1, [])[None].astype(np.float32), "flt", "mono")
-        frame.sample_rate, frame.pts = 48000, 0
+        frame.sample_rate = 48000
+        frame.pts = 0
         file.mux([*audio.encode(frame), *audio.encode()])
 
 

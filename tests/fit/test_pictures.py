@@ -52,7 +52,8 @@ def test_an_interlaced_frame_shows_one_moment(tmp_path, name, codec, top_first):
     with av.open(str(tmp_path / name), "w") as file:
         stream = file.add_stream(codec, 25, options, width=256, height=64)
         for number in range(8):
-            woven, later_rows = bar(2 * number), slice(int(top_first), None, 2)
+            woven = bar(2 * number)
+            later_rows = slice(1 if top_first else 0, None, 2)
             woven[later_rows] = bar(2 * number + 1)[later_rows]
             frame = av.VideoFrame.from_ndarray(woven, format="rgb24")
             frame.pts = number

@@ -1,3 +1,5 @@
+"""Videos with unusual tags."""
+
 import numpy as np
 
 from fit.inputs.footage.views import open_views

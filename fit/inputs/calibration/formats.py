@@ -11,6 +11,7 @@ import numpy as np
 import yaml
 
 from fit.inputs.calibration.checks import NO_SIZE
+from fit.settings import SETTINGS
 from soma.errors import InputError
 from soma.formats.camera_file import camera_of, camera_tables
 from soma.geometry.cameras import Camera
@@ -20,13 +21,16 @@ KNOWN_FORMATS = (
     "fit reads its own cameras.toml; the TOML files of Pose2Sim, anipose, FreeMoCap and Caliscope; "
     "EasyMocap's intri.yml with extri.yml; and Qualisys's .qca.txt"
 )
-_LARGEST_FILE_BYTES = 500_000_000
 _CALISCOPE_KEYS = {"cam_id", "port", "rotation_count", "grid_count"}
 _QUALISYS_MODEL = re.compile(r"miqus|oqus|arqus|proreflex", re.IGNORECASE)
 _QUALISYS_VIDEO_MODEL = re.compile(r"video|hybrid|\d ?c\b", re.IGNORECASE)  # As in Miqus Video and Oqus 210C.
 _SUBPIXELS = 64  # Qualisys counts in 64ths of a pixel.
 _QUALISYS_DISTORTIONS = (
-    *("radialDistortion1", "radialDistortion2", "tangentalDistortion1", "tangentalDistortion2", "radialDistortion3"),
+    "radialDistortion1",
+    "radialDistortion2",
+    "tangentalDistortion1",
+    "tangentalDistortion2",
+    "radialDistortion3",
 )
 
 
@@ -57,7 +61,8 @@ def _lacks_a_pose(table: Mapping[str, Any]) -> bool:
 
 
 def _read_toml(path: Path, text: str) -> StatedCameras:
-    cameras, skipped = [], {}
+    cameras = []
+    skipped = {}
     for key, table in camera_tables(path, text).items():
         name = str(table.get("name", "")) or key
         if table.get("ignore"):
@@ -71,14 +76,16 @@ def _read_toml(path: Path, text: str) -> StatedCameras:
 
 def _qualisys_table(camera: ElementTree.Element) -> dict[str, Any]:
     def values(tag: str, *names: str) -> np.ndarray:
-        if (element := camera.find(tag)) is None or not set(names) <= element.attrib.keys():
+        element = camera.find(tag)
+        if element is None or not set(names) <= element.attrib.keys():
             raise ValueError(f"needs a <{tag}> with {', '.join(names)}")
         return np.array([float(element.attrib[name].replace(",", ".")) for name in names])
 
-    corner, end = values("fov_video", "left", "top"), values("fov_video", "right", "bottom")
+    corner = values("fov_video", "left", "top")
+    end = values("fov_video", "right", "bottom")
     focal_x, focal_y = values("intrinsic", "focalLengthU", "focalLengthV") / _SUBPIXELS
     centre_x, centre_y = values("intrinsic", "centerPointU", "centerPointV") / _SUBPIXELS - corner
-    # Its cameras look along -Z with Y up, and it gives their places.
+    # Its cameras look along -Z with Y up, and it gives their positions, in millimetres.
     axes = values("transform", *(f"r{row}{column}" for row in "123" for column in "123")).reshape(3, 3)
     rotation = axes * [[1], [-1], [-1]]
     return {
@@ -104,7 +111,8 @@ def _read_qualisys(path: Path, text: str, videos: Collection[str]) -> StatedCame
     if not elements:
         raise InputError(f"{path}: has no cameras in Qualisys's layout")
     words_in_videos = {word for video in videos for word in re.split(r"[\W_]+", video)}
-    cameras, skipped = [], {}
+    cameras = []
+    skipped = {}
     for number, element in enumerate(elements, 1):
         name = element.get("serial", str(number)).strip()
         if _tracks_markers(element) and name not in words_in_videos:  # It can film in grey, under its serial number.
@@ -136,23 +144,36 @@ def _opencv_yaml(path: Path) -> dict[str, Any]:
     return {key: value.get("data") if isinstance(value, dict) else value for key, value in content.items()}
 
 
-def _read_easymocap(path: Path) -> list[Camera]:
-    folder, name = (path, "intri.yml") if path.is_dir() else (path.parent, path.name)
-    paths = [folder / re.sub("intri|extri", kind, name) for kind in ("intri", "extri")]
-    entries = _opencv_yaml(paths[0]) | _opencv_yaml(paths[1])
+def _as_rows(values: object) -> object:
+    """OpenCV's YAML gives a 3 x 3 matrix as one list."""
+    if isinstance(values, list) and len(values) == 9:
+        return [values[:3], values[3:6], values[6:]]
+    return values
 
-    def rows(values: object) -> object:
-        return [values[:3], values[3:6], values[6:]] if isinstance(values, list) and len(values) == 9 else values
+
+def _read_easymocap(path: Path) -> list[Camera]:
+    """`path` is either of its two files, or their folder."""
+    given = path / "intri.yml" if path.is_dir() else path
+    intrinsics_path = given.with_name(re.sub("intri|extri", "intri", given.name))
+    extrinsics_path = given.with_name(re.sub("intri|extri", "extri", given.name))
+    entries = _opencv_yaml(intrinsics_path) | _opencv_yaml(extrinsics_path)
+
+    def required(key: str, file: Path) -> object:
+        if key not in entries:
+            raise InputError(f"{file}: has no {key}")
+        return entries[key]
 
     cameras = []
     for name in map(str, entries["names"]):
-        keys = {"matrix": "K", "distortions": "dist", "rotation": "Rot" if f"R_{name}" not in entries else "R"}
-        for key in (keys["matrix"], keys["rotation"], "T"):
-            if f"{key}_{name}" not in entries:
-                raise InputError(f"{paths[key != 'K']}: has no {key}_{name}")
-        table = {ours: rows(entries.get(f"{key}_{name}", [0] * 4)) for ours, key in keys.items()}
-        size = [entries.get(f"{side}_{name}", "-1") for side in "WH"]
-        table |= {"translation": entries[f"T_{name}"], "size": NO_SIZE if "-1" in size else size}
+        rotation_key = f"R_{name}" if f"R_{name}" in entries else f"Rot_{name}"
+        size = [entries.get(f"W_{name}", "-1"), entries.get(f"H_{name}", "-1")]
+        table = {
+            "matrix": _as_rows(required(f"K_{name}", intrinsics_path)),
+            "distortions": entries.get(f"dist_{name}", [0] * 4),
+            "rotation": _as_rows(required(rotation_key, extrinsics_path)),
+            "translation": required(f"T_{name}", extrinsics_path),
+            "size": NO_SIZE if "-1" in size else size,
+        }
         cameras.append(_checked(path, name, table))
     return cameras
 
@@ -160,7 +181,7 @@ def _read_easymocap(path: Path) -> list[Camera]:
 def _read_any(path: Path, videos: Collection[str]) -> StatedCameras:
     if path.is_dir():
         return StatedCameras(_read_easymocap(path))
-    if path.stat().st_size > _LARGEST_FILE_BYTES:
+    if path.stat().st_size > SETTINGS.inputs.largest_calibration_bytes:
         raise InputError(f"{path}: is too large to be a calibration")
     text = _text_of(path)
     if not text.strip():

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,20 @@ from fit.inputs.calibration.checks import NO_SIZE, check_camera
 from fit.inputs.calibration.formats import StatedCameras, read_stated
 from fit.inputs.footage.numbering import natural_order
 from fit.inputs.footage.views import View
+from fit.settings import SETTINGS
 from soma.errors import InputError
 from soma.geometry.cameras import Camera
 
-_PADDING_PX = 16  # A codec rounds a size up to its blocks, and some tools record that size.
+_USUAL_RESIZINGS = (1, 2, 0.5, 1.5, 2 / 3, 3, 4)  # Between a calibration's images and a take's.
+
+
+@dataclass(frozen=True)
+class _Pairing:
+    """Which of a file's cameras belongs to which view."""
+
+    cameras: dict[str, Camera]  # By view.
+    skipped: dict[str, str]  # By view: why the file's camera for it cannot be used.
+    warnings: list[str]
 
 
 def _numbers(name: str) -> list[int]:
@@ -28,33 +38,53 @@ def _spelling(name: str) -> object:
     return re.sub(r"[\W\d_]", "", composed.casefold()), _numbers(name)
 
 
+def _same_name(camera: str, view: str) -> bool:
+    return camera == view
+
+
+def _same_spelling(camera: str, view: str) -> bool:
+    return _spelling(camera) == _spelling(view)
+
+
+def _word_of_the_view(camera: str, view: str) -> bool:
+    return camera.casefold() in re.split(r"[\W_]+", view.casefold())
+
+
+def _same_last_number(camera: str, view: str) -> bool:
+    theirs, ours = _numbers(camera), _numbers(view)
+    return bool(theirs and ours) and theirs[-1] == ours[-1]
+
+
+_RULES_STRICTEST_FIRST = (_same_name, _same_spelling, _word_of_the_view, _same_last_number)
+
+
 def _by_name(cameras: Sequence[str], views: Sequence[str]) -> dict[str, int] | None:
     """For each view, the index of its camera. If there are more videos than cameras, some stay without one."""
-    rules: tuple[Callable[[str, str], bool], ...] = (
-        lambda camera, view: camera == view,
-        lambda camera, view: _spelling(camera) == _spelling(view),
-        lambda camera, view: camera.casefold() in re.split(r"[\W_]+", view.casefold()),
-        lambda camera, view: (_numbers(camera)[-1:] or camera) == _numbers(view)[-1:],
-    )
-    for same in rules:
-        pairs = [(view, index) for view in views for index, camera in enumerate(cameras) if same(camera, view)]
-        if len(pairs) == len(dict(pairs)) == len({index for _, index in pairs}) == min(len(views), len(cameras)):
-            return dict(pairs)
+    for same in _RULES_STRICTEST_FIRST:
+        matches = [(view, index) for view in views for index, camera in enumerate(cameras) if same(camera, view)]
+        by_view = dict(matches)
+        is_one_to_one = len(matches) == len(by_view) == len(set(by_view.values()))
+        if is_one_to_one and len(matches) == min(len(views), len(cameras)):
+            return by_view
     return None
 
 
 def _stretched(camera: Camera, view: View) -> Camera:
     """For the square pixels that a video is read with."""
-    stored = view.stored_size
-    if stored and stored == camera.size and stored[1] in view.size:
-        return camera.resized((sum(view.size) - stored[1]) / stored[0], 1.0)
-    return camera
+    if view.stored_size != camera.size:
+        return camera
+    stored_width, stored_height = camera.size
+    if stored_height not in view.size:
+        return camera
+    shown_width = sum(view.size) - stored_height  # The other side, whichever way up the video is shown.
+    return camera.resized(shown_width / stored_width, 1.0)
 
 
 def _sized(camera: Camera, view: View) -> Camera | None:
+    """The camera for the view's images. None if they have another shape."""
     scale = max(view.size) / max(camera.size)
     for factor in (1.0, scale):
-        if np.abs(factor * np.array(camera.size) - view.size).max() < _PADDING_PX:
+        if np.abs(factor * np.array(camera.size) - view.size).max() < SETTINGS.inputs.codec_padding_px:
             return replace(camera.resized(factor), size=view.size, name=view.name)
     return None
 
@@ -62,14 +92,13 @@ def _sized(camera: Camera, view: View) -> Camera | None:
 def _with_size(camera: Camera, view: View) -> Camera:
     """A principal point is near the middle, so it shows the size roughly."""
     guess = 2 * camera.matrix[:2, 2] + 1
-    shapes = [
-        np.array(size) * scale for size in (view.size, view.size[::-1]) for scale in (1, 2, 0.5, 1.5, 2 / 3, 3, 4)
-    ]
+    shapes = [np.array(size) * scale for size in (view.size, view.size[::-1]) for scale in _USUAL_RESIZINGS]
     width, height = min(shapes, key=lambda shape: np.abs(shape - guess).sum()).round().astype(int).tolist()
     return replace(camera, size=(width, height))
 
 
 def _candidates(path: Path, camera: Camera, view: View) -> list[Camera]:
+    """The camera in each quarter turn that gives the view's shape."""
     try:
         check_camera(camera)
     except ValueError as error:
@@ -79,7 +108,9 @@ def _candidates(path: Path, camera: Camera, view: View) -> list[Camera]:
         raise InputError(
             f"{path}: {camera.name} has {len(camera.path)} poses, and {view.path.name} has {view.frame_count} frames"
         )
-    if not (fitting := [sized for quarters in range(4) if (sized := _sized(camera.turned(quarters), view))]):
+    rotated = [_sized(camera.turned(quarters), view) for quarters in range(4)]
+    fitting = [one for one in rotated if one is not None]
+    if not fitting:
         raise InputError(
             f"{path}: {camera.name} was calibrated at {camera.size[0]} x {camera.size[1]}, "
             f"and {view.path.name} is {view.size[0]} x {view.size[1]}, which is another shape"
@@ -87,54 +118,73 @@ def _candidates(path: Path, camera: Camera, view: View) -> list[Camera]:
     return fitting
 
 
-def _names_to_pair(stated: StatedCameras) -> list[list[str]]:
-    """First with the skipped cameras, whose videos may be there and must not get another's camera. Then without."""
-    usable = [camera.name for camera in stated.cameras]
-    return [[*usable, *stated.skipped], usable]
+def _usable_names(stated: StatedCameras) -> list[str]:
+    return [camera.name for camera in stated.cameras]
 
 
-def _paired(stated: StatedCameras, views: Sequence[str]) -> tuple[dict[str, int], list[str]] | None:
-    """For each view, an index into the cameras followed by the skipped ones. With a warning if the order decided."""
-    for names in _names_to_pair(stated):
-        if (pairs := _by_name(names, views)) is not None:
-            return pairs, []
-    for names in _names_to_pair(stated):
+def _all_names(stated: StatedCameras) -> list[str]:
+    return [*_usable_names(stated), *stated.skipped]
+
+
+def _pairing(stated: StatedCameras, indices: dict[str, int], warnings: list[str]) -> _Pairing:
+    """From each view's index into `_all_names`."""
+    entries: list[Camera | str] = [*stated.cameras, *stated.skipped.values()]
+    pairing = _Pairing(cameras={}, skipped={}, warnings=warnings)
+    for view, index in indices.items():
+        entry = entries[index]
+        if isinstance(entry, Camera):
+            pairing.cameras[view] = entry
+        else:
+            pairing.skipped[view] = entry
+    return pairing
+
+
+def _paired(stated: StatedCameras, views: Sequence[str]) -> _Pairing | None:
+    """By the names, or else by their order, with a warning."""
+    # First with the skipped cameras, whose videos may be there and must not get another's camera. Then without.
+    name_lists = (_all_names(stated), _usable_names(stated))
+    for names in name_lists:
+        indices = _by_name(names, views)
+        if indices is not None:
+            return _pairing(stated, indices, warnings=[])
+    for names in name_lists:
         if len(names) == len(views):
             order = [index for _, index in sorted((natural_order(name), index) for index, name in enumerate(names))]
-            theirs, ours = ", ".join(names[index] for index in order), ", ".join(views)
+            theirs = ", ".join(names[index] for index in order)
+            ours = ", ".join(views)
             warning = f"the calibration's cameras ({theirs}) are paired with the videos ({ours}) in that order"
-            return dict(zip(views, order, strict=True)), [warning]
+            return _pairing(stated, dict(zip(views, order, strict=True)), [warning])
     return None
 
 
 def stated_sizes(path: Path, names: Sequence[str]) -> dict[str, tuple[int, int]]:
-    """For views that have no pictures."""
-    stated = read_stated(path, names)
-    pairs, _ = _paired(stated, names) or ({}, [])
-    sizes = {name: stated.cameras[index].size for name, index in pairs.items() if index < len(stated.cameras)}
-    return {name: size for name, size in sizes.items() if size != NO_SIZE}
+    """The image sizes that a calibration gives, for views that have no pictures."""
+    pairing = _paired(read_stated(path, names), names)
+    if pairing is None:
+        return {}
+    return {name: camera.size for name, camera in pairing.cameras.items() if camera.size != NO_SIZE}
 
 
 def pair_calibration(path: Path, views: Sequence[View]) -> Calibration:
     names = [view.name for view in views]
     stated = read_stated(path, names)
-    if (paired := _paired(stated, names)) is None:
-        theirs = ", ".join(sorted(_names_to_pair(stated)[0], key=natural_order))
+    pairing = _paired(stated, names)
+    if pairing is None:
+        theirs = ", ".join(sorted(_all_names(stated), key=natural_order))
         raise InputError(
             f"{path}: its cameras ({theirs}) cannot be paired with the videos ({', '.join(names)}); rename them"
         )
-    pairs, warnings = paired
-    candidates, skipped, sideways = {}, {}, set()
-    for view in (view for view in views if view.name in pairs):
-        index = pairs[view.name]
-        if index >= len(stated.cameras):
-            skipped[view.name] = list(stated.skipped.values())[index - len(stated.cameras)]
+    candidates = {}
+    sideways = set()
+    for view in views:
+        if view.name not in pairing.cameras:
             continue
-        camera = stated.cameras[index]
+        camera = pairing.cameras[view.name]
         candidates[view.name] = _candidates(path, camera, view)
-        if not np.allclose(candidates[view.name][0].rotation, camera.rotation):
+        fits_as_stated = any(np.allclose(one.rotation, camera.rotation) for one in candidates[view.name])
+        if not fits_as_stated:
             sideways.add(view.name)
     if not candidates:
-        causes = ", ".join(f"{name} {cause}" for name, cause in skipped.items())
+        causes = ", ".join(f"{name} {cause}" for name, cause in pairing.skipped.items())
         raise InputError(f"{path}: has no camera that can be used for these videos: {causes}")
-    return Calibration(path, candidates, warnings, skipped, frozenset(sideways))
+    return Calibration(path, candidates, pairing.warnings, pairing.skipped, frozenset(sideways))

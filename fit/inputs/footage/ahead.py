@@ -23,7 +23,8 @@ def _unpacked(planes: np.ndarray, _: float) -> Image:
 
 def _small_frames(view: View, scale: float) -> list[Frame] | None:
     """None if the video is longer than it claims."""
-    frames, kept = view.frames(), []
+    frames = view.frames()
+    kept = []
     for frame in islice(frames, view.frame_count + 1):
         planes = cv2.cvtColor(frame.shrunk(scale), cv2.COLOR_RGB2YUV_I420)
         kept.append(Frame(frame.seconds, partial(_unpacked, planes)))
@@ -32,10 +33,14 @@ def _small_frames(view: View, scale: float) -> list[Frame] | None:
 
 def read_ahead(spare: Executor, views: Sequence[View], scales: Sequence[float]) -> list[View]:
     """The same views, for those who need their frames at no more than `scales`, and resize them themselves."""
-    found, room = [], float(_MOST_BYTES)
+    found = []
+    bytes_left = float(_MOST_BYTES)
     for view, scale in zip(views, scales, strict=True):
-        size = (view.frame_count + 1) * view.size[0] * view.size[1] * scale**2 * _BYTES_A_PIXEL
-        if scale < 1 and not view.images and size <= room:
-            view, room = replace(view, kept=spare.submit(_small_frames, view, scale).result), room - size
+        width, height = view.size
+        bytes_needed = (view.frame_count + 1) * width * height * scale**2 * _BYTES_A_PIXEL
+        if scale < 1 and not view.images and bytes_needed <= bytes_left:
+            decoding = spare.submit(_small_frames, view, scale)
+            view = replace(view, kept=decoding.result)
+            bytes_left -= bytes_needed
         found.append(view)
     return found

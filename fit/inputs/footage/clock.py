@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass, field
 
-ASSUMED_FRAME_RATE = 30.0  # Of a folder of frames, and of a video that does not say.
-_LONGEST_GAP_SECONDS, _LONGEST_GAP_FRAMES = 10.0, 30
+from fit.settings import SETTINGS
+
 _MOST_REORDERED_FRAMES = 17  # Some files stamp frames in the order of decoding, which H.264 lets run this far ahead.
-_SHORTEST_STEP = 0.01  # of a period
 
 
 def longest_gap(frame_count: int, period: float) -> float:
     """In seconds. A longer one is a fault of the clock or of the numbering, and not frames that were missed."""
-    return max(_LONGEST_GAP_SECONDS, period * max(_LONGEST_GAP_FRAMES, frame_count))
+    return max(SETTINGS.inputs.longest_gap_seconds, period * max(SETTINGS.inputs.longest_gap_frames, frame_count))
 
 
 @dataclass
 class Clock:
-    """Of one pass through a video. It keeps gaps up to `longest_gap`, and closes up any other jump."""
+    """The time during one pass through a video. It keeps gaps up to `longest_gap`, and closes up any other jump."""
 
     period: float
     longest_gap: float
@@ -32,7 +31,7 @@ class Clock:
                 step = timestamp - self._origin - self._last
                 if step > self.longest_gap or step < -_MOST_REORDERED_FRAMES * self.period:
                     self._origin = timestamp - seconds
-                elif step > _SHORTEST_STEP * self.period:
+                elif step > SETTINGS.inputs.shortest_step_periods * self.period:
                     seconds = timestamp - self._origin
         self._last = seconds
         return seconds

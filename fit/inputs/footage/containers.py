@@ -33,7 +33,8 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     """The file, and the stream of its pictures."""
     try:
         with _open(path) as file:
-            if not (streams := _picture_streams(file)):
+            streams = _picture_streams(file)
+            if not streams:
                 raise InputError(f"{path}: has no video stream")
             if streams[0].codec_context is None:
                 raise InputError(f"{path}: its video is in a codec that FFmpeg cannot decode; convert it to H.264")
@@ -71,5 +72,8 @@ def holds_video(path: Path) -> bool:
         streams = _picture_streams(file)
         if not streams or file.format.name in _NOT_FILMED or file.format.name.endswith("_pipe"):
             return False
-        return streams[0].codec_context is None or len(list(islice(decoded(file, streams[0]), 2))) == 2
+        if streams[0].codec_context is None:
+            return True
+        first_frames = list(islice(decoded(file, streams[0]), 2))
+        return len(first_frames) > 1  # A single frame is a picture.
     return False

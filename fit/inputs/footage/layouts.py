@@ -8,11 +8,12 @@ from fit.data.file_names import SUMMARY_FILE
 from fit.inputs.footage.listing import USUAL_VIDEO_SUFFIXES, folders_in, images_in, is_animation, videos_in
 from fit.inputs.footage.numbering import frame_numbers
 from fit.inputs.footage.opencap import trial_videos, trials_in
+from fit.settings import SETTINGS
 
 # Where other tools keep a take's videos, the best first: Pose2Sim, FreeMoCap old and new, and anipose.
 _VIDEO_FOLDERS = ("videos", "synchronized_videos", "syncedvideos", "raw_videos", "rawvideos", "videos-raw")
 _FREEMOCAP_OUTPUTS = ("annotated_videos", "output_data")
-_FEWEST_FRAMES = 10  # Beside takes, fewer images than this are photographs.
+_MOST_PATHS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -25,19 +26,20 @@ class Source:
 
 @dataclass(frozen=True)
 class Layout:
-    """A folder's `sources`, if it is one take, or else its `takes`. `notes` tell the user of what is not used."""
+    """What a folder holds: the cameras of one take, or else several takes."""
 
     sources: Sequence[Source] = ()
     takes: Sequence[Path] = ()
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = ()  # They tell the user of what is not used.
 
 
 def _unused(paths: Sequence[Path], reason: str) -> list[str]:
     if not paths:
         return []
-    names = ", ".join(path.name for path in paths[:5])
-    more = f" and {len(paths) - 5} more" if len(paths) > 5 else ""
-    return [f"not used, {reason}: {names}{more}"]
+    names = ", ".join(path.name for path in paths[:_MOST_PATHS_NAMED])
+    if len(paths) > _MOST_PATHS_NAMED:
+        names += f" and {len(paths) - _MOST_PATHS_NAMED} more"
+    return [f"not used, {reason}: {names}"]
 
 
 def _of_videos(videos: Sequence[Path]) -> Layout:
@@ -49,7 +51,9 @@ def _of_videos(videos: Sequence[Path]) -> Layout:
 
 def _is_sequence(folder: Path) -> bool:
     images = images_in(folder)
-    return len(images) >= _FEWEST_FRAMES and frame_numbers([path.stem for path in images]) is not None
+    if len(images) < SETTINGS.inputs.fewest_sequence_frames:
+        return False
+    return frame_numbers([path.stem for path in images]) is not None
 
 
 def _subfolders(folder: Path) -> list[Path]:
@@ -102,13 +106,15 @@ def layout_of(folder: Path) -> Layout:
     videos = [path for path in found if not is_animation(path)]
     # What lies loose in a FreeMoCap recording is something that it exported.
     is_processed = any((folder / name).is_dir() for name in _FREEMOCAP_OUTPUTS)
-    if (is_processed or not videos) and (layout := _of_another_tool(folder)):
+    layout = _of_another_tool(folder) if is_processed or not videos else None
+    if layout:
         notes = _unused(videos, "since the recording's videos are in a folder")
     elif videos:  # Images beside them are more likely to show the set than to be a camera's frames.
         layout = _of_videos(videos)
         notes = _unused(list(filter(_is_take, _subfolders(folder))), "since the videos beside them are the take")
     else:
-        layout, notes = _of_images(folder), []
+        layout = _of_images(folder)
+        notes = []
     if not layout.sources and not layout.takes:
         return _of_videos(animations)
     notes += _unused(animations, "being an animation beside other footage")

@@ -13,17 +13,24 @@ from soma.formats.images import IMAGE_SUFFIXES
 USUAL_VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".avi", ".webm", ".mts", ".mpg", ".mpeg")
 _RARER_VIDEO_SUFFIXES = (".m2ts", ".m2t", ".mxf", ".3gp", ".3g2", ".wmv", ".asf", ".flv", ".vob", ".mjpeg", ".mjpg")
 _PREVIEW_SUFFIXES = (".lrv", ".lrf")  # An action camera's small copy of each video.
+_DIFFERS_IN_A_PREVIEW = re.compile(
+    r"g[hxsl](?=\w\w\d{4})"  # GoPro's letters for the encoding
+    r"|^(vid|lrv)_(?=\d)"  # the prefix of VID_20240131_120000_00_001 and of its copy
+    r"|(?<=\d{6})_\d\d(?=_\d{3}$)"  # the two digits after the time in such a name
+)
 _DATA_SUFFIXES = (".json", ".ply", ".obj")
 # Not worth opening: a folder may hold one of these for every frame.
 _UNRELATED_SUFFIXES = (
-    *(".txt", ".md", ".log", ".csv", ".xml", ".yml", ".yaml", ".toml", ".html", ".pdf", ".srt", ".py"),
-    *(".npy", ".npz", ".pkl", ".pickle", ".trc", ".c3d", ".zip", ".thm", ".mpo", ".exr", ".dng", ".wav", ".mp3"),
+    *(".txt", ".md", ".log", ".csv", ".xml", ".yml", ".yaml", ".toml", ".html", ".pdf", ".srt", ".py"),  # text
+    *(".npy", ".npz", ".pkl", ".pickle", ".trc", ".c3d", ".zip"),  # data
+    *(".thm", ".mpo", ".exr", ".dng", ".wav", ".mp3"),  # pictures and sound
 )
-_TRANSPORT_PACKET_BYTES, _TRANSPORT_SYNC_BYTE = 188, b"G"
+_TRANSPORT_PACKET_BYTES = 188
+_TRANSPORT_SYNC_BYTE = b"G"  # Every packet of an MPEG transport stream starts with it.
 
 
 def entries(folder: Path) -> list[Path]:
-    """Without what file managers and archivers leave behind."""
+    """A folder's contents in natural order, without what file managers and archivers leave behind."""
     own = (path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX")))
     return sorted(own, key=lambda path: (natural_order(path.stem), path.name))
 
@@ -88,7 +95,7 @@ def is_animation(video: Path) -> bool:
 
 def _recording(path: Path) -> str:
     """What a video and its small copy have in common. GoPro's GX010042.MP4 has GL010042.LRV."""
-    return re.sub(r"g[hxsl](?=\w\w\d{4})|^(vid|lrv)_(?=\d)|(?<=\d{6})_\d\d(?=_\d{3}$)", "", path.stem.lower())
+    return _DIFFERS_IN_A_PREVIEW.sub("", path.stem.lower())
 
 
 def videos_in(folder: Path) -> list[Path]:

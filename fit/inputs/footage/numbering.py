@@ -7,7 +7,7 @@ from itertools import pairwise
 
 def natural_order(name: str) -> list[int | str]:
     """A sort key by which 2 comes before 10."""
-    return [int(part) if place % 2 else part.lower() for place, part in enumerate(re.split(r"(\d+)", name))]
+    return [int(part) if part.isdecimal() else part.lower() for part in re.split(r"(\d+)", name)]
 
 
 def frame_numbers(names: Sequence[str]) -> list[int] | None:
@@ -15,10 +15,11 @@ def frame_numbers(names: Sequence[str]) -> list[int] | None:
 
     Others may stand beside it, such as the camera's or the time of day.
     """
-    parts = [natural_order(name) for name in names]
-    if len(parts) < 2 or any(one[::2] != parts[0][::2] for one in parts):
+    texts = {tuple(text.lower() for text in re.split(r"\d+", name)) for name in names}
+    if len(names) < 2 or len(texts) > 1:
         return None
-    columns = [[int(number) for number in column] for column in zip(*(one[1::2] for one in parts), strict=True)]
+    numbers_by_name = [[int(digits) for digits in re.findall(r"\d+", name)] for name in names]
+    columns = [list(column) for column in zip(*numbers_by_name, strict=True)]
     rising = [column for column in columns if all(before < after for before, after in pairwise(column))]
     return min(rising, key=lambda column: column[-1] - column[0], default=None)
 

@@ -1,6 +1,7 @@
-"""An OpenCap session keeps each trial's video in Videos/<camera>/InputMedia/<trial>, beside copies that it made.
+"""Finds the trials of an OpenCap session, and their videos.
 
-A trial has no folder of its own, so its folder under any one camera stands for it.
+A session keeps each trial's video in Videos/<camera>/InputMedia/<trial>, beside copies that it made. A trial has no
+folder of its own, so its folder under any one camera stands for it.
 """
 
 import os
@@ -8,9 +9,11 @@ from pathlib import Path
 
 from fit.inputs.footage.listing import folders_in, videos_in
 
-_INPUT_FOLDER, _CAMERA_FILE = "InputMedia", "cameraIntrinsicsExtrinsics.pickle"
+_INPUT_FOLDER = "InputMedia"
+_CAMERA_FILE = "cameraIntrinsicsExtrinsics.pickle"
 _BOARD_TRIALS = ("calibration", "extrinsics")  # They show a chessboard, and nobody.
-_TRIMMED_ENDINGS, _DRAWN_ENDINGS = ("_sync", "_syncdwithmocap"), ("_rotated", "_overlay", "withkeypoints")
+_TRIMMED_ENDINGS = ("_sync", "_syncdwithmocap")
+_DRAWN_ENDINGS = ("_rotated", "_overlay", "withkeypoints")
 
 
 def _trial_folders(camera: Path) -> list[Path]:
@@ -35,12 +38,12 @@ def trials_in(session: Path) -> list[Path]:
 
 def _original(trial: Path) -> Path | None:
     """The phone's own video, or else the copy that is nearest to it."""
-
-    def remoteness(video: Path) -> tuple[bool, bool, bool]:
-        stem = video.stem.lower()
-        return video.stem != trial.name, stem.endswith(_DRAWN_ENDINGS), stem.endswith(_TRIMMED_ENDINGS)
-
-    return min(videos_in(trial), key=remoteness, default=None)
+    videos = videos_in(trial)
+    named_for_the_trial = [video for video in videos if video.stem == trial.name]
+    undrawn = [video for video in videos if not video.stem.lower().endswith(_DRAWN_ENDINGS)]
+    untrimmed = [video for video in undrawn if not video.stem.lower().endswith(_TRIMMED_ENDINGS)]
+    best = named_for_the_trial or untrimmed or undrawn or videos
+    return best[0] if best else None
 
 
 def trial_videos(trial: Path) -> dict[str, Path]:
@@ -55,6 +58,7 @@ def trial_videos(trial: Path) -> dict[str, Path]:
     videos = {}
     for other in folders_in(camera.parent):
         for folder in _trial_folders(other):
-            if folder.name == trial.name and (video := _original(folder)):
+            video = _original(folder) if folder.name == trial.name else None
+            if video:
                 videos[other.name] = video
     return videos

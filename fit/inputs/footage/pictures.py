@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain, groupby
+from typing import NamedTuple
 
 import av
 import av.filter
@@ -16,13 +17,16 @@ from jaxtyping import UInt8
 
 from soma.formats.images import Image
 
-_PQ, _HLG = 16, 18  # Transfer functions, as ITU-T H.273 numbers them.
+# Transfer functions, as ITU-T H.273 numbers them.
+_PQ = 16
+_HLG = 18
+_PAPER_WHITE_NITS = 203
 _BT709_FROM_BT2020 = np.array([[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]])
 _FIRST_FIELD = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # By FFmpeg's AVFieldOrder.
 
 
 def shrunk_size(size: tuple[float, float], scale: float) -> tuple[int, int]:
-    """Of a video's frames."""
+    """The size of a video's frames at this scale."""
     step = 2 if scale < 1 else 1  # Even sides convert faster.
     width, height = (step * max(1, round(scale * side / step)) for side in size)
     return width, height
@@ -30,7 +34,7 @@ def shrunk_size(size: tuple[float, float], scale: float) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class Orientation:
-    """One of the eight ways to turn and mirror a picture. The axes are swapped first."""
+    """One of the eight ways to rotate and mirror a picture. The axes are swapped first."""
 
     swap_axes: bool = False
     flip_x: bool = False
@@ -72,23 +76,23 @@ def _light(transfer: int) -> np.ndarray:
     else:
         scene = np.where(signal < 0.5, signal**2 / 3, (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12)
         nits = 1000 * scene**1.2
-    return (nits / 203).astype(np.float32)
+    return (nits / _PAPER_WHITE_NITS).astype(np.float32)
 
 
 def _tone_mapped(frame: av.VideoFrame, width: int, height: int) -> Image:
-    light = _light(frame.color_trc)[
-        frame.to_ndarray(format="rgb48le", width=width, height=height).astype(np.uint16) >> 6
-    ]
-    light = cv2.transform(light, _BT709_FROM_BT2020).clip(0)
+    ten_bits = frame.to_ndarray(format="rgb48le", width=width, height=height).astype(np.uint16) >> 6
+    light = cv2.transform(_light(frame.color_trc)[ten_bits], _BT709_FROM_BT2020).clip(0)
     return cv2.convertScaleAbs(cv2.pow(light / cv2.sqrt(1 + light * light), 1 / 2.2), alpha=255)
 
 
 class Converter:
-    """Of one video's frames. Setting up takes as long as converting, so it is done once."""
+    """Makes one video's frames into pictures. Setting up takes as long as converting, so it is done once."""
 
     def __init__(self, pixel_aspect: float, orientation: Orientation) -> None:
-        self._aspect, self._orientation = pixel_aspect, orientation
-        self._scaler, self._colourer = VideoReformatter(), VideoReformatter()
+        self._aspect = pixel_aspect
+        self._orientation = orientation
+        self._scaler = VideoReformatter()
+        self._colourer = VideoReformatter()
 
     def picture(self, frame: av.VideoFrame, scale: float) -> Image:
         width, height = shrunk_size((frame.width * self._aspect, frame.height), scale)
@@ -102,7 +106,8 @@ class Converter:
 
 def _deinterlaced(frames: Iterator[av.VideoFrame], parity: str) -> Iterator[av.VideoFrame]:
     """Each shows the moment of its first field. All must have one size and format."""
-    first, graph = next(frames), av.filter.Graph()
+    first = next(frames)
+    graph = av.filter.Graph()
     source = graph.add_buffer(width=first.width, height=first.height, format=first.format, time_base=first.time_base)
     bwdif = graph.add("bwdif", f"mode=send_frame:parity={parity}:deint=all")
     graph.link_nodes(source, bwdif, graph.add("buffersink")).configure()
@@ -113,19 +118,30 @@ def _deinterlaced(frames: Iterator[av.VideoFrame], parity: str) -> Iterator[av.V
         graph.vpush(frame)
         with suppress(av.BlockingIOError, av.EOFError):
             while waiting:
-                made, original = graph.vpull(), waiting.popleft()
-                made.pts, made.time_base = original.pts, original.time_base
+                made = graph.vpull()
+                original = waiting.popleft()
+                made.pts = original.pts
+                made.time_base = original.time_base
                 yield made
+
+
+class _FrameKind(NamedTuple):
+    """What the frames that go through one filter must have in common."""
+
+    marked_interlaced: bool
+    width: int
+    height: int
+    pixel_format: str
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "_FrameKind":
+        return cls(bool(frame.interlaced_frame), frame.width, frame.height, frame.format.name)
 
 
 def progressive(frames: Iterable[av.VideoFrame], field_order: int) -> Iterator[av.VideoFrame]:
     """One for each of `frames`. `field_order` is the stream's, since some codecs do not mark their frames."""
-
-    def kind(frame: av.VideoFrame) -> tuple[bool, int, int, str]:
-        return bool(frame.interlaced_frame), frame.width, frame.height, frame.format.name
-
-    for (marked, *_), run in groupby(frames, kind):
-        if marked:
+    for kind, run in groupby(frames, _FrameKind.of):
+        if kind.marked_interlaced:
             field_order = 0  # This codec does mark them.
             yield from _deinterlaced(run, "auto")
         elif field_order in _FIRST_FIELD:

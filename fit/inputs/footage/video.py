@@ -16,10 +16,10 @@ from soma.formats.images import Image
 
 @dataclass
 class Frame:
-    """Its picture is converted only when it is asked for. `seconds` count from the view's first frame."""
+    """One frame of a view, whose picture is converted only when it is asked for."""
 
-    seconds: float
-    shrunk: Callable[[float], Image]  # by a factor, roughly
+    seconds: float  # From the view's first frame.
+    shrunk: Callable[[float], Image]  # Gives the picture, scaled by about this factor.
 
     @cached_property
     def image(self) -> Image:
@@ -37,7 +37,8 @@ def clip_frames(clip: Clip) -> Iterator[Frame]:
     with opened(clip.path) as (file, stream):
         codec = stream.codec_context
         codec.thread_count = torch.get_num_threads()  # This view's share of the cores.
-        clock, converter = Clock(1 / clip.frame_rate, clip.longest_gap), Converter(clip.pixel_aspect, clip.orientation)
+        clock = Clock(1 / clip.frame_rate, clip.longest_gap)
+        converter = Converter(clip.pixel_aspect, clip.orientation)
         frames = decoded(file, stream)
         if file.format.name == "avi" and codec.has_b_frames and codec.name != "mpeg4":
             frames = map(_stamped_as_decoded, frames)

@@ -11,13 +11,14 @@ import cv2
 
 from fit.inputs.footage.chapters import chapter_name, join_chapters, other_chapters
 from fit.inputs.footage.clips import Clip, read_clip
-from fit.inputs.footage.clock import ASSUMED_FRAME_RATE, longest_gap
+from fit.inputs.footage.clock import longest_gap
 from fit.inputs.footage.layouts import Source, layout_of
 from fit.inputs.footage.limits import check_camera_count, check_length, check_size
 from fit.inputs.footage.listing import check_exists, check_links, entries, images_in
 from fit.inputs.footage.numbering import frame_numbers, frame_slots
 from fit.inputs.footage.pictures import shrunk_size
 from fit.inputs.footage.video import Frame, video_frames
+from fit.settings import SETTINGS
 from soma.errors import InputError
 from soma.formats.images import IMAGE_SUFFIXES, Image, read_image
 
@@ -32,7 +33,7 @@ class View:
     path: Path  # The first clip, or the images' folder.
     size: tuple[int, int]
     frame_count: int  # With those that a damaged video has lost.
-    frame_rate: float = ASSUMED_FRAME_RATE  # The true one.
+    frame_rate: float = SETTINGS.inputs.assumed_frames_a_second  # The true one.
     images: tuple[Path, ...] = ()
     stored_size: tuple[int, int] | None = None  # Before pixels are made square, and the picture is turned.
     draw: Callable[[int], Image] | None = None  # Makes a frame's picture. `images` are then what it is made from.
@@ -47,7 +48,11 @@ class View:
     @property
     def files(self) -> tuple[Path, ...]:
         """Every file that the frames are read from."""
-        return self.images or tuple(clip.path for clip in self.clips) or (self.path,)
+        if self.images:
+            return self.images
+        if self.clips:
+            return tuple(clip.path for clip in self.clips)
+        return (self.path,)
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -61,7 +66,8 @@ class View:
         return self.clips[0].frame_rate / self.frame_rate if self.clips else 1.0
 
     def frames(self) -> Iterator[Frame]:
-        if self.kept and (kept := self.kept()):
+        kept = self.kept() if self.kept else None
+        if kept:
             yield from kept
             return
         frames = self._stills() if self.images else video_frames(self.clips or [read_clip(self.path)], self.time_scale)
@@ -75,7 +81,8 @@ class View:
     def _checked(self, number: int, frame: Frame, scale: float) -> Image:
         if scale < 1:
             return frame.shrunk(scale)
-        if frame.image.shape[1::-1] != self.size:
+        height, width = frame.image.shape[:2]
+        if (width, height) != self.size:
             where = self.images[number] if self.images else f"{self.path}, frame {number}"
             raise InputError(f"{where}: its size differs from the first frame's, {self.size[0]} x {self.size[1]}")
         return frame.image
@@ -95,9 +102,11 @@ def _jump_notes(clip: Clip, time_scale: float) -> Iterator[str]:
 
 
 def _video_view(name: str, clips: Sequence[Clip], frame_rate: float | None) -> View:
-    first, count = clips[0], sum(clip.frame_count for clip in clips)
+    first = clips[0]
+    count = sum(clip.frame_count for clip in clips)
     check_length(first.path, max(count, round(sum(clip.seconds for clip in clips) * first.frame_rate)))
-    rate, notes = frame_rate or first.capture_rate or first.frame_rate, []
+    rate = frame_rate or first.capture_rate or first.frame_rate
+    notes = []
     if not frame_rate and first.capture_rate:
         notes.append(
             f"{first.path.name} plays at {first.frame_rate:.4g} frames a second, and by its tag was filmed at "
@@ -110,7 +119,8 @@ def _video_view(name: str, clips: Sequence[Clip], frame_rate: float | None) -> V
         )
     for clip in clips:
         notes.extend(_jump_notes(clip, first.frame_rate / rate))
-    width, height = shrunk_size((first.stored_size[0] * first.pixel_aspect, first.stored_size[1]), 1.0)
+    stored_width, stored_height = first.stored_size
+    width, height = shrunk_size((stored_width * first.pixel_aspect, stored_height), 1.0)
     size = (height, width) if first.orientation.swap_axes else (width, height)
     return View(
         name, first.path, size, count, rate, stored_size=first.stored_size, clips=tuple(clips), notes=tuple(notes)
@@ -118,13 +128,16 @@ def _video_view(name: str, clips: Sequence[Clip], frame_rate: float | None) -> V
 
 
 def _image_slots(name: str, images: Sequence[Path], frame_rate: float) -> tuple[tuple[int, ...], tuple[str, ...]]:
-    """With notes on the gaps. Both are empty if no frame is missing."""
+    """Each image's time in frames, and notes on the gaps. Both are empty if no frame is missing."""
     numbers = frame_numbers([path.stem for path in images])
     numbered = frame_slots(numbers) if numbers else None
     if not numbered or numbered[-1] == len(images) - 1:
         return (), ()
     longest = longest_gap(len(images), 1 / frame_rate) * frame_rate
-    slots, gaps, jumps = [0], [], []
+    slots = [0]
+    # The images after which frames were missed, and those after which the numbers jump too far for that.
+    gaps = []
+    jumps = []
     for image, (before, after) in zip(images, pairwise(numbered), strict=False):
         step = after - before
         if step > longest:
@@ -142,7 +155,8 @@ def _image_slots(name: str, images: Sequence[Path], frame_rate: float) -> tuple[
     return tuple(slots), tuple(notes)
 
 
-def _image_view(name: str, path: Path, images: list[Path], frame_rate: float) -> View:
+def _image_view(name: str, path: Path, images: list[Path], frame_rate: float | None) -> View:
+    frame_rate = frame_rate or SETTINGS.inputs.assumed_frames_a_second
     slots, notes = _image_slots(name, images, frame_rate)
     check_length(path, slots[-1] + 1 if slots else len(images))
     height, width = read_image(images[0]).shape[:2]
@@ -151,15 +165,17 @@ def _image_view(name: str, path: Path, images: list[Path], frame_rate: float) ->
 
 
 def _with_notes(views: list[View], notes: Sequence[str]) -> list[View]:
-    """Those about the whole take go with its first view."""
-    return [replace(views[0], notes=(*notes, *views[0].notes)), *views[1:]]
+    """Notes about the whole take go with its first view."""
+    first, *others = views
+    return [replace(first, notes=(*notes, *first.notes)), *others]
 
 
 def _file_view(path: Path, frame_rate: float | None) -> View:
     if path.suffix.lower() in IMAGE_SUFFIXES:
-        return _image_view(path.stem, path, [path], frame_rate or ASSUMED_FRAME_RATE)
+        return _image_view(path.stem, path, [path], frame_rate)
     view = _video_view(path.stem, [read_clip(path)], frame_rate)
-    if chapter_name(path) and (others := other_chapters(path, entries(path.parent))):
+    others = other_chapters(path, entries(path.parent)) if chapter_name(path) else []
+    if others:
         note = f"{path.name} is one chapter; to join {others[0].name} to it, give a folder that holds both"
         return replace(view, notes=(note, *view.notes))
     return view
@@ -171,7 +187,7 @@ def _video_views(folder: Path, sources: Sequence[Source], frame_rate: float | No
     check_camera_count(folder, len(recordings))
     views = [_video_view(names[clips[0].path], clips, frame_rate) for clips in recordings]
     stated = [clips[0].capture_rate or clips[0].frame_rate for clips in recordings]
-    if frame_rate and max(stated) > 1.05 * min(stated):
+    if frame_rate and max(stated) > (1 + SETTINGS.inputs.same_rate_tolerance_ratio) * min(stated):
         notes.append(
             f"the videos state rates from {min(stated):.4g} to {max(stated):.4g}, "
             f"and --frame-rate sets all of them to {frame_rate:g}"
@@ -188,18 +204,19 @@ def open_views(path: Path, frame_rate: float | None = None) -> list[View]:
     layout = layout_of(path)
     if layout.takes:
         raise InputError(f"{path}: holds {len(layout.takes)} take(s) in folders; give one, such as {layout.takes[0]}")
-    if not (sources := layout.sources):
+    sources = layout.sources
+    if not sources:
         raise InputError(f"{path}: holds no videos and no images")
     for folder in {source.path if source.path.is_dir() else source.path.parent for source in sources}:
         check_links(folder)
-    check_camera_count(path, sum(not chapter_name(source.path) for source in sources))
+    # Before any is opened. Those that are named like chapters may yet be joined.
+    check_camera_count(path, len([source for source in sources if not chapter_name(source.path)]))
     if sources[0].path.is_dir():
         check_camera_count(path, len(sources))
-        rate = frame_rate or ASSUMED_FRAME_RATE
-        views = [_image_view(source.name, source.path, images_in(source.path), rate) for source in sources]
+        views = [_image_view(source.name, source.path, images_in(source.path), frame_rate) for source in sources]
     else:
         views = _video_views(path, sources, frame_rate)
-    name, count = Counter(view.name for view in views).most_common(1)[0]
+    [(name, count)] = Counter(view.name for view in views).most_common(1)
     if count > 1:
         raise InputError(f"{path}: {count} videos are named {name}, and each camera needs its own name")
     return _with_notes(views, layout.notes)

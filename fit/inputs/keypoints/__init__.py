@@ -1,1 +1,1 @@
-"""Another detector's 2D keypoints: reads them, and turns them into sightings (SMPLify-X)."""
+"""Reads another detector's 2D keypoints, and pairs them with a take's views."""

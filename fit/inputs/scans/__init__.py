@@ -1,1 +1,1 @@
-"""3D scans: reads them, films them with virtual cameras, and deforms the fitted mesh onto them (MANO)."""
+"""Reads 3D scans, and films them with virtual cameras."""

@@ -7,20 +7,17 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
-from tqdm import tqdm
 
 from fit.data.scan import Scan
 from fit.inputs.footage.listing import check_exists, entries, is_animation, videos_in
+from fit.settings import SETTINGS
 from soma.errors import InputError
 
 SCAN_SUFFIXES = (".ply", ".obj")
-MOST_SCANS = 1000
-_POINTS, _FEWEST_POINTS, _NEIGHBOURS = 24_000, 500, 24
-_USUAL_METRES = {"body": 1.6, "hand": 0.25}  # across
 
 
 def scans_in(path: Path) -> list[Path]:
-    """Empty if this is footage."""
+    """The scans that a file or a folder holds. Empty if it is footage."""
     if not path.is_dir():
         return [path] if path.exists() and path.suffix.lower() in SCAN_SUFFIXES else []
     scans = [one for one in entries(path) if one.suffix.lower() in SCAN_SUFFIXES and not one.is_dir()]
@@ -30,6 +27,7 @@ def scans_in(path: Path) -> list[Path]:
 
 
 def _points(path: Path, rng: np.random.Generator) -> np.ndarray:
+    """A mesh's surface, sampled evenly, or else a cloud's own points. They are in a random order."""
     import trimesh  # Late, since it is slow to load.
 
     try:
@@ -43,30 +41,45 @@ def _points(path: Path, rng: np.random.Generator) -> np.ndarray:
     except Exception as error:  # The readers raise whatever a damaged file runs them into.
         raise InputError(f"{path}: not a readable {path.suffix[1:].upper()} file ({error})") from error
     a, b, c = triangles[np.isfinite(triangles).all((1, 2))].swapaxes(0, 1)
-    if (areas := np.linalg.norm(np.cross(b - a, c - a), axis=1)).any():
-        rows, shares = rng.choice(len(areas), _POINTS, p=areas / areas.sum()), rng.dirichlet([1, 1, 1], _POINTS)
-        return shares[:, :1] * a[rows] + shares[:, 1:2] * b[rows] + shares[:, 2:] * c[rows]
+    areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
+    count = SETTINGS.inputs.scan_points
+    if areas.any():
+        rows = rng.choice(len(areas), count, p=areas / areas.sum())
+        barycentric = rng.dirichlet([1, 1, 1], count)
+        return barycentric[:, :1] * a[rows] + barycentric[:, 1:2] * b[rows] + barycentric[:, 2:] * c[rows]
     points = np.unique(points[np.isfinite(points).all(1)], axis=0)
-    if len(points) < _FEWEST_POINTS:
-        raise InputError(f"{path}: has no faces and {len(points)} points, and a scan needs {_FEWEST_POINTS}")
-    return rng.permutation(points)[:_POINTS]
+    fewest = SETTINGS.inputs.fewest_scan_points
+    if len(points) < fewest:
+        raise InputError(f"{path}: has no faces and {len(points)} points, and a scan needs {fewest}")
+    return rng.permutation(points)[:count]
 
 
 def read_scan(path: Path) -> Scan:
     """In its own unit, without stray points."""
     check_exists(path)
     points = _points(path, np.random.default_rng(0))
-    distances, neighbours = KDTree(points).query(points, _NEIGHBOURS)
-    kept = distances[:, -1] < 2.5 * np.median(distances[:, -1])
-    offsets = points[neighbours[kept]] - points[neighbours[kept]].mean(1, keepdims=True)
-    normals = np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)[1][..., 0]
+    distances, neighbours = KDTree(points).query(points, SETTINGS.inputs.scan_normal_neighbours)
+    spacing = distances[:, -1]
+    kept = spacing < SETTINGS.inputs.stray_point_spacing_ratio * np.median(spacing)
+    patches = points[neighbours[kept]]
+    offsets = patches - patches.mean(1, keepdims=True)
+    _, axes = np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)
+    normals = axes[..., 0]  # A patch varies least across its surface.
     return Scan(points[kept].astype(np.float32), normals.astype(np.float32))
 
 
+def _unit_metres(scan: Scan, part: str) -> float:
+    """The power of ten at which the scan is about as large as its `part`."""
+    usual_metres = {"body": SETTINGS.inputs.usual_body_scan_metres, "hand": SETTINGS.inputs.usual_hand_scan_metres}
+    diagonal = np.linalg.norm(np.ptp(scan.points, axis=0))
+    return 10.0 ** round(np.log10(usual_metres[part] / diagonal))
+
+
 def read_scans(paths: list[Path], part: str) -> tuple[list[Scan], float]:
-    """With the files' unit in metres: the power of ten at which the first is about as large as its `part`."""
-    if len(paths) > MOST_SCANS:
-        raise InputError(f"{paths[0].parent}: holds {len(paths)} scans, and a sequence may have {MOST_SCANS}")
-    scans = [read_scan(path) for path in tqdm(paths, "Reading scans", unit="scan", disable=None)]
-    unit = 10.0 ** round(np.log10(_USUAL_METRES[part] / np.linalg.norm(np.ptp(scans[0].points, axis=0))))
+    """The scans in metres, and the files' unit in metres, which the first one's size shows."""
+    most = SETTINGS.inputs.most_scans
+    if len(paths) > most:
+        raise InputError(f"{paths[0].parent}: holds {len(paths)} scans, and a sequence may have {most}")
+    scans = [read_scan(path) for path in paths]
+    unit = _unit_metres(scans[0], part)
     return [replace(scan, points=np.float32(unit) * scan.points) for scan in scans], unit
