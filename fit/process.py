@@ -3,7 +3,7 @@
 import atexit
 import gc
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 
@@ -20,8 +20,3 @@ def loading_libraries() -> Iterator[None]:
         gc.freeze()
         atexit.register(gc.unfreeze)  # Some libraries report what is not freed at exit as leaks.
         gc.enable()
-
-
-def run_and_leave(run: Callable[[], None]) -> None:
-    """Runs a command, after which the process ends as any other does."""
-    run()
