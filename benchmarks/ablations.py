@@ -20,7 +20,7 @@ from fit.data.detection import Detection
 from fit.data.view_observations import ViewObservations
 from fit.inputs.keypoints.folders import KeypointFolder
 from fit.options import ADDITIONS, POSE_PRIORS, Method
-from fit.tracking.keypoints import looks_alone, looks_beside
+from fit.tracking.keypoints import from_keypoints_alone, with_keypoints
 from fit.tracking.lift import Lifter
 from fit.weights import Weights
 from soma.body.names import KEYPOINT_NAMES
@@ -36,31 +36,31 @@ _COLUMNS = {1: ("MPJPE", "PA-MPJPE", "Jitter"), 4: ("MPJPE", "Hand vertices", "S
 Change = Callable[[ViewObservations], ViewObservations]
 
 
-def _each_sighting(change: Callable[[Detection], Detection]) -> Change:
-    def changed(witness: ViewObservations) -> ViewObservations:
-        looks = [
+def _each_detection(change: Callable[[Detection], Detection]) -> Change:
+    def changed(view: ViewObservations) -> ViewObservations:
+        detections = [
             {
-                number: replace(seen, parts={name: change(one) for name, one in seen.parts.items()})
-                for number, seen in look.items()
+                number: replace(person, parts={name: change(one) for name, one in person.parts.items()})
+                for number, person in people.items()
             }
-            for look in witness.looks
+            for people in view.detections
         ]
-        return replace(witness, looks=looks)
+        return replace(view, detections=detections)
 
     return changed
 
 
-def _without_sigma(sighting: Detection) -> Detection:
-    return replace(sighting, sigmas_px=np.full_like(sighting.sigmas_px, np.median(sighting.sigmas_px)))
+def _without_sigma(detection: Detection) -> Detection:
+    return replace(detection, sigmas_px=np.full_like(detection.sigmas_px, np.median(detection.sigmas_px)))
 
 
-def _without_pose(sighting: Detection) -> Detection:
+def _without_pose(detection: Detection) -> Detection:
     """The body's root stays, since it only chooses among PnP's answers."""
-    at_rest = np.concatenate([sighting.rotations[:1], 0 * sighting.rotations[1:] + np.eye(3, dtype=np.float32)])
-    return replace(sighting, rotations=at_rest) if sighting.part == "body" else sighting
+    at_rest = np.concatenate([detection.rotations[:1], 0 * detection.rotations[1:] + np.eye(3, dtype=np.float32)])
+    return replace(detection, rotations=at_rest) if detection.part == "body" else detection
 
 
-def _detections(folder: Path, frames: dict[int, np.ndarray]) -> KeypointFolder:
+def _keypoint_folder(folder: Path, frames: dict[int, np.ndarray]) -> KeypointFolder:
     folder.mkdir(parents=True, exist_ok=True)
     for frame, points in frames.items():
         (folder / f"{frame}.json").write_text(json.dumps({"people": [{BODY_FIELD: points.ravel().tolist()}]}))
@@ -70,37 +70,40 @@ def _detections(folder: Path, frames: dict[int, np.ndarray]) -> KeypointFolder:
 def _changes(folder: Path, cameras: list[Camera], truth: Motion, weights: Weights) -> dict[str, Change]:
     lifter = Lifter(weights.pose_prior("body", "vae"))
 
-    def own(witness: ViewObservations) -> KeypointFolder:
+    def own(view: ViewObservations) -> KeypointFolder:
         frames = {}
-        for frame, look in zip(witness.looked.tolist(), witness.looks, strict=True):
-            for seen in list(look.values())[:1]:
-                sigmas = seen.main.sigmas_px[-133:, None]
-                rows = np.hstack([seen.main.points_px[-133:], (0.01 * seen.main.extent_px / sigmas).clip(0.1, 1)])
+        for frame, people in zip(view.detected_frames.tolist(), view.detections, strict=True):
+            for person in list(people.values())[:1]:
+                sigmas = person.main.sigmas_px[-133:, None]
+                rows = np.hstack([person.main.points_px[-133:], (0.01 * person.main.extent_px / sigmas).clip(0.1, 1)])
                 frames[frame] = rows * (np.arange(133) < 23)[:, None]
-        return _detections(folder / "own" / witness.name, frames)
+        return _keypoint_folder(folder / "own" / view.name, frames)
 
-    def true(witness: ViewObservations) -> KeypointFolder:
-        view = [camera.name for camera in cameras].index(witness.name)
-        pixels = cameras[view].project(truth.keypoints)
-        pixels = pixels + np.random.default_rng(view).normal(0, _NOISE_PX, pixels.shape)
-        inside = ((pixels >= 0) & (pixels < witness.size)).all(2, keepdims=True)
+    def true(view: ViewObservations) -> KeypointFolder:
+        number = [camera.name for camera in cameras].index(view.name)
+        pixels = cameras[number].project(truth.keypoints)
+        pixels = pixels + np.random.default_rng(number).normal(0, _NOISE_PX, pixels.shape)
+        inside = ((pixels >= 0) & (pixels < view.size)).all(2, keepdims=True)
         shown = inside & np.array([not name.startswith("face") for name in KEYPOINT_NAMES])[:, None]
-        return _detections(folder / "true" / witness.name, dict(enumerate(np.dstack([pixels, shown]))))
+        return _keypoint_folder(folder / "true" / view.name, dict(enumerate(np.dstack([pixels, shown]))))
 
     def alone(source: Callable[[ViewObservations], KeypointFolder], every_frame: bool) -> Change:
-        def changed(witness: ViewObservations) -> ViewObservations:
-            looked = np.arange(len(witness.timestamps)) if every_frame else witness.looked
-            looks = list(looks_alone(witness.timestamps, source(witness), lifter, 1, int))
-            return replace(witness, looked=looked, looks=[looks[frame] for frame in looked])
+        def changed(view: ViewObservations) -> ViewObservations:
+            frames = np.arange(len(view.timestamps)) if every_frame else view.detected_frames
+            detections = list(from_keypoints_alone(view.timestamps, source(view), lifter, 1, int))
+            return replace(view, detected_frames=frames, detections=[detections[frame] for frame in frames])
 
         return changed
 
+    def beside(view: ViewObservations) -> ViewObservations:
+        return replace(view, detections=list(with_keypoints(view.detected_frames, view.detections, true(view))))
+
     return {
-        "Without sigma": _each_sighting(_without_sigma),
-        "Without the predicted pose": _each_sighting(_without_pose),
+        "Without sigma": _each_detection(_without_sigma),
+        "Without the predicted pose": _each_detection(_without_pose),
         "The network's 23 keypoints alone": alone(own, False),
         f"True keypoints with {_NOISE_PX:g} px of noise, alone": alone(true, True),
-        "Those beside the landmarks": lambda one: replace(one, looks=list(looks_beside(one.looks, true(one), int))),
+        "Those beside the landmarks": beside,
     }
 
 
@@ -124,18 +127,20 @@ def main() -> None:
     options, rows = parser.parse_args(), dict[str, list[dict[str, float]]]()
     tune_process()
     weights = Weights(options.weights)
-    for folder, rigs, cameras, truth in rendered_takes(options, weights):
+    for take in rendered_takes(options, weights):
         trials: dict[str, tuple[Method, Change]] = {name: (one, replace) for name, one in _methods().items()}
-        trials |= {name: (_PLAIN, change) for name, change in _changes(folder, cameras, truth, weights).items()}
+        changes = _changes(take.folder, take.cameras, take.truth, weights)
+        trials |= {name: (_PLAIN, change) for name, change in changes.items()}
         for name, (method, change) in trials.items():
             if any(part in name for part in options.only):
                 row = {}
                 for count, columns in _COLUMNS.items():
-                    changed = [change(one) for one in rigs[count]]
-                    errors = take_errors(captured(changed, weights, "body", None, method), truth)
+                    changed = [change(one) for one in take.rigs[count]]
+                    motion = captured(changed, weights, "body", None, method, take.footage_of(count))
+                    errors = take_errors(motion, take.truth)
                     row |= {f"{column}, {count}": errors[column] for column in columns}
                 rows.setdefault(name, []).append(row)
-                print(folder.name, name, *(f"{value:.3g}" for value in row.values()), file=sys.stderr)
+                print(take.folder.name, name, *(f"{value:.3g}" for value in row.values()), file=sys.stderr)
     print_table("Change; then each figure, by cameras", rows)
 
 

@@ -12,6 +12,7 @@ import argparse
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,17 +20,21 @@ import torch
 from metrics import aligned, gaze_degrees, millimetres, take_errors
 from tqdm import tqdm
 
+from fit.calibrate.calibrator import calibrate
 from fit.data.calibration import Calibration
-from fit.data.frame_detections import PersonDetection
-from fit.data.view_observations import Brief, ViewObservations
-from fit.inputs.footage.views import open_views
+from fit.data.config import CaptureConfig
+from fit.data.detection import PersonDetection
+from fit.data.view_observations import ViewObservations
+from fit.inputs.footage.views import View, open_views
 from fit.inputs.take import Take
+from fit.matching.match import match_views
 from fit.motion.capture import capture
 from fit.options import Method
 from fit.output.folder import OutputFolder
 from fit.tracking.colours import colours_of
 from fit.tracking.detect import find_all
-from fit.tracking.observe import observe
+from fit.tracking.estimators import Estimators
+from fit.tracking.observe import Observer
 from fit.weights import Weights
 from soma.body.names import EXPRESSION_NAMES, KEYPOINT
 from soma.errors import reported
@@ -68,49 +73,67 @@ def print_table(title: str, rows: Mapping[str, Sequence[Mapping[str, float]]]) -
 
 
 def captured(
-    witnesses: Sequence[ViewObservations],
+    views: Sequence[ViewObservations],
     weights: Weights,
     part: str,
     cameras: Sequence[Camera] | None,
     method: Method | None = None,
+    footage: Sequence[View] = (),
 ) -> Motion:
+    """The stages that follow tracking. The texture term needs the `footage` of the views."""
     calibration = Calibration(Path("truth"), {one.name: [one] for one in cameras}, []) if cameras else None
-    if (result := capture(witnesses, Brief(weights, part, calibration, method=method or Method()))) is None:
+    config = CaptureConfig(weights, part, calibration, method=method or Method())
+    if (matched := match_views(views, config)) is None:
         raise SystemExit("nobody was found")
-    return result.people[0].motion
+    return capture(calibrate(matched, config), footage, config).people[0].motion
 
 
-def rendered_takes(
-    options: argparse.Namespace, weights: Weights
-) -> Iterator[tuple[Path, dict[int, list[ViewObservations]], list[Camera], Motion]]:
-    """With the witnesses of each rig, by its number of cameras."""
+@dataclass(frozen=True)
+class RenderedTake:
+    """A take from eight cameras, with its truth and what the networks found in it."""
+
+    folder: Path
+    footage: list[View]
+    cameras: list[Camera]
+    truth: Motion
+    rigs: dict[int, list[ViewObservations]]  # The views of each of the RIGS.
+
+    def footage_of(self, rig: int) -> list[View]:
+        return [self.footage[view] for view in RIGS[rig]]
+
+
+def _observed(footage: list[View], weights: Weights, folder: Path) -> list[ViewObservations]:
+    caches = OutputFolder(folder / f"of_{len(footage)}").landmarks
+    return Observer(Take(footage, None, []), CaptureConfig(weights), caches).observe()
+
+
+def rendered_takes(options: argparse.Namespace, weights: Weights) -> Iterator[RenderedTake]:
     for seed in range(_FIRST_SEED, _FIRST_SEED + options.count):
         folder = _render(options, f"take_{seed}", *_TAKE, f"seed={seed}")
-        views, cameras = open_views(folder / "videos"), read_cameras(folder / "truth" / CAMERAS_FILE)
-        alone, together = (  # `fit` looks harder at a single view.
-            observe(Take(some, None, []), Brief(weights), OutputFolder(folder / f"of_{len(some)}"))
-            for some in (views[:1], views)
-        )
-        rigs = {count: [together[view] for view in used] for count, used in RIGS.items()} | {1: alone}
-        yield folder, rigs, cameras, Motion.load(folder / "truth" / MOTION_FILE)
+        footage = open_views(folder / "videos")
+        together = _observed(footage, weights, folder)
+        rigs = {count: [together[view] for view in used] for count, used in RIGS.items()}
+        rigs[1] = _observed(footage[:1], weights, folder)  # `fit` tracks a single view more thoroughly.
+        cameras = read_cameras(folder / "truth" / CAMERAS_FILE)
+        yield RenderedTake(folder, footage, cameras, Motion.load(folder / "truth" / MOTION_FILE), rigs)
 
 
 def takes(options: argparse.Namespace, weights: Weights) -> None:
     rows: dict[str, list[dict[str, float]]] = {}
-    for _, rigs, cameras, truth in rendered_takes(options, weights):
+    for take in rendered_takes(options, weights):
         for count, views in RIGS.items():
-            some = [cameras[view] for view in views]
-            for label, given in ((f"{count}", None), (f"{count}, calibrated", some)):
-                motion = captured(rigs[count], weights, "body", given)
-                rows.setdefault(label, []).append(take_errors(motion, truth))
+            cameras = [take.cameras[view] for view in views]
+            for label, given in ((f"{count}", None), (f"{count}, calibrated", cameras)):
+                motion = captured(take.rigs[count], weights, "body", given, footage=take.footage_of(count))
+                rows.setdefault(label, []).append(take_errors(motion, take.truth))
     print_table("Cameras", rows)
 
 
 def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, camera: Camera) -> Motion:
-    sighting = weights.estimator(part).study(image, region)
-    look = {0: PersonDetection(0.0, {part: sighting}, colours_of(image, sighting))}
+    detection = Estimators(weights).of(part).predict_augmented(image, region)
+    people = {0: PersonDetection(0.0, {part: detection}, colours_of(image, detection))}
     return captured(
-        [ViewObservations(camera.name, camera.size, np.zeros(1), np.arange(1), [look])], weights, part, [camera]
+        [ViewObservations(camera.name, camera.size, np.zeros(1), np.arange(1), [people])], weights, part, [camera]
     )
 
 
@@ -152,7 +175,7 @@ def faces(options: argparse.Namespace, weights: Weights) -> None:
 def empty(options: argparse.Namespace, weights: Weights) -> None:
     dataset = Dataset(_render(options, "empty", *_EMPTY, f"count={options.count}", f"seed={_FIRST_SEED}"))
     views = tqdm(dataset.indices()[: options.count], unit="view", disable=None)
-    haunted = [index for index in views if find_all(weights, "body", dataset.image(index))]
+    haunted = [index for index in views if find_all(Estimators(weights), "body", dataset.image(index))]
     print(f"Someone was found in {len(haunted)} of {options.count} empty views", *haunted)
 
 

@@ -16,8 +16,7 @@ from accuracy import captured
 from metrics import millimetres
 from scipy.spatial import KDTree
 
-from fit.data.detection import Detection
-from fit.data.frame_detections import PersonDetection
+from fit.data.detection import Detection, PersonDetection
 from fit.data.view_observations import ViewObservations
 from fit.options import Method
 from fit.tracking.colours import NO_COLOURS
@@ -76,16 +75,20 @@ def _touching(weights: Weights) -> Iterator[Parameters]:
             yield person
 
 
-def _witness(person: Parameters, camera: Camera) -> ViewObservations:
+def _view(person: Parameters, camera: Camera) -> ViewObservations:
     pose = person.rotations[0, :22].numpy().copy()
     pose[0] = camera.rotation @ pose[0]
     pixels, shape = (
         camera.project(PointModel(point_set("body"))(person).vertices[0].numpy()),
         person.identity[:40].numpy(),
     )
-    sighting = Detection("body", pixels, np.full(len(pixels), _SIGMA_PX), pose, shape, shape[:0], 1.0)
+    detection = Detection("body", pixels, np.full(len(pixels), _SIGMA_PX), pose, shape, shape[:0], 1.0)
     return ViewObservations(
-        camera.name, camera.size, np.zeros(1), np.arange(1), [{0: PersonDetection(0.0, {"body": sighting}, NO_COLOURS)}]
+        camera.name,
+        camera.size,
+        np.zeros(1),
+        np.arange(1),
+        [{0: PersonDetection(0.0, {"body": detection}, NO_COLOURS)}],
     )
 
 
@@ -99,9 +102,9 @@ def main() -> None:
         Camera((720, 720), intrinsics(900, (720, 720)), *look_at(at, np.array([0, 0, 1])), str(at)) for at in places
     ]
     for _, true in zip(range(parser.parse_args().count), _touching(weights), strict=False):
-        witnesses = [_witness(true, camera) for camera in cameras]
+        views = [_view(true, camera) for camera in cameras]
         methods = (Method(additions=frozenset(names)) for names in ((), ["collisions"]))
-        off, on = (captured(witnesses, weights, "body", cameras, one).parameters.frame(0) for one in methods)
+        off, on = (captured(views, weights, "body", cameras, one).parameters.frame(0) for one in methods)
         rows.append([overlap_cm3(off), overlap_cm3(on), millimetres(joints(on).joints[:22], joints(off).joints[:22])])
         print("{:.0f} cm^3 without the term, {:.0f} with it; joints move {:.1f} mm".format(*rows[-1]), flush=True)
     without, left, moved = np.mean(rows, 0)

@@ -8,7 +8,14 @@ from typing import Any
 from fit import cli
 from fit.process import loading_libraries
 
-_STAGES = {"observe": "networks", "capture": "solver", "write_overlay": "overlay", "write_exports": "exports"}
+_STAGES = {
+    "Observer.observe": "networks",
+    "match_views": "solver",
+    "calibrate": "solver",
+    "capture": "solver",
+    "write_overlay": "overlay",
+    "write_exports": "exports",
+}
 
 
 def main() -> None:
@@ -25,7 +32,9 @@ def main() -> None:
         return run
 
     for name, stage in _STAGES.items():
-        setattr(pipeline, name, timed(getattr(pipeline, name), stage))
+        class_name, _, function = name.rpartition(".")
+        owner = getattr(pipeline, class_name) if class_name else pipeline
+        setattr(owner, function, timed(getattr(owner, function), stage))
     cli.main(sys.argv[1:])
     total = time.perf_counter() - start
     seconds["start-up and the rest"] = total - sum(seconds.values())

@@ -76,8 +76,8 @@ def test_the_wheel_fits_the_demo_and_opensim_reads_the_markers(call, checkout, r
     assert (scale * ours @ rotation.T + shift - theirs).norm(dim=1).mean() < 0.04
     assert 0.8 < scale < 1.25 and rotation[2, 2] > 0.98
     for camera, true in zip(found.cameras, CAMERAS, strict=True):
-        misses = camera.project(motion.keypoints[frames]) - true.project(MOTION.keypoints)
-        assert camera.name == true.name and np.linalg.norm(misses, axis=-1).mean() < 10
+        errors_px = camera.project(motion.keypoints[frames]) - true.project(MOTION.keypoints)
+        assert camera.name == true.name and np.linalg.norm(errors_px, axis=-1).mean() < 10
     assert open_views(tmp_path / "out" / "overlay.mp4")[0].frame_count == len(motion.timestamps)
     written = {path.name for path in (tmp_path / "out").rglob("*")}
     assert written > {"report.html", "face.csv", *(f"motion.{kind}" for kind in ("glb", "bvh", "trc", "c3d"))}

@@ -5,16 +5,15 @@ import numpy as np
 import pytest
 import roma
 import torch
-from exact import CAMERAS, MOTION, WEIGHTS, errors, fitted, observe, witnesses
+from exact import CAMERAS, MOTION, WEIGHTS, captured, errors, fitted, observe, views_of
 from generated import DEMO
 
-from fit.data.view_observations import Brief
 from fit.inputs.footage.views import open_views
-from fit.motion.capture import capture
+from fit.motion.optical_flow import residual_flow
 from fit.options import POSE_PRIORS, Method
 from fit.solver.collisions import find_contacts
-from fit.solver.flows import missed_moves
-from fit.solver.reconstruct import first_guess
+from fit.solver.rig import Rig
+from fit.solver.steps import first_guess
 from soma.body.limbs import limb_directions
 from soma.body.skeleton import JOINT
 from soma.landmarks.points import PointModel, point_set
@@ -46,14 +45,14 @@ def test_an_arm_is_drawn_out_of_the_trunk_and_a_body_at_rest_touches_nothing():
 
 def test_true_orientations_settle_depth_in_one_view():
     observations, truth = observe(slice(3), 5.0, cameras=CAMERAS[:1], pose_error=0.4)
-    [witness], rig = witnesses(observations), observations.rig(CAMERAS[:1])
+    [view] = views_of(observations)
+    rig = Rig.ideal(CAMERAS[:1])
     limbs = limb_directions(torch.tensor(MOTION.keypoints[:3, :23])) @ rig.rotations[0].T
     limbs = limbs @ rig.toward(observations.parts["body"].points_px.mean(2))[0]
-    for look, own in zip(witness.looks, limbs.numpy(), strict=True):
-        look[0].parts["body"] = replace(look[0].main, limbs=own)
+    for frame, own in zip(view.detections, limbs.numpy(), strict=True):
+        frame[0].parts["body"] = replace(frame[0].main, limbs=own)
     off, on = (
-        errors(capture([witness], Brief(WEIGHTS, method=method)), truth, slice(22))[0]
-        for method in (adding(), adding("orientations"))
+        errors(captured([view], method=method), truth, slice(22))[0] for method in (adding(), adding("orientations"))
     )
     assert on < 0.9 * off
 
@@ -62,22 +61,23 @@ def test_the_flow_finds_the_movement_that_a_mesh_missed():
     vertices, triangles, _ = part_mesh("body")
     first = cv2.cvtColor(next(open_views(DEMO / "videos")[0].frames()).image, cv2.COLOR_RGB2GRAY)
     mesh, chosen = Soma.load(vertices)(MOTION.parameters.frame([0, 0])).vertices.numpy(), np.arange(0, 13000, 20)
-    missed, sigmas = missed_moves((first, np.roll(first, (2, -1), (0, 1))), (CAMERAS[0],) * 2, mesh, triangles, chosen)
+    flow_px, sigmas = residual_flow(
+        (first, np.roll(first, (2, -1), (0, 1))), (CAMERAS[0],) * 2, mesh, triangles, chosen
+    )
     assert 0.1 < np.isfinite(sigmas).mean() < 0.7
-    assert np.median(missed[np.isfinite(sigmas)], 0) == pytest.approx([-1, 2], abs=0.2)
+    assert np.median(flow_px[np.isfinite(sigmas)], 0) == pytest.approx([-1, 2], abs=0.2)
 
 
 def test_the_texture_steadies_a_fit_to_landmarks_that_wander():
     observations, _ = observe(slice(12), 4.0, cameras=CAMERAS[:1], pose_error=0.05)
     observations.parts["body"].points_px[..., 0] += 3 * torch.arange(12.0).sin()[:, None]
-    witness = replace(witnesses(observations)[0], frames=open_views(DEMO / "videos")[0].frames)
+    footage = open_views(DEMO / "videos")[:1]
 
     def unsteadiness(method):
-        result = capture([witness], Brief(WEIGHTS, method=method))
-        misses = result.cameras[0].project(result.people[0].motion.keypoints) - CAMERAS[0].project(
-            MOTION.keypoints[:12]
-        )
-        return np.abs(np.diff(misses[:, :23], axis=0)).mean()
+        result = captured(views_of(observations), footage, method=method)
+        found_px = result.cameras[0].project(result.people[0].motion.keypoints)
+        errors_px = found_px - CAMERAS[0].project(MOTION.keypoints[:12])
+        return np.abs(np.diff(errors_px[:, :23], axis=0)).mean()
 
     assert unsteadiness(adding("texture")) < 0.8 * unsteadiness(adding())
 
@@ -93,7 +93,7 @@ def test_a_gender_is_given_or_inferred_and_else_neutral(sex):
     observations, adult = observe(slice(1))[0], WEIGHTS.shape_prior().of_sex(sex).means[3]
 
     def sexes(gender):
-        return set(first_guess(observations, WEIGHTS, Method(gender=gender)).beliefs.shape_prior.sexes)
+        return set(first_guess(observations, WEIGHTS, Method(gender=gender)).performer.shape_prior.sexes)
 
     assert sexes(sex) == {sex} and sexes("auto") == {"female", "male"}
     observations.parts["body"].shapes[:] = adult[:40]

@@ -10,10 +10,12 @@ from generated import DEMO, run, succeed
 
 from fit import cli, landmarks
 from fit.inputs.footage.views import open_views
-from fit.tracking.cache import record
 from fit.tracking.crowd import without
 from fit.tracking.estimator import Estimator
+from fit.tracking.estimators import Estimators
+from fit.tracking.follow import follow
 from fit.tracking.pace import USUAL
+from fit.tracking.tracker import Target
 from fit.weights import Weights
 from soma.body.names import KEYPOINT_NAMES
 from soma.formats.camera_file import read_cameras
@@ -29,6 +31,7 @@ from soma.runtime.storage import SHIPPED
 
 TRUTH, CAMERAS = Motion.load(DEMO / "truth" / MOTION_FILE), read_cameras(DEMO / "truth" / "cameras.toml")
 LIMBS = slice(5, 17)
+ESTIMATORS = Estimators(Weights())
 
 
 @pytest.fixture(scope="module")
@@ -46,9 +49,11 @@ def test_the_tracker_keeps_to_the_performer_and_not_the_bystander(frames, tmp_pa
         for frame, there in zip(frames, present, strict=False)
     ]
     write_video(tmp_path / "room.mp4", [(0.4 * number, scene) for number, scene in enumerate(scenes)], 2.5)
-    looks = list(record(tmp_path / "landmarks", open_views(tmp_path)[0], Weights(), "body", 1, USUAL, lambda _: None))
-    assert [len(look) for look in looks] == present
-    assert all(seen.main.points_px[:, 0].mean() > width / 2 for look in looks for seen in look.values())
+    found = follow(
+        tmp_path / "landmarks", open_views(tmp_path)[0], ESTIMATORS, Target("body", 1, USUAL), lambda _: None
+    )
+    assert [len(people) for people in found] == present
+    assert all(person.main.points_px[:, 0].mean() > width / 2 for people in found for person in people.values())
 
 
 def test_one_photograph_fits_with_a_warning(frames, tmp_path, capsys):
@@ -87,7 +92,7 @@ def test_landmarks_are_found_upside_down_and_a_bad_image_loses_nothing(frames, t
 def test_the_8_bit_backbone_finds_what_the_exact_one_does(frames):
     crop = Crop.around(CAMERAS[0].project(TRUTH.keypoints[15]))
     exact, quick = (
-        Estimator(LandmarkNetwork.load(SHIPPED / "body.safetensors", int8), "body").look(frames[15], [crop] * 2)[1]
+        Estimator(LandmarkNetwork.load(SHIPPED / "body.safetensors", int8), "body").predict(frames[15], [crop] * 2)[1]
         for int8 in (False, True)
     )
     assert 0 < np.median(np.linalg.norm(quick.points_px - exact.points_px, axis=1) / exact.sigmas_px) < 0.5
@@ -102,7 +107,7 @@ def test_the_networks_go_to_the_chosen_device(monkeypatch, cuda, asked, device):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: int(cuda))
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
     monkeypatch.setattr(LandmarkNetwork, "to", lambda self, where: moves.append((where, type(self.backbone))) or self)
-    Weights(device=asked).estimator("left_hand")
+    Weights(device=asked).network("hand")
     assert moves == [(torch.device(device), Int8Backbone if device == "cpu" else Backbone)]
 
 
@@ -114,7 +119,7 @@ def test_a_network_makes_no_tensor_on_another_device_than_its_own():
 
 
 def test_a_neighbour_is_painted_out_and_the_subject_is_not(frames):
-    subject = Weights().estimator("body").look(frames[15], [Crop.around(CAMERAS[0].project(TRUTH.keypoints[15]))])[0]
+    subject = ESTIMATORS.of("body").predict(frames[15], [Crop.around(CAMERAS[0].project(TRUTH.keypoints[15]))])[0]
     neighbour = replace(subject, points_px=subject.points_px + np.float32([0.35 * subject.extent_px, 0]))
     image = np.random.default_rng(0).integers(0, 255, (448, 600, 3), np.uint8)
     changed = (without(image, [neighbour], subject) != image).any(2)
@@ -147,7 +152,7 @@ def test_covering_the_legs_raises_their_sigma(frames):
     true, covered = CAMERAS[0].project(TRUTH.keypoints[standing]), frames[standing].copy()
     covered[int(true[11:13, 1].mean()) :] = 60
     clear, hidden = (
-        Weights().estimator("body").look(image, [Crop.around(true)])[0].sigmas_px[-133:][13:17]
+        ESTIMATORS.of("body").predict(image, [Crop.around(true)])[0].sigmas_px[-133:][13:17]
         for image in (frames[standing], covered)
     )
     assert (hidden > 1.5 * clear).all()

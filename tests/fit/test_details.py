@@ -5,14 +5,14 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from exact import WEIGHTS, observe, witnesses
+from exact import WEIGHTS, observe, views_of
 from generated import DEMO
 
 from fit.inputs.footage.views import open_views
 from fit.tracking.details import expected_px, find_details
 from fit.tracking.estimator import Estimator
+from fit.tracking.estimators import Estimators
 from fit.tracking.pace import SINGLE_VIEW, USUAL
-from fit.weights import Weights
 from soma.landmarks.points import point_set
 
 HANDS = ("left_hand", "right_hand")
@@ -20,30 +20,30 @@ HANDS = ("left_hand", "right_hand")
 
 @pytest.fixture(scope="module")
 def seen():
-    return witnesses(observe(slice(0, 1))[0])[0].looks[0][0]
+    return views_of(observe(slice(0, 1))[0])[0].detections[0][0]
 
 
-@pytest.mark.parametrize(("lengths_apart", "asked"), [(0.2, "meeting"), (3, "estimator")])
+@pytest.mark.parametrize(("lengths_apart", "asked"), [(0.2, "near_hands"), (3, "of")])
 def test_only_hands_that_are_near_each_other_go_to_their_own_network(seen, lengths_apart, asked):
     left, right = (point_set("body").places(point_set(hand).keypoint_names) for hand in HANDS)
-    points, weights = seen.main.points_px.copy(), Mock(Weights, wraps=WEIGHTS)
+    points, estimators = seen.main.points_px.copy(), Mock(Estimators, wraps=Estimators(WEIGHTS))
     points[right] = points[left] + np.array([0, lengths_apart * expected_px(seen.main, "left_hand")])
     image = next(open_views(DEMO / "videos")[0].frames()).image
-    find_details(weights, HANDS, image, replace(seen.main, points_px=points), {}, flipped=False)
-    assert [(call[0], *call.args) for call in weights.method_calls] == [(asked, hand) for hand in HANDS]
+    find_details(estimators, HANDS, image, replace(seen.main, points_px=points), {}, flipped=False)
+    assert [(call[0], *call.args) for call in estimators.method_calls] == [(asked, hand) for hand in HANDS]
 
 
 @pytest.mark.parametrize(("move_px", "followed_px"), [(0.1, 0), (30, 30)])
 def test_a_hand_is_sought_where_the_body_has_plainly_taken_it(seen, move_px, followed_px):
-    last = witnesses(observe(slice(0, 1), parts=("body", "left_hand"))[0])[0].looks[0][0].parts
-    image, weights = next(open_views(DEMO / "videos")[0].frames()).image, Mock(Weights)
-    weights.estimator.return_value = weights.meeting.return_value = estimator = Mock(
-        Estimator, wraps=WEIGHTS.estimator("left_hand"), input_px=168
+    last = views_of(observe(slice(0, 1), parts=("body", "left_hand"))[0])[0].detections[0][0].parts
+    image, estimators = next(open_views(DEMO / "videos")[0].frames()).image, Mock(Estimators)
+    estimators.of.return_value = estimators.near_hands.return_value = estimator = Mock(
+        Estimator, wraps=Estimators(WEIGHTS).of("left_hand"), input_px=168
     )
     find_details(
-        weights, ["left_hand"], image, replace(seen.main, points_px=seen.main.points_px + move_px), last, False
+        estimators, ["left_hand"], image, replace(seen.main, points_px=seen.main.points_px + move_px), last, False
     )
-    first_crop = estimator.settle.call_args_list[0].args[1]
+    first_crop = estimator.reframe.call_args_list[0].args[1]
     assert first_crop.centre_px - last["left_hand"].crop(image).centre_px == pytest.approx([followed_px] * 2, abs=0.01)
 
 

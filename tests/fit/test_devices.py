@@ -9,6 +9,7 @@ import pytest
 import torch
 
 from fit import api, cli, landmarks
+from fit.tracking.estimators import Estimators
 from fit.weights import Weights
 from soma.errors import InputError
 from soma.landmarks.crops import Crop
@@ -67,15 +68,15 @@ def test_one_thread_alone_uses_apples_gpu(monkeypatch):
     move_tensor = torch.Tensor.to
     monkeypatch.setattr(torch.Tensor, "to", move)
     monkeypatch.setattr(torch.nn.Module, "to", move)
-    estimator = Weights(device="mps").scout("body")
+    estimator = Estimators(Weights(device="mps")).detector("body")
     monkeypatch.setattr(HeatmapHead, "parameters", lambda _: iter([SimpleNamespace(device=torch.device("mps"))]))
     image, together = np.zeros((64, 64, 3), np.uint8), threading.Barrier(3)
 
-    def look(_):
+    def predict(_):
         together.wait()
-        return estimator.look(image, [Crop.around(np.array([[0.0, 0], [63, 63]]))])
+        return estimator.predict(image, [Crop.around(np.array([[0.0, 0], [63, 63]]))])
 
     with ThreadPoolExecutor(3) as views:
-        assert all(views.map(look, range(3)))
+        assert all(views.map(predict, range(3)))
     assert len(threads) == 4
     assert len(set(threads)) == 1

@@ -1,100 +1,186 @@
+"""Every term of the energy, against finite differences."""
+
+import importlib
+import pkgutil
 from dataclasses import replace
 
 import pytest
+import roma
 import torch
-from exact import WEIGHTS, observe
+from exact import CAMERAS, WEIGHTS, observe
 
 from fit.options import ADDITIONS, Method
-from fit.solver import further_terms, terms
+from fit.solver import terms
 from fit.solver.closest import Scans
-from fit.solver.collisions import Contacts
 from fit.solver.flows import Flows
 from fit.solver.ground import Ground
 from fit.solver.intersections import face_solids
-from fit.solver.observations import Observations
-from fit.solver.problem import Candidate, Problem
+from fit.solver.problem import Problem
 from fit.solver.recipes import REGISTERING, UNTANGLING
-from fit.solver.reconstruct import first_guess
+from fit.solver.residuals import Residuals
+from fit.solver.rig import CAMERA_DELAY, CAMERA_LENS, CAMERA_POSE, CAMERA_SIZE, PATH_SIZE, Rig
 from fit.solver.room import Room
-from fit.solver.state import CAMERA_PARTS, FRAME_PARTS, Rig, Step
+from fit.solver.state import FRAME_SIZE, PersonStep, State, Step
+from fit.solver.steps import first_guess
+from fit.solver.term import Context, Term
+from fit.solver.terms.reprojection import Landmarks
 from soma.body.limbs import LIMB_COUNT
 from soma.body.names import EXPRESSION_NAMES
+from soma.body.skeleton import JOINT
 from soma.landmarks.points import PARTS
 from soma.landmarks.topology import part_mesh
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Soma
 
+VIEWS, FRAMES = 3, 4
+SHAPES = {
+    "frames": (FRAMES, FRAME_SIZE),
+    "identity": (IDENTITY_SIZE,),
+    "cameras": (VIEWS, CAMERA_SIZE),
+    "paths": (1, FRAMES, PATH_SIZE),
+}
+# Each kind of variable: its block, its columns, and a step that is small for it but well above the rounding.
+VARIABLES = {
+    "translation": ("frames", slice(3), 2e-4),
+    "rotations": ("frames", slice(3, -EXPRESSION_SIZE), 3e-4),
+    "expression": ("frames", slice(-EXPRESSION_SIZE, None), 3e-3),
+    "identity": ("identity", slice(None), 3e-3),
+    "camera poses": ("cameras", CAMERA_POSE, 1e-3),
+    "lenses": ("cameras", CAMERA_LENS, 3e-3),
+    "delays": ("cameras", CAMERA_DELAY, 3e-3),
+    "camera paths": ("paths", slice(None), 3e-4),
+}
+DIRECTIONS = 2  # For each kind.
+
+
+def every_term():
+    """By their files, so that a new one is checked with no change here."""
+    for file in pkgutil.iter_modules(terms.__path__):
+        module = importlib.import_module(f"{terms.__name__}.{file.name}")
+        for name, value in vars(module).items():
+            own = isinstance(value, type) and value.__module__ == module.__name__
+            if own and issubclass(value, Term) and not name.startswith("_"):
+                yield value
+
+
+def stepped(state, blocks):
+    return state.stepped(Step((PersonStep(blocks["frames"], blocks["identity"]),), blocks["cameras"], blocks["paths"]))
+
 
 @pytest.fixture(scope="module")
-def start():
-    observations, _ = observe(slice(4), sigma_px=10.0, parts=PARTS)
+def context():
+    """It has something for every term to do. A term that needs other data gets it here."""
+    observations, _ = observe(slice(FRAMES), sigma_px=10.0, parts=PARTS, cameras=CAMERAS[:VIEWS])
     for part in observations.parts.values():
         part.velocities_px.fill_(50.0)
-    body = replace(observations.parts["body"], limbs=torch.full((4, 4, LIMB_COUNT, 3), 0.58))
-    detected = replace(
-        body, **{key: getattr(body, key)[:, :, -133:] for key in ("points_px", "sigmas_px", "velocities_px")}
+    body = replace(observations.main, limbs=torch.full((VIEWS, FRAMES, LIMB_COUNT, 3), 0.58))
+    observations = replace(
+        observations, parts={**observations.parts, "body": body}, keypoints=body.only(range(-133, 0))
     )
-    observations = replace(observations, parts={**observations.parts, "body": body}, detected=detected)
-    guess = first_guess(observations, WEIGHTS, Method(additions=frozenset(ADDITIONS)), height=1.7)
-    sigmas = torch.full((4,), 0.1)
-    room = Room(
-        torch.tensor([[10.0, -400, 0.2]] * 4),
-        sigmas,
-        torch.full((4,), 400.0),
-        sigmas,
-        torch.tensor([[300.0, 9, 1]] * 4),
-        sigmas,
-    )
-    return observations, replace(guess.beliefs, room=room), guess.state
+    guess = first_guess(observations, WEIGHTS, Method(), height=1.7)
 
+    rig = replace(guess.rig, moves=torch.eye(4)[:3].repeat(VIEWS, FRAMES, 1, 1), moving=(1,))
+    generator = torch.Generator().manual_seed(1)
+    offsets = {name: 0.05 * torch.randn(shape, generator=generator) for name, shape in SHAPES.items()}
+    offsets["frames"][:, -EXPRESSION_SIZE:] *= 12  # Far enough for the lips to meet the teeth.
+    state = stepped(State(guess.state.people, rig), offsets)
+    [person] = state.people
+    person.rotations[:, JOINT["left_shoulder"]] = roma.rotvec_to_rotmat(torch.tensor([0, 0, -1.7]))  # In the trunk.
 
-@pytest.mark.parametrize("term", {**UNTANGLING.terms, **REGISTERING[0].terms}, ids=lambda term: term.__name__)
-def test_each_terms_gradient_matches_finite_differences(term, start):
-    observations, beliefs, state = start
-    ground = Ground(torch.tensor([0.0, 0, 1]), 0.0, torch.zeros(6), torch.tensor([[0, 1, -1, -1, -1, 2]] * 4))
     vertices, triangles, _ = part_mesh("left_hand", skin_only=True)
-    hand = Soma.load(vertices)(state.person).vertices[:, ::10].numpy()
-    flows, scans = (
-        Flows(vertices[:9], torch.ones(4, 3, 2, 9), torch.full((4, 3, 9), 0.01)),
-        Scans(hand, hand, vertices, triangles, 0.05),
+    hand = Soma.load(vertices)(person).vertices[:, ::10].numpy() + 0.01
+    stances = torch.tensor([[0, 1, -1, -1, -1, 2]] * FRAMES)
+    subject = replace(
+        guess.performer,
+        parameters=person,
+        ground=Ground(torch.tensor([0.0, 0, 1]), 0.0, torch.zeros(6), stances),
+        flows=Flows(vertices[:9], torch.ones(VIEWS, FRAMES - 1, 2, 9), torch.full((VIEWS, FRAMES - 1, 9), 0.01)),
+        scans=Scans(hand, hand, vertices, triangles, 0.05),
     )
-    problem = Problem.of(observations, replace(beliefs, ground=ground, flows=flows, scans=scans), state.rig, 1428, True)
-    contacts = Contacts(*torch.tensor([[0, 0], [1, 2], [2, 1]]), torch.eye(3)[[0, 0]])
-    problem = replace(further_terms.with_matches(problem, state), contacts=contacts)
-    shapes = (4, sum(FRAME_PARTS)), IDENTITY_SIZE, (4, sum(CAMERA_PARTS))
-    parts = [torch.zeros(shape, requires_grad=True) for shape in shapes]
-
-    def energy(*values):
-        return term(problem, Candidate.of(problem, state.moved(Step(*values))))
-
-    base = [0.05 * torch.randn(part.shape, generator=torch.Generator().manual_seed(1)) for part in parts]
-    base[0][:, -EXPRESSION_SIZE:] *= 12  # Far enough for the lips to meet the teeth.
-    base = [part + offset for part, offset in zip(parts, base, strict=True)]
-    gradients = torch.autograd.grad(energy(*base), parts, materialize_grads=True)
-    length = float(torch.cat([gradient.flatten() for gradient in gradients]).norm())
-    ahead, behind = (
-        energy(*(at + step * gradient / length for at, gradient in zip(base, gradients, strict=True)))
-        for step in (1e-3, -1e-3)
+    sigmas = torch.full((VIEWS,), 0.1)
+    room = Room(
+        zeniths=torch.tensor([[10.0, -400, 0.2]] * VIEWS),
+        up_sigmas=sigmas,
+        focals_px=torch.full((VIEWS,), 400.0),
+        focal_sigmas=sigmas,
+        wall_points=torch.tensor([[300.0, 9, 1]] * VIEWS),
+        wall_sigmas=sigmas,
     )
-    assert length > 0 and (ahead - behind).item() / 2e-3 == pytest.approx(length, rel=0.03)
+    return Context(subject, state.rig, body_landmarks=100, additions=frozenset(ADDITIONS), room=room)
 
 
-def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(start):
-    observations, beliefs, state = start
+@pytest.fixture(scope="module")
+def probes(context):
+    """For each kind of variable, small random steps in it alone, each with the states a step ahead and behind."""
+    state = State((context.subject.parameters,), context.rig)
+    generator = torch.Generator().manual_seed(0)
 
-    def energy(views, zoom):
-        rig, sizes = state.rig, [observations.sizes[view] for view in views]
-        some = {
-            name: replace(part, **{key: values[views] for key, values in vars(part).items()})
-            for name, part in observations.parts.items()
-        }
-        parts = {
-            name: replace(part, points_px=(part.points_px + 0.5) * zoom - 0.5, sigmas_px=part.sigmas_px * zoom)
-            for name, part in some.items()
-        }
-        lenses = rig.focals_px[views] * zoom, rig.sizes[views] * zoom, rig.radials[views]
-        rig = Rig(rig.rotations[views], rig.translations[views], *lenses, rig.delays[views])
-        problem = Problem.of(Observations(observations.timestamps, sizes, parts), beliefs, rig, 100, details=True)
-        return float(terms.reprojection(problem, Candidate.of(problem, replace(state, rig=rig))))
+    def probe(block, columns, size):
+        step = {name: torch.zeros(shape) for name, shape in SHAPES.items()}
+        step[block][..., columns] = size * torch.randn(step[block][..., columns].shape, generator=generator)
+        return step, stepped(state, step), stepped(state, {name: -values for name, values in step.items()})
+
+    return {kind: [probe(*where) for _ in range(DIRECTIONS)] for kind, where in VARIABLES.items()}
+
+
+def wrong_gradients(term, context, probes):
+    """The kinds of variable by which the term's gradient is not the slope of its energy."""
+    problem = Problem([context], {term: 1.0})
+    assert problem.people[0].costs, "the context must give this term its data"
+    zeros = {name: torch.zeros(shape, requires_grad=True) for name, shape in SHAPES.items()}
+    energy = problem.energy(stepped(State((context.subject.parameters,), context.rig), zeros))
+    gradients = dict(zip(zeros, torch.autograd.grad(energy, [*zeros.values()], materialize_grads=True), strict=True))
+    rounding = 1e-6 * abs(energy.item())
+    wrong = {}
+    largest = 0.0
+    for kind, some in probes.items():
+        expected = torch.tensor([sum((gradients[name] * step[name]).sum() for name in step) for step, _, _ in some])
+        with torch.no_grad():
+            found = torch.tensor([(problem.energy(ahead) - problem.energy(behind)) / 2 for _, ahead, behind in some])
+        if not (found - expected).norm() <= 0.02 * found.norm() + rounding:
+            wrong[kind] = expected.tolist(), found.tolist()
+        largest = max(largest, float(found.norm()))
+    assert largest > 20 * rounding, "the context must give this term a slope"
+    return wrong
+
+
+@pytest.mark.parametrize("term", list(every_term()), ids=lambda term: term.__name__)
+def test_each_terms_gradient_matches_finite_differences_in_random_directions(term, context, probes):
+    assert wrong_gradients(term, context, probes) == {}
+
+
+def test_the_terms_that_are_checked_are_those_that_the_stages_use():
+    assert set(every_term()) == {*UNTANGLING.terms, *REGISTERING[0].terms}
+
+
+def test_a_gradient_that_lacks_a_component_is_caught(context, probes):
+    class BlindToTheLens(Term):
+        @classmethod
+        def build(cls, context):
+            yield cls()
+
+        def residuals(self, now):
+            yield Residuals(now.rig.translations[:, 2] * now.rig.focals_px.detach())
+
+    assert list(wrong_gradients(BlindToTheLens, context, probes)) == ["lenses"]
+
+
+def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(context):
+    def energy(views, scale):
+        parts = {}
+        for name, part in context.observations.parts.items():
+            part = replace(part, **{key: values[views] for key, values in vars(part).items()})
+            parts[name] = replace(
+                part,
+                points_px=(part.points_px + 0.5) * scale - 0.5,
+                sigmas_px=part.sigmas_px * scale,
+                velocities_px=part.velocities_px * scale,
+            )
+        old = context.rig
+        lenses = old.focals_px[views] * scale, old.sizes[views] * scale, old.radials[views]
+        rig = Rig(old.rotations[views], old.translations[views], *lenses, old.delays[views])
+        subject = replace(context.subject, observations=replace(context.observations, parts=parts))
+        problem = Problem([replace(context, subject=subject, rig=rig)], {Landmarks: 1.0})
+        return float(problem.energy(State((subject.parameters,), rig)))
 
     assert energy([0, 1, 0, 1], 2) == pytest.approx(energy([0, 1], 1), rel=1e-4)
 

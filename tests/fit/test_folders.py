@@ -12,7 +12,7 @@ from generated import DEMO, contents
 from fit import api, cli, pipeline
 from fit.inputs.footage.views import open_views
 from fit.result import load_result
-from fit.tracking import cache as recording
+from fit.tracking import cache
 from fit.tracking.tracker import Tracker
 from soma.errors import InputError
 from soma.formats.video_writer import write_video
@@ -56,9 +56,9 @@ def test_a_full_disk_is_refused_before_the_work(again, monkeypatch):
         cli.main(again)
 
 
-def test_a_second_run_looks_at_no_frame_and_spares_the_users_files(again, tmp_path, monkeypatch):
+def test_a_second_run_detects_nothing_and_spares_the_users_files(again, tmp_path, monkeypatch):
     (tmp_path / "out" / "person_0" / "notes.txt").write_text("mine")
-    monkeypatch.delattr(Tracker, "look")
+    monkeypatch.delattr(Tracker, "detect")
     result = api.fit(again[0], tmp_path / "out", height=1.5, preview=True, export=["angles"])
     assert result.scale == api.load(tmp_path / "out").scale == "height"
     assert (tmp_path / "out" / "person_0" / "angles.csv").exists()
@@ -69,30 +69,28 @@ def test_a_preview_reuses_the_landmarks_of_a_full_run_but_not_the_reverse(done, 
     cli.main(again[:-1])
     assert len(kept := list((tmp_path / "out" / "landmarks").iterdir())) == 1
     assert not (done / "out" / "landmarks" / kept[0].name).exists()
-    monkeypatch.delattr(Tracker, "look")
+    monkeypatch.delattr(Tracker, "detect")
     cli.main(again)
     assert kept[0].exists()
 
 
 def test_an_interrupted_run_goes_on_from_its_saved_landmarks(tmp_path, monkeypatch):
-    arguments, looked, look = (
-        [str(film(tmp_path / "videos", 5)), "-o", str(tmp_path / "out"), "--preview", "--every-frame"],
-        [],
-        Tracker.look,
-    )
+    arguments = [str(film(tmp_path / "videos", 5)), "-o", str(tmp_path / "out"), "--preview", "--every-frame"]
+    detected = []
+    detect = Tracker.detect
 
     def stopped_once(self, seconds, *others, **named):
-        looked.append(round(seconds * 24))
-        if len(looked) == 4:
+        detected.append(round(seconds * 24))
+        if len(detected) == 4:
             raise KeyboardInterrupt
-        return look(self, seconds, *others, **named)
+        return detect(self, seconds, *others, **named)
 
-    monkeypatch.setattr(recording, "_CHUNK_LOOKS", 2)
-    monkeypatch.setattr(Tracker, "look", stopped_once)
+    monkeypatch.setattr(cache, "_CHUNK_FRAMES", 2)
+    monkeypatch.setattr(Tracker, "detect", stopped_once)
     with pytest.raises(SystemExit, match="130"):
         cli.main(arguments)
     cli.main(arguments)
-    assert looked == [0, 1, 2, 3, 2, 3, 4] and load_result(tmp_path / "out").people[0].motion.present.all()
+    assert detected == [0, 1, 2, 3, 2, 3, 4] and load_result(tmp_path / "out").people[0].motion.present.all()
 
 
 def test_a_result_loads_and_a_newer_or_damaged_one_is_named(again, tmp_path):

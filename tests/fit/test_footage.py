@@ -8,10 +8,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from fit.data.detection import Detection, fuse
+from fit.data.detection import Detection, PersonDetection
+from fit.data.view_observations import ViewObservations
 from fit.inputs.footage import ahead
 from fit.inputs.footage.views import open_views
-from fit.matching.gather import Track, gather, timeline
+from fit.matching.frames import timeline
+from fit.matching.gather import Track, gather
+from fit.tracking.colours import NO_COLOURS
+from fit.tracking.estimator import fuse
 from soma.errors import InputError
 from soma.formats.images import write_image
 from soma.formats.video_writer import write_video
@@ -22,7 +26,7 @@ def grey(level, size=(32, 48)):
     return np.full((*size, 3), level, np.uint8)
 
 
-def sighting(x, sigma=1.0):
+def detection(x, sigma=1.0):
     points = np.linspace([x, 0.0], [x, 100.0], 1561)
     return Detection(
         "body", points, np.full(1561, sigma), np.tile(np.eye(3), (22, 1, 1)), np.zeros(40), np.zeros(0), 1.0
@@ -153,15 +157,20 @@ def test_frames_come_in_natural_order_and_at_one_size(tmp_path):
         [frame.image for frame in open_views(tmp_path)[0].frames()]
 
 
+def track(timestamps, detections):
+    frames = [{0: PersonDetection(0.0, {"body": one}, NO_COLOURS)} for one in detections]
+    return Track(ViewObservations("cam", (9, 9), timestamps, np.arange(len(frames)), frames), {0}, offset=0.0)
+
+
 def test_a_slower_shorter_view_is_interpolated_and_then_ends():
-    fast = Track((9, 9), np.arange(6) / 60, lambda _: {"body": sighting(0)})
-    slow = Track((9, 9), np.arange(2) / 30, lambda frame: {"body": sighting(10 + 10 * frame)})
+    fast = track(np.arange(6) / 60, [detection(0)] * 6)
+    slow = track(np.arange(2) / 30, [detection(10), detection(20)])
     observations = gather([fast, slow], timeline([fast.timestamps, slow.timestamps]))
     assert observations.seen[1].tolist() == [True] * 4 + [False] * 2
     assert observations.parts["body"].points_px[1, :3, 0, 0].tolist() == pytest.approx([10, 15, 20])
 
 
 def test_fusing_sides_with_the_majority_and_owns_up_to_the_dispute():
-    fused = fuse([sighting(10), sighting(11), sighting(60)])
+    fused = fuse([detection(10), detection(11), detection(60)])
     assert fused.points_px[:, 0] == pytest.approx(10.5, abs=0.2)
-    assert fused.sigmas_px.min() > 5 * fuse([sighting(10), sighting(11)]).sigmas_px.max()
+    assert fused.sigmas_px.min() > 5 * fuse([detection(10), detection(11)]).sigmas_px.max()

@@ -41,7 +41,7 @@ def write_keypoints(folder, camera, frames, layout="BODY_25", noise_px=0.0, deta
         for field, places in {"pose_keypoints_2d": LAYOUTS[layout], **(DETAIL_FIELDS if details else {})}.items():
             points = np.array([pixels[[KEYPOINT[one] for one in names or ["nose"]]].mean(0) for names in places])
             person[field] = np.column_stack([rng.normal(points, noise_px), np.full(len(points), 0.9)])
-        people = [{field: (zoom * one).ravel().tolist() for field, one in person.items()} for zoom in (0.3, 1)]
+        people = [{field: (scale * one).ravel().tolist() for field, one in person.items()} for scale in (0.3, 1)]
         (folder / f"{camera.name}_{frame:012d}_keypoints.json").write_text(json.dumps({"people": people}))
     return folder
 
@@ -75,11 +75,11 @@ def test_keypoints_pull_the_fit_to_a_photograph_their_way(tmp_path):
     write_image(tmp_path / "cam01.png", next(open_views(DEMO / "videos")[0].frames()).image)
     write_keypoints(tmp_path / "pose", CAMERAS[0], [0], details=True)
     true = CAMERAS[0].project(MOTION.keypoints[0])
-    misses = []
+    errors_px = []
     for keypoints in (None, tmp_path / "pose"):
         result = api.fit(tmp_path / "cam01.png", tmp_path / "out", keypoints=keypoints)
-        misses.append(np.linalg.norm(result.cameras[0].project(result.people[0].motion.keypoints[0]) - true, axis=1))
-    assert misses[1].mean() < 0.7 * misses[0].mean()
+        errors_px.append(np.linalg.norm(result.cameras[0].project(result.people[0].motion.keypoints[0]) - true, axis=1))
+    assert errors_px[1].mean() < 0.7 * errors_px[0].mean()
 
 
 def test_a_folder_goes_to_the_video_whose_whole_name_it_starts_with(tmp_path):

@@ -5,34 +5,33 @@ import shutil
 
 import numpy as np
 import pytest
-from exact import CAMERAS, MOTION, WEIGHTS, observe, witnesses
+from exact import CAMERAS, MOTION, WEIGHTS, observe, views_of
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fit.data.view_observations import Brief
+from fit.data.config import CaptureConfig
 from fit.inputs.take import open_take
 from fit.options import Options
-from fit.output.folder import OutputFolder
-from fit.tracking import cache as recording
-from fit.tracking import observe as watching
+from fit.tracking import cache
 from fit.tracking.cache import LandmarkCache, store
+from fit.tracking.observe import Observer
 
-[WITNESS] = witnesses(observe(slice(6), cameras=CAMERAS[:1])[0])
+[VIEW] = views_of(observe(slice(6), cameras=CAMERAS[:1])[0])
 
 
 def stored(folder):
-    return store(folder, WITNESS.timestamps, WITNESS.looked.tolist(), iter(WITNESS.looks))
+    return store(folder, VIEW.timestamps, VIEW.detected_frames.tolist(), iter(VIEW.detections))
 
 
 @pytest.fixture(scope="module", autouse=True)
 def _short_chunks():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recording, "_CHUNK_LOOKS", 2)
+        patch.setattr(cache, "_CHUNK_FRAMES", 2)
         yield
 
 
-def points_of(looks):
-    return [look[0].main.points_px.tolist() for look in looks]
+def points_of(frames):
+    return [frame[0].main.points_px.tolist() for frame in frames]
 
 
 @given(st.floats(0, 1), st.integers(1, 255), st.booleans())
@@ -64,12 +63,13 @@ def _as_a_folder(path):
     ],
     ids=["empty", "another chunk", "without an array", "a folder"],
 )
-def test_a_recording_goes_on_from_before_a_spoiled_chunk(tmp_path, spoil):
+def test_a_cache_goes_on_from_before_a_spoiled_chunk(tmp_path, spoil):
     whole = points_of(stored(tmp_path))
     spoil(tmp_path / "00001.npz")
     resumed = LandmarkCache(tmp_path)
     assert len(resumed) == 2 and not resumed.complete
-    resumed.append(WITNESS.timestamps[2:4].tolist(), dict(enumerate(WITNESS.looks[2:4])), last=False)
+    for frame in (2, 3):
+        resumed.add(float(VIEW.timestamps[frame]), VIEW.detections[frame], last=False)
     assert points_of(LandmarkCache(tmp_path))[:4] == whole[:4]
 
 
@@ -82,8 +82,8 @@ def test_renumbered_keypoints_are_read_again(tmp_path):
 
     def frames_with_a_person():
         options = Options(None, tmp_path / "out", keypoints=folder, layout="COCO_17", image_size=CAMERAS[0].size)
-        [witness] = watching.observe(open_take(options), Brief(WEIGHTS), OutputFolder(options.out))
-        return [frame for frame, look in zip(witness.looked, witness.looks, strict=True) if look]
+        [view] = Observer(open_take(options), CaptureConfig(WEIGHTS), tmp_path / "landmarks").observe()
+        return [frame for frame, people in zip(view.detected_frames, view.detections, strict=True) if people]
 
     assert frames_with_a_person() == [0, 1, 2]
     (folder / "2.json").rename(folder / "4.json")

@@ -6,13 +6,12 @@ import cv2
 import numpy as np
 import pytest
 import torch
-from exact import CAMERAS, MOTION, NAMES, WEIGHTS, errors, fitted, observe, person_at, witnesses
+from exact import CAMERAS, MOTION, NAMES, captured, errors, fitted, observe, person_at, views_of
 
-from fit.data.view_observations import Brief
+from fit.calibrate.vanishing_points import read_room
 from fit.inputs.calibration.pairing import pair_calibration
 from fit.inputs.footage.views import View
-from fit.motion.capture import capture
-from fit.tracking.lines import read_room, straight_edges
+from fit.tracking.edges import straight_edges
 from soma.errors import InputError
 from soma.formats.camera_file import write_cameras
 from soma.geometry.cameras import Camera, intrinsics, look_at
@@ -31,7 +30,7 @@ def test_sixteen_cameras_of_mixed_sizes_lenses_and_rolls():
         pose = look_at(place, CENTRE, [0, 0, 0, np.pi / 2, 0.5][number % 5])
         cameras.append(Camera(size, intrinsics(max(size) * rng.uniform(0.6, 1.5), size), *pose, f"c{number}"))
     observations, truth = observe(slice(0, None, 12), cameras=cameras)
-    result = capture(witnesses(observations, names=[one.name for one in cameras]), Brief(WEIGHTS))
+    result = captured(views_of(observations, names=[one.name for one in cameras]))
     joints_mm, cameras_deg = errors(result, truth, cameras=cameras)
     assert len(result.cameras) == 16 and joints_mm < 5 and cameras_deg < 1
     assert [one.matrix[0, 0] for one in result.cameras] == pytest.approx([one.matrix[0, 0] for one in cameras], 0.05)
@@ -73,7 +72,7 @@ def calibrated(folder, stated, filming, frames=slice(0, None, 16)):
     write_cameras(folder / "rig.toml", stated)
     observations, _ = observe(frames, cameras=filming, pose_error=0.1)
     views = [View(one.name, folder, one.size, len(observations.timestamps)) for one in filming]
-    result = capture(witnesses(observations), Brief(WEIGHTS, calibration=pair_calibration(folder / "rig.toml", views)))
+    result = captured(views_of(observations), calibration=pair_calibration(folder / "rig.toml", views))
     return result, np.linalg.norm(result.people[0].motion.keypoints - MOTION.keypoints[frames], axis=-1)[:, :23].mean()
 
 
@@ -117,7 +116,7 @@ def room_picture(crookedness, seed=0):
 def test_a_crooked_room_gives_a_wrong_focal_length_and_says_so(seed):
     camera, image = room_picture(0.02, seed)
     room = read_room(straight_edges(image, np.zeros((0, 2))), camera.rotation[:, 2], 1000.0, 960)
-    assert 0.1 < abs(np.log(room.focal_px / 800)) < room.zoom_sigma
+    assert 0.1 < abs(np.log(room.focal_px / 800)) < room.focal_sigma
 
 
 def test_a_level_edge_that_runs_away_from_the_camera_is_not_taken_for_an_upright():
@@ -137,6 +136,6 @@ def test_a_rooms_lines_give_the_vertical_and_the_focal_length():
     guess = cv2.Rodrigues(np.array([0.1, 0, -0.12]))[0] @ camera.rotation[:, 2]
     room = read_room(straight_edges(image, np.zeros((0, 2))), guess, 1000.0, 960)
     up = room.zenith / [800, 800, 1]
-    assert room.focal_px == pytest.approx(800, rel=0.03) and room.zoom_sigma < 0.06
+    assert room.focal_px == pytest.approx(800, rel=0.03) and room.focal_sigma < 0.06
     assert up @ camera.rotation[:, 2] / np.linalg.norm(up) > np.cos(np.radians(1))
     assert read_room(straight_edges(0 * image, np.zeros((0, 2))), guess, 1000.0, 960) is None

@@ -41,9 +41,9 @@ def test_a_sequence_of_body_scans_gives_the_joints(tmp_path):
     for frame, vertices in enumerate(Soma.load(SKIN)(truth).vertices.numpy()):
         trimesh.Trimesh(vertices, TRIANGLES).export(tmp_path / f"scan{frame}.ply")
     result = api.fit(tmp_path, tmp_path / "out", frame_rate=1 / MOTION.timestamps[1])
-    misses = np.linalg.norm(result.people[0].motion.keypoints - MOTION.keypoints[:2], axis=-1)
-    print(misses[:, :23].mean())
-    assert misses[:, :23].mean() < 0.008 and not result.warnings
+    errors = np.linalg.norm(result.people[0].motion.keypoints - MOTION.keypoints[:2], axis=-1)
+    print(errors[:, :23].mean())
+    assert errors[:, :23].mean() < 0.008 and not result.warnings
 
 
 def test_coupling_follows_a_bump_that_the_model_lacks_and_ignores_strays():
@@ -52,8 +52,8 @@ def test_coupling_follows_a_bump_that_the_model_lacks_and_ignores_strays():
     normals, near = normals_of(model, triangles), np.linalg.norm(model - model[model[:, 1].argmax()], axis=1)
     true = model + 0.003 * np.exp(-((near[:, None] / 0.015) ** 2)) * normals
     scan = Scan(np.concatenate([true, true[::20] + 0.03 * normals[::20]]), np.concatenate([normals, normals[::20]]))
-    misses = np.linalg.norm(coupled(model, triangles, scan, 0.0008) - true, axis=1)
-    assert misses[near < 0.01].mean() < 0.0012 and misses.mean() < 0.0003
+    errors = np.linalg.norm(coupled(model, triangles, scan, 0.0008) - true, axis=1)
+    assert errors[near < 0.01].mean() < 0.0012 and errors.mean() < 0.0003
 
 
 @given(st.integers(0, 2**31), st.floats(0.001, 0.2))
@@ -64,7 +64,7 @@ def test_the_closest_place_on_a_sphere_is_along_its_radius(seed, height):
     )
     match = closest_on_mesh(np.array(sphere.vertices), np.array(sphere.faces), (1 + height) * directions, -directions)
     assert match.distances == pytest.approx(height, abs=0.01) and match.agrees.all()
-    assert (match.shares[..., None] * sphere.vertices[match.corners]).sum(1) == pytest.approx(directions, abs=0.03)
+    assert (match.weights[..., None] * sphere.vertices[match.corners]).sum(1) == pytest.approx(directions, abs=0.03)
 
 
 @settings(max_examples=15)

@@ -70,7 +70,7 @@ def test_a_height_sets_the_scale():
     assert [warning.split()[0] for warning in wrong.warnings] == ["--height"]
 
 
-def test_a_doubted_landmark_is_ignored():
+def test_an_uncertain_landmark_is_ignored():
     observations, truth = observe(slice(4))
     observations.parts["body"].points_px[:2, :, ::2] += 6
     observations.parts["body"].sigmas_px[:2, :, ::2] = 30

@@ -7,20 +7,20 @@ import av
 import numpy as np
 import pytest
 import torch
-from exact import CAMERAS, MODEL, NAMES, WEIGHTS, errors, fitted, given, observe, person_at, witnesses
+from exact import CAMERAS, MODEL, NAMES, captured, errors, fitted, given, observe, person_at, views_of
 from hypothesis import given as for_all
 from hypothesis import strategies as st
 
-from fit.calibrate import calibrator as survey
-from fit.data.view_observations import Brief
+from fit.data.detection import PersonDetection
+from fit.data.tracklet import Tracklet
+from fit.data.view_observations import ViewObservations
 from fit.inputs.footage.sound import onsets
 from fit.inputs.footage.views import open_views
 from fit.matching.clocks import Clock, in_step, synchronise
 from fit.matching.gather import Track, gather
 from fit.matching.people import match_people
-from fit.matching.tracklets import Tracklet
 from fit.motion import windows
-from fit.motion.capture import capture
+from fit.settings import SETTINGS
 from fit.tracking.colours import NO_COLOURS
 from fit.tracking.pace import pause
 from soma.landmarks.points import mirror_permutation
@@ -29,8 +29,8 @@ from soma.landmarks.points import mirror_permutation
 def test_movement_synchronises_views_of_other_starts_ends_and_rates():
     wavering = np.cumsum(np.random.default_rng(0).uniform(0.04, 0.1, 16))
     moments = [0.3 + np.arange(20) / 15, 0.11 + np.arange(14) / 10, 0.63 + np.arange(16) / 15, wavering]
-    some = [witnesses(observe(times, 1.0, pose_error=0.1)[0])[view] for view, times in enumerate(moments)]
-    result = capture(some, Brief(WEIGHTS))
+    some = [views_of(observe(times, 1.0, pose_error=0.1)[0])[view] for view, times in enumerate(moments)]
+    result = captured(some)
     starts = [times[0] - 0.3 for times in moments]
     assert [camera.time_offset for camera in result.cameras] == pytest.approx(starts, abs=0.012)
     timestamps = result.people[0].motion.timestamps
@@ -98,8 +98,8 @@ def test_two_people_dressed_alike_are_matched_across_views_and_a_passer_by_is_no
     one, other = (observe(times, 1.0, truth=truth, pose_error=0.1)[0] for truth in (first, second))
     passer = hidden(observe(times, 1.0, truth=person_at(times + 0.5))[0], np.s_[1:])
     # Each view numbers the people in its own order.
-    some = [*witnesses(one, other, passer, shades=(50, 50, 5))[:2], *witnesses(other, one)[2:]]
-    result = capture(some, Brief(WEIGHTS, calibration=given(CAMERAS), people=None))
+    some = [*views_of(one, other, passer, shades=(50, 50, 5))[:2], *views_of(other, one)[2:]]
+    result = captured(some, calibration=given(CAMERAS), people=None)
     found = [MODEL(person.motion.parameters).joints[:, :22] for person in result.people]
     gaps = np.array(
         [[(ours - MODEL(true).joints[:, :22]).norm(dim=-1).mean() for ours in found] for true in (first, second)]
@@ -110,69 +110,75 @@ def test_two_people_dressed_alike_are_matched_across_views_and_a_passer_by_is_no
 def test_a_performer_who_leaves_is_known_again_and_a_stand_in_is_not_taken_for_them():
     observations, truth = observe(np.arange(16) / 5, 1.0, pose_error=0.1)
     spells = [hidden(observations, np.s_[:, frames]) for frames in (np.r_[6:16], np.r_[:6, 10:16], np.r_[:10])]
-    result = capture(witnesses(*spells, shades=(50, 5, 52)), Brief(WEIGHTS))
+    result = captured(views_of(*spells, shades=(50, 5, 52)))
     assert np.flatnonzero(~result.people[0].motion.present).tolist() == [6, 7, 8, 9]
     assert errors(result, truth)[0] < 10 and [camera.name for camera in result.cameras] == NAMES
 
 
 def test_a_close_up_that_one_view_loses_for_a_moment_is_matched_by_its_place():
-    def trail(view, number, frames, place):
+    def tracklet(view, number, frames, place):
         pixels = np.tile(CAMERAS[view].project(np.array([place])), (len(frames), 1, 1))
         return Tracklet(view, number, frames / 10, pixels, np.zeros((len(frames), 16, 3)), np.ones(16), NO_COLOURS, 0.5)
 
     spells = [(0, np.arange(20)), (1, np.arange(8)), (1, np.arange(12, 20))]
-    own = [trail(view, number, frames, [0, 0, 1.0]) for number, (view, frames) in enumerate(spells)]
-    other = trail(2, 0, np.arange(20), [0, 0, 1.8])
+    own = [tracklet(view, number, frames, [0, 0, 1.0]) for number, (view, frames) in enumerate(spells)]
+    other = tracklet(2, 0, np.arange(20), [0, 0, 1.8])
     cameras = dict(enumerate(CAMERAS))
     assert match_people([*own, other], dict.fromkeys(cameras, 0.0), 1, cameras) == [frozenset(own)]
 
 
-def test_slow_motion_is_looked_at_less_often_than_fast():
-    first, second = witnesses(observe(np.array([0.0, 0.02]), 1.0)[0])[0].looks
+def test_slow_motion_is_detected_less_often_than_fast():
+    first, second = views_of(observe(np.array([0.0, 0.02]), 1.0)[0])[0].detections
     moved = replace(second[0].main, points_px=second[0].main.points_px + 40)
     slow, fast = (pause(first, now, (336, 448)) for now in (second, {0: replace(second[0], parts={"body": moved})}))
     assert slow > 1 / 25 and fast < 1 / 60
 
 
-def test_frames_between_the_looks_are_filled_in():
+def test_frames_between_the_detections_are_filled_in():
     observations, truth = observe(np.arange(25) / 60, 1.0, pose_error=0.1)
-    sparse = [replace(one, looked=one.looked[::4], looks=one.looks[::4]) for one in witnesses(observations)]
-    result = capture(sparse, Brief(WEIGHTS, calibration=given(CAMERAS)))
+    sparse = [
+        replace(one, detected_frames=one.detected_frames[::4], detections=one.detections[::4])
+        for one in views_of(observations)
+    ]
+    result = captured(sparse, calibration=given(CAMERAS))
     assert result.people[0].motion.timestamps == pytest.approx(observations.timestamps)
     assert errors(result, truth)[0] < 6
 
 
+def track(timestamps, bodies):
+    frames = [{0: PersonDetection(0.0, {"body": body}, NO_COLOURS)} for body in bodies]
+    return Track(ViewObservations("cam", (336, 448), timestamps, np.arange(len(frames)), frames), {0}, offset=0.0)
+
+
 def test_a_view_sees_nothing_in_the_frames_that_it_missed():
-    body = witnesses(observe(np.array([0.0]), 1.0)[0])[0].looks[0][0].main
-    track = Track((336, 448), np.r_[0:10, 13:20, 50:60] / 30, lambda _: {"body": body})
-    seen = gather([track], np.arange(60) / 30).seen[0]
+    body = views_of(observe(np.array([0.0]), 1.0)[0])[0].detections[0][0].main
+    frames = np.r_[0:10, 13:20, 50:60]
+    seen = gather([track(frames / 30, [body] * len(frames))], np.arange(60) / 30).seen[0]
     assert seen[:22].all() and not seen[23:47].any() and seen[48:].all()
 
 
-def test_no_limb_is_put_halfway_between_two_looks_that_disagree_on_left_and_right():
-    body = witnesses(observe(np.array([0.0]), 1.0)[0])[0].looks[0][0].main
-    looks = [body, replace(body, points_px=body.points_px[mirror_permutation("body")] + [1, 0])]
-    track = Track((336, 448), np.array([0.0, 0.1]), lambda look: {"body": looks[look]})
-    found = gather([track], np.array([0.04])).parts["body"].points_px[0, 0].numpy()
-    assert np.abs(found - body.points_px).max() < 3 < np.abs(looks[1].points_px - body.points_px).mean()
+def test_no_limb_is_put_halfway_between_two_frames_that_disagree_on_left_and_right():
+    body = views_of(observe(np.array([0.0]), 1.0)[0])[0].detections[0][0].main
+    bodies = [body, replace(body, points_px=body.points_px[mirror_permutation("body")] + [1, 0])]
+    found = gather([track(np.array([0.0, 0.1]), bodies)], np.array([0.04])).parts["body"].points_px[0, 0].numpy()
+    assert np.abs(found - body.points_px).max() < 3 < np.abs(bodies[1].points_px - body.points_px).mean()
 
 
 @for_all(st.integers(1, 5000))
 def test_windows_are_short_overlap_and_cover_the_take(frames):
     spans = windows.windows(frames)
     assert spans[0].start == 0 and spans[-1].stop == frames
-    assert all(0 < span.stop - span.start <= survey.WINDOW_FRAMES for span in spans)
+    assert all(0 < span.stop - span.start <= SETTINGS.motion.window_frames for span in spans)
     assert all(one.stop - 20 == other.start > one.start for one, other in pairwise(spans))
 
 
 def test_a_long_take_shows_no_seam(monkeypatch):
-    for module in (survey, windows):
-        monkeypatch.setattr(module, "WINDOW_FRAMES", 40)
+    monkeypatch.setitem(vars(SETTINGS.motion), "window_frames", 40)
     observations, truth = observe(np.arange(56) / 30, 2.0, pose_error=0.1)
     observations.parts["body"].points_px.add_(torch.randn(4, 56, 1, 2, generator=torch.Generator().manual_seed(0)))
     result = fitted(observations, CAMERAS)
-    misses = (MODEL(result.people[0].motion.parameters).joints - MODEL(truth).joints)[:, :22]
-    jumps = misses.diff(dim=0).norm(dim=-1).mean(1)
+    residuals = (MODEL(result.people[0].motion.parameters).joints - MODEL(truth).joints)[:, :22]
+    jumps = residuals.diff(dim=0).norm(dim=-1).mean(1)
     first, second = windows.windows(56)
     seam = np.isin(np.arange(55), np.arange(second.start - 1, first.stop))
-    assert misses.norm(dim=-1).mean() < 0.012 and jumps[seam].max() < 1.2 * jumps[~seam].max()
+    assert residuals.norm(dim=-1).mean() < 0.012 and jumps[seam].max() < 1.2 * jumps[~seam].max()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 import trimesh
-from exact import CAMERAS, MOTION, WEIGHTS, fitted, observe, witnesses
+from exact import CAMERAS, MOTION, WEIGHTS, captured, fitted, observe, views_of
 from generated import contents
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,11 +15,9 @@ from scipy.spatial.transform import Rotation
 
 from fit import api
 from fit.calibrate.adapting import adapt
-from fit.data.view_observations import Brief
 from fit.export.world import in_export_world, moved_camera, moved_motion
 from fit.inputs.calibration.pairing import pair_calibration
 from fit.inputs.footage.views import View
-from fit.motion.capture import capture
 from fit.result import save_result
 from soma.formats.camera_file import write_cameras
 
@@ -38,17 +36,17 @@ def calibration_of(folder, stated, filming):
     return pair_calibration(folder / "rig.toml", [View(one.name, folder, one.size, 1) for one in filming])
 
 
-def captured(folder, T_file_true, cameras=CAMERAS, motion=MOTION):
+def previewed(folder, T_file_true, cameras=CAMERAS, motion=MOTION):
     observations, _ = observe(FRAMES, cameras=cameras, truth=motion.parameters.frame(FRAMES), pose_error=0.02)
     calibration = calibration_of(folder, [moved_camera(one, T_file_true) for one in cameras], cameras)
-    return capture(witnesses(observations), Brief(WEIGHTS, calibration=calibration, preview=True))
+    return captured(views_of(observations), calibration=calibration, preview=True)
 
 
 @pytest.mark.parametrize(
     ("world", "up"), [(rigid((180, 0, 0)), "-Z"), (rigid((-90, 0, 0)), "Y"), (rigid((0, 90, 0)), "X")]
 )
 def test_an_axis_that_points_up_from_the_floor_is_turned_to_z_exactly(tmp_path, world, up):
-    result = captured(tmp_path, world)
+    result = previewed(tmp_path, world)
     kept = result.people[0].motion.keypoints - moved_motion(MOTION, world).keypoints[FRAMES]
     assert np.linalg.norm(kept[:, LIMBS], axis=-1).mean() < 0.06
     assert result.T_export_world @ world == pytest.approx(np.eye(4), abs=1e-9)
@@ -57,7 +55,7 @@ def test_an_axis_that_points_up_from_the_floor_is_turned_to_z_exactly(tmp_path, 
 
 def test_one_camera_in_a_world_with_z_down_is_not_taken_to_be_upside_down(tmp_path):
     world = rigid((180, 0, 0))
-    result = captured(tmp_path, world, CAMERAS[:1])
+    result = previewed(tmp_path, world, CAMERAS[:1])
     assert result.cameras[0].rotation == pytest.approx(moved_camera(CAMERAS[0], world).rotation, abs=1e-6)
     assert result.T_export_world[2, 2] == -1
 
@@ -71,7 +69,7 @@ FIRST_CAMERA = np.vstack([np.column_stack([CAMERAS[0].rotation, CAMERAS[0].trans
     ids=["a board on a table", "a board on a wall", "tilted", "the first camera's"],
 )
 def test_any_other_world_is_stood_on_the_persons_floor(tmp_path, world):
-    result = captured(tmp_path, world)
+    result = previewed(tmp_path, world)
     heights = in_export_world(result).people[0].motion.keypoints[..., 2]
     assert np.abs(heights - MOTION.keypoints[FRAMES, :, 2])[:, LIMBS].mean() < 0.06
     assert (result.T_export_world @ world)[2, 2] > np.cos(np.radians(4))
@@ -82,7 +80,7 @@ def test_any_other_world_is_stood_on_the_persons_floor(tmp_path, world):
 def test_a_world_with_z_up_and_its_floor_at_zero_is_left_alone(tmp_path, pitch, lowest):
     motion = moved_motion(MOTION, rigid((pitch, 0, 0), (0, 0.8 * pitch / 90, 0)))
     motion.parameters.translation[:, 2] += torch.tensor(lowest - motion.keypoints[..., 2].min(1))
-    result = captured(tmp_path, np.eye(4), motion=motion)
+    result = previewed(tmp_path, np.eye(4), motion=motion)
     assert np.array_equal(result.T_export_world, np.eye(4))
 
 
@@ -155,8 +153,9 @@ def adapted(folder, factor, cameras=CAMERAS, height=None):
     """The rig is scaled, and the pictures are not."""
     observations, _ = observe(slice(0, None, 12), cameras=cameras, pose_error=0.02)
     calibration = calibration_of(folder, [one.in_world_scaled(factor) for one in cameras], cameras)
-    found, known, warnings = adapt(calibration, observations, [one.name for one in cameras], WEIGHTS, height)
-    return np.linalg.norm(found[0].position) / np.linalg.norm(cameras[0].position), known, warnings
+    found = adapt(calibration, observations, [one.name for one in cameras], WEIGHTS, height)
+    size = np.linalg.norm(found.cameras[0].position) / np.linalg.norm(cameras[0].position)
+    return size, found.unit_known, found.warnings
 
 
 @pytest.mark.parametrize("units_a_metre", [1, 100, 1000])

@@ -13,6 +13,7 @@ from safetensors.torch import load_file
 
 import conf
 from fit.tracking.estimator import Estimator
+from fit.tracking.estimators import Estimators
 from fit.weights import Weights
 from soma.formats.dataset import Dataset
 from soma.formats.images import read_image
@@ -52,11 +53,11 @@ def test_every_experiment_trains_weights_that_load_and_export(experiment, datase
         assert load_prior(weights).energy(torch.eye(3).repeat(1, len(target(name).joints), 1, 1)).isfinite().all()
         return
     assert read_image(weights.with_suffix(".jpg")).any()
-    load = {"detector": Weights.scout, "hands": Weights.meeting}.get(name, Weights.estimator)
-    estimator = load(Weights(tmp_path), target(name).part)
+    load = {"detector": Estimators.detector, "hands": Estimators.near_hands}.get(name, Estimators.of)
+    estimator = load(Estimators(Weights(tmp_path)), target(name).part)
     if target(name).window:
         estimator = Estimator(LandmarkNetwork.load(weights), "face")
-    [found] = estimator.look(np.zeros((50, 50, 3), np.uint8), [Crop(np.array([25.0, 25.0]), 50.0, flipped=True)])
+    [found] = estimator.predict(np.zeros((50, 50, 3), np.uint8), [Crop(np.array([25.0, 25.0]), 50.0, flipped=True)])
     sizes = {"body": (1561, 22, 40, 0), "hand": (162, 16, 0, 0), "face": (812, 3, 0, 64), "detector": (36, 0, 0, 0)}
     sizes |= {"eye": (60, 1, 0, 64), "mouth": (148, 1, 0, 64), "hands": sizes["hand"]}
     assert tuple(map(len, (found.points_px, found.rotations, found.shape, found.expression))) == sizes[name]
