@@ -1,14 +1,15 @@
 """Binary glTF: a skinned mesh with a morph target for each expression, and its animation."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pygltflib as gltf
-import roma
 import torch
+from jaxtyping import Float
 
-from fit.export.animation import Animation, frame_rate
+from fit.export.animation import Animation, continuous_quaternions, key_times, pelvis_height
 from fit.output.surface import Surface
 from soma.body.names import EXPRESSION_NAMES
 from soma.body.skeleton import JOINT_COUNT, JOINT_NAMES, PARENTS
@@ -16,96 +17,142 @@ from soma.formats.motion import Motion
 from soma.landmarks.topology import normals_of
 from soma.model import Soma
 
-_COMPONENTS = {"float32": gltf.FLOAT, "uint16": gltf.UNSIGNED_SHORT, "uint8": gltf.UNSIGNED_BYTE}
-_SHAPES = {(): gltf.SCALAR, (2,): gltf.VEC2, (3,): gltf.VEC3, (4,): gltf.VEC4, (4, 4): gltf.MAT4}
+_COMPONENT_TYPES = {"float32": gltf.FLOAT, "uint16": gltf.UNSIGNED_SHORT, "uint8": gltf.UNSIGNED_BYTE}
+_ELEMENT_TYPES = {(): gltf.SCALAR, (2,): gltf.VEC2, (3,): gltf.VEC3, (4,): gltf.VEC4, (4, 4): gltf.MAT4}
+_SKIN_COLOUR = (205, 205, 205)
+_GAMMA = 2.2  # glTF's vertex colours are linear.
+
+
+@dataclass(frozen=True)
+class Armature:
+    """The bones of a file. The first 54 are the model's joints, in its order, and any others carry no skin."""
+
+    nodes: list[gltf.Node]
+    T_bone_mesh: Float[np.ndarray, "bones 4 4"]  # At rest, where the mesh stands on Y = 0.
 
 
 class _Builder:
+    """A glTF file and its binary data. Each method that stores an array returns the index of its accessor."""
+
     def __init__(self) -> None:
-        self.file, self.blob = gltf.GLTF2(asset=gltf.Asset(generator="SOMA Capture")), bytearray()
+        self.file = gltf.GLTF2(asset=gltf.Asset(generator="SOMA Capture"))
+        self._blob = bytearray()
 
     def _view(self, values: np.ndarray, target: int | None = None) -> int:
-        self.file.bufferViews.append(
-            gltf.BufferView(buffer=0, byteOffset=len(self.blob), byteLength=values.nbytes, target=target)
-        )
-        self.blob += values.tobytes() + bytes(-values.nbytes % 4)
+        view = gltf.BufferView(buffer=0, byteOffset=len(self._blob), byteLength=values.nbytes, target=target)
+        self.file.bufferViews.append(view)
+        padding = bytes(-values.nbytes % 4)
+        self._blob += values.tobytes() + padding
         return len(self.file.bufferViews) - 1
 
     def _accessor(self, values: np.ndarray, **storage: Any) -> int:
         columns = values.reshape(len(values), -1)
-        bounds = {"min": columns.min(0).tolist(), "max": columns.max(0).tolist()}
-        kind = {"componentType": _COMPONENTS[values.dtype.name], "type": _SHAPES[values.shape[1:]]}
-        self.file.accessors.append(gltf.Accessor(count=len(values), **kind, **bounds, **storage))
+        accessor = gltf.Accessor(
+            count=len(values),
+            componentType=_COMPONENT_TYPES[values.dtype.name],
+            type=_ELEMENT_TYPES[values.shape[1:]],
+            min=columns.min(0).tolist(),
+            max=columns.max(0).tolist(),
+            **storage,
+        )
+        self.file.accessors.append(accessor)
         return len(self.file.accessors) - 1
 
     def dense(self, values: np.ndarray, target: int | None = None) -> int:
         return self._accessor(values, bufferView=self._view(values, target))
 
-    def mostly_zero(self, values: np.ndarray) -> int:
-        if not len(rows := np.flatnonzero(values.any(1)).astype(np.uint16)):
+    def sparse(self, values: np.ndarray) -> int:
+        """Stores only the rows that are not zero."""
+        rows = np.flatnonzero(values.any(1)).astype(np.uint16)
+        if len(rows) == 0:
             return self._accessor(values, byteOffset=None)
-        indices = gltf.AccessorSparseIndices(bufferView=self._view(rows), componentType=gltf.UNSIGNED_SHORT)
         stored = gltf.Sparse(
-            count=len(rows), indices=indices, values=gltf.AccessorSparseValues(bufferView=self._view(values[rows]))
+            count=len(rows),
+            indices=gltf.AccessorSparseIndices(bufferView=self._view(rows), componentType=gltf.UNSIGNED_SHORT),
+            values=gltf.AccessorSparseValues(bufferView=self._view(values[rows])),
         )
         return self._accessor(values, byteOffset=None, sparse=stored)
 
+    def write(self, path: Path) -> None:
+        self.file.buffers = [gltf.Buffer(byteLength=len(self._blob))]
+        self.file.set_binary_blob(bytes(self._blob))
+        path.write_bytes(b"".join(self.file.save_to_bytes()))
 
-def _mesh(builder: _Builder, surface: Surface, rest: np.ndarray) -> gltf.Mesh:
+
+def _mesh(builder: _Builder, surface: Surface, rest: Float[np.ndarray, "vertices 3"]) -> gltf.Mesh:
     """A vertex on a seam of the texture is stored once for each side."""
     corners = np.column_stack([surface.triangles.ravel(), surface.uvs.reshape(-1, 2)])
     distinct, indices = np.unique(corners, axis=0, return_inverse=True)
-    sources, (joints, weights) = distinct[:, 0].astype(int), surface.skin()
+    vertices = distinct[:, 0].astype(int)
+    u, v = distinct[:, 1:].T
+    joints, weights = surface.skin()
     columns = {
-        "POSITION": rest[sources],
-        "NORMAL": normals_of(rest, surface.triangles)[sources],
-        "TEXCOORD_0": np.column_stack([distinct[:, 1], 1 - distinct[:, 2]]).astype(np.float32),
-        "COLOR_0": ((surface.colours((205, 205, 205))[sources] / 255) ** 2.2).astype(np.float32),
-        "JOINTS_0": joints[sources],
-        "WEIGHTS_0": weights[sources],
+        "POSITION": rest[vertices],
+        "NORMAL": normals_of(rest, surface.triangles)[vertices],
+        "TEXCOORD_0": np.column_stack([u, 1 - v]).astype(np.float32),
+        "COLOR_0": ((surface.colours(_SKIN_COLOUR)[vertices] / 255) ** _GAMMA).astype(np.float32),
+        "JOINTS_0": joints[vertices],
+        "WEIGHTS_0": weights[vertices],
     }
+    attributes = {name: builder.dense(values, gltf.ARRAY_BUFFER) for name, values in columns.items()}
     primitive = gltf.Primitive(
-        attributes=gltf.Attributes(
-            **{name: builder.dense(values, gltf.ARRAY_BUFFER) for name, values in columns.items()}
-        ),
+        attributes=gltf.Attributes(**attributes),
         indices=builder.dense(indices.ravel().astype(np.uint16), gltf.ELEMENT_ARRAY_BUFFER),
         material=0,
-        targets=[{"POSITION": builder.mostly_zero(one[sources])} for one in surface.soma.expression_basis.numpy()],
+        targets=[{"POSITION": builder.sparse(offsets[vertices])} for offsets in surface.soma.expression_basis.numpy()],
     )
     return gltf.Mesh(name="body", primitives=[primitive], extras={"targetNames": list(EXPRESSION_NAMES)})
 
 
-def _animation(builder: _Builder, animation: Animation, rate: float) -> gltf.Animation:
-    quaternions = roma.rotmat_to_unitquat(torch.from_numpy(animation.rotations)).numpy()
-    quaternions[1:] *= np.where((quaternions[1:] * quaternions[:-1]).sum(-1, keepdims=True) < 0, -1, 1).cumprod(0)
-    tracks = [(joint, "rotation", quaternions[:, joint]) for joint in range(JOINT_COUNT)]
-    tracks += [(0, "translation", animation.translation), (JOINT_COUNT, "weights", animation.expression.ravel())]
-    times, found = builder.dense((np.arange(len(quaternions)) / rate).astype(np.float32)), gltf.Animation(name="take")
-    for number, (node, path, values) in enumerate(tracks):
-        found.samplers.append(gltf.AnimationSampler(input=times, output=builder.dense(values)))
-        found.channels.append(
-            gltf.AnimationChannel(sampler=number, target=gltf.AnimationChannelTarget(node=node, path=path))
-        )
-    return found
+def _take(builder: _Builder, animation: Animation, times: np.ndarray, mesh_node: int) -> gltf.Animation:
+    take = gltf.Animation(name="take")
+    time_accessor = builder.dense(times)
+
+    def add_channel(node: int, path: str, values: np.ndarray) -> None:
+        target = gltf.AnimationChannelTarget(node=node, path=path)
+        take.channels.append(gltf.AnimationChannel(sampler=len(take.samplers), target=target))
+        take.samplers.append(gltf.AnimationSampler(input=time_accessor, output=builder.dense(values)))
+
+    quaternions = continuous_quaternions(torch.from_numpy(animation.rotations))
+    for joint in range(JOINT_COUNT):
+        add_channel(joint, "rotation", quaternions[:, joint])
+    add_channel(0, "translation", animation.translation)
+    add_channel(mesh_node, "weights", animation.expression.ravel())
+    return take
+
+
+def write_body(path: Path, motion: Motion, part: str, armature: Armature, animation: Animation) -> None:
+    """The person's mesh on an armature. The animation's rotations are those of that armature's nodes."""
+    builder = _Builder()
+    file = builder.file
+    bone_count = len(armature.nodes)
+    mesh_node = bone_count
+    root_node = bone_count + 1
+    file.nodes = [*armature.nodes, gltf.Node(name="body", mesh=0, skin=0), gltf.Node(name="skeleton", children=[0])]
+    file.scenes = [gltf.Scene(nodes=[mesh_node, root_node])]
+    file.scene = 0
+    file.materials = [gltf.Material(name="skin", pbrMetallicRoughness=gltf.PbrMetallicRoughness(metallicFactor=0.0))]
+
+    surface = Surface(part)
+    identity = motion.parameters.identity
+    standing = surface.soma.rest_vertices(identity).numpy() + np.array([0, pelvis_height(identity), 0], np.float32)
+    file.meshes = [_mesh(builder, surface, standing)]
+    inverse_binds = builder.dense(armature.T_bone_mesh.swapaxes(1, 2))  # glTF stores a matrix column by column.
+    file.skins = [gltf.Skin(name="skeleton", joints=list(range(bone_count)), inverseBindMatrices=inverse_binds)]
+    file.animations = [_take(builder, animation, key_times(motion), mesh_node)]
+    builder.write(path)
 
 
 def write_glb(path: Path, motion: Motion, part: str) -> None:
-    builder, animation, surface = _Builder(), Animation.of(motion), Surface(part)
-    identity, file = motion.parameters.identity, builder.file
-    lift = np.array([0, -Soma.load().rest_vertices(identity)[:, 1].min(), 0], np.float32)  # At rest it stands on Y = 0.
-    unbind = np.tile(np.eye(4, dtype=np.float32), (JOINT_COUNT, 1, 1))
-    unbind[:, 3, :3] = -(surface.soma.rest_joints(identity).numpy() + lift)  # Column by column.
-    for joint, (name, bone) in enumerate(zip(JOINT_NAMES, [lift, *animation.bones[1:]], strict=True)):
+    """With the model's own joints: SMPL's names, and the model's axes at every joint."""
+    animation = Animation.of(motion)
+    identity = motion.parameters.identity
+    pelvis = np.array([0, pelvis_height(identity), 0], np.float32)
+    nodes = []
+    for joint, name in enumerate(JOINT_NAMES):
+        offset = pelvis if PARENTS[joint] < 0 else animation.bones[joint]
         children = [child for child, parent in enumerate(PARENTS) if parent == joint]
-        file.nodes.append(gltf.Node(name=name, translation=bone.tolist(), children=children))
-    file.nodes += [gltf.Node(name="body", mesh=0, skin=0), gltf.Node(name="skeleton", children=[0])]
-    file.scene, file.scenes = 0, [gltf.Scene(nodes=[JOINT_COUNT, JOINT_COUNT + 1])]
-    file.materials = [gltf.Material(name="skin", pbrMetallicRoughness=gltf.PbrMetallicRoughness(metallicFactor=0.0))]
-    file.meshes = [_mesh(builder, surface, surface.soma.rest_vertices(identity).numpy() + lift)]
-    file.skins = [
-        gltf.Skin(name="skeleton", joints=list(range(JOINT_COUNT)), inverseBindMatrices=builder.dense(unbind))
-    ]
-    file.animations = [_animation(builder, animation, frame_rate(motion))]
-    file.buffers = [gltf.Buffer(byteLength=len(builder.blob))]
-    file.set_binary_blob(bytes(builder.blob))
-    path.write_bytes(b"".join(file.save_to_bytes()))
+        nodes.append(gltf.Node(name=name, translation=offset.tolist(), children=children))
+    T_bone_mesh = np.tile(np.eye(4, dtype=np.float32), (JOINT_COUNT, 1, 1))
+    T_bone_mesh[:, :3, 3] = -(Soma.load(np.arange(1)).rest_joints(identity).numpy() + pelvis)
+    write_body(path, motion, part, Armature(nodes, T_bone_mesh), animation)
