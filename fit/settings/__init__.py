@@ -7,6 +7,7 @@ A value's name gives its unit, and its comment the reason for it. Code reads a v
 from dataclasses import dataclass, field
 
 from fit.settings.calibration import CalibrationSettings, RoomSettings, UprightSettings
+from fit.settings.character import CharacterSettings, PlantingSettings
 from fit.settings.gait import GaitSettings
 from fit.settings.inputs import InputSettings
 from fit.settings.matching import MatchingSettings
@@ -35,6 +36,8 @@ class Settings:
     warnings: WarningSettings = field(default_factory=WarningSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     gait: GaitSettings = field(default_factory=GaitSettings)
+    character: CharacterSettings = field(default_factory=CharacterSettings)
+    planting: PlantingSettings = field(default_factory=PlantingSettings)
 
 
 SETTINGS = Settings()
