@@ -7,7 +7,9 @@ PLAIN_PYTHON ?= $(call python_of,3.13 3.12 3.11)
 BIN := .venv/bin
 PLAIN := .venv-plain/bin
 LOWEST := .venv-lowest/bin
+# All but opensim, which needs numpy 2.
 EVERYTHING := '.[synth,train,cluster,model,dev]'
+EXTRAS := synth train cluster model dev
 PYTEST := pytest --numprocesses=2 --dist=loadgroup
 BLENDER_LIBRARIES := libgl1 libice6 libsm6 libx11-6 libxext6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxt6
 apt = $(if $(filter 0,$(shell id -u)),,sudo) sh -c 'apt-get update -qq && apt-get install -qq --no-install-recommends $1'
@@ -41,8 +43,8 @@ UPGRADE := --upgrade
 COMPILE = $(PLAIN)/uv pip compile --quiet --universal --no-annotate --custom-compile-command 'make lock' $(UPGRADE)
 lock: | $(PLAIN)/python
 	$(PLAIN)/python -m pip install --quiet uv
-	$(COMPILE) --python-version 3.11 pyproject.toml --extra dev -o locks/plain.txt
-	$(COMPILE) --python-version 3.11 pyproject.toml --all-extras -o locks/extras.txt
+	$(COMPILE) --python-version 3.11 pyproject.toml --extra dev --extra opensim -o locks/plain.txt
+	$(COMPILE) --python-version 3.11 pyproject.toml $(EXTRAS:%=--extra %) -o locks/extras.txt
 
 # The shipped weights, from a folder of assets. Rendering and training resume where they stopped.
 WEIGHTS := body hand hands face eye mouth detector body_prior hand_prior body_vae body_gmm
@@ -115,7 +117,7 @@ $(PLAIN)/python:
 	touch $@
 
 .venv-plain/.dev: pyproject.toml locks/plain.txt | $(PLAIN)/python
-	$(PLAIN)/python install.py --quiet --constraints locks/plain.txt -e '.[dev]'
+	$(PLAIN)/python install.py --quiet --constraints locks/plain.txt -e '.[dev,opensim]'
 	touch $@ .venv-plain/.plain
 
 # A server may lack the X libraries that Blender links to, though it opens no window.

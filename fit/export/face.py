@@ -1,4 +1,4 @@
-"""The 52 ARKit values, and the turns of the head and the eyes, as Live Link Face writes them."""
+"""The 52 ARKit values, and the rotations of the head and the eyes, as Live Link Face writes them."""
 
 import csv
 from pathlib import Path
@@ -12,7 +12,8 @@ from soma.body.names import EXPRESSION_NAMES
 from soma.body.skeleton import JOINT
 from soma.formats.motion import Motion
 
-_SIDES, _EYE = ("Left", "Right"), ("Blink", "LookDown", "LookIn", "LookOut", "LookUp", "Squint", "Wide")
+_SIDES = ("Left", "Right")
+_EYE = ("Blink", "LookDown", "LookIn", "LookOut", "LookUp", "Squint", "Wide")
 
 
 def _both(*stems: str) -> list[str]:
@@ -27,7 +28,7 @@ _SHAPES = (
     *_both("mouthPress", "mouthLowerDown", "mouthUpperUp", "browDown"),
     *("browInnerUp", *_both("browOuterUp"), "cheekPuff", *_both("cheekSquint", "noseSneer"), "tongueOut"),
 )
-_TURNS = [f"{part}{axis}" for part in ("Head", "LeftEye", "RightEye") for axis in ("Yaw", "Pitch", "Roll")]
+_ANGLES = [f"{part}{axis}" for part in ("Head", "LeftEye", "RightEye") for axis in ("Yaw", "Pitch", "Roll")]
 _TIMECODE_RATE = 60  # Unreal's importer knows no higher one. A faster take's frames fall on fractions.
 _TICKS_A_FRAME = 1000
 _TICKS_A_SECOND = _TIMECODE_RATE * _TICKS_A_FRAME
@@ -56,13 +57,15 @@ def write_face(path: Path, motion: Motion, part: str) -> None:
     assert person.expression is not None
     head = person.rotations[:, JOINT["neck"]] @ person.rotations[:, JOINT["head"]]
     if part == "face":
-        head = (person.rotations[:, 0] @ head)[:1].mT @ person.rotations[:, 0] @ head
-    turns = roma.rotmat_to_euler("YXZ", torch.cat([head[:, None], person.rotations[:, EYES]], 1))
-    turns = turns * torch.tensor([-1, 1, 1])  # Yaw is to the person's right, and pitch is down.
-    values = torch.cat([person.expression[:, [EXPRESSION_NAMES.index(name) for name in _SHAPES]], turns.flatten(1)], 1)
+        R_world_head = person.rotations[:, 0] @ head
+        head = R_world_head[:1].mT @ R_world_head
+    angles = roma.rotmat_to_euler("YXZ", torch.cat([head[:, None], person.rotations[:, EYES]], 1))
+    angles = angles * torch.tensor([-1, 1, 1])  # Yaw is to the person's right, and pitch is down.
+    shapes = person.expression[:, [EXPRESSION_NAMES.index(name) for name in _SHAPES]]
+    values = torch.cat([shapes, angles.flatten(1)], 1)
     seconds = (motion.timestamps - motion.timestamps[0])[motion.present]
     with path.open("w", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
-        table.writerow(["Timecode", "BlendShapeCount", *(name[0].upper() + name[1:] for name in _SHAPES), *_TURNS])
+        table.writerow(["Timecode", "BlendShapeCount", *(name[0].upper() + name[1:] for name in _SHAPES), *_ANGLES])
         for ticks, row in _timed_rows(seconds, values.numpy()):
-            table.writerow([_timecode(ticks), len(row), *np.char.mod("%.6f", row)])
+            table.writerow([_timecode(ticks), len(row), *(f"{value:.6f}" for value in row.tolist())])

@@ -17,6 +17,12 @@ from soma.runtime.storage import remove
 _LIST_FILE, _STAGE, _LANDMARKS = "files.txt", ".partial", "landmarks"
 
 
+def files_after(stage: Path) -> set[str]:
+    """Those that a result will have once the folder that `OutputFolder.writing` yielded has moved in."""
+    kept = read_list(stage / _LIST_FILE) or set()
+    return (kept | files_under(stage)) - {_LIST_FILE}
+
+
 class OutputFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -75,16 +81,18 @@ class OutputFolder:
 
     @contextmanager
     def writing(self, replace_all: bool) -> Iterator[Path]:
-        """Yields an empty folder, whose files all move into place once all are whole, or else none does."""
+        """Yields a folder to write to. Its files all move into place once all are whole, or else none does."""
         stage = self.path / _STAGE
         try:
             stage.mkdir(parents=True)
-            yield stage
-            new = files_under(stage)
-            self.refuse_foreign(new)
             old = self._own_files() - {_LIST_FILE}
-            write_list(stage / _LIST_FILE, new if replace_all else old | new)
-            swap(self.path, stage, outdated=old - new if replace_all else ())
+            kept = set() if replace_all else old
+            write_list(stage / _LIST_FILE, [name for name in kept if os.path.lexists(self.path / name)])
+            yield stage
+            new = files_under(stage) - {_LIST_FILE}
+            self.refuse_foreign(new)
+            write_list(stage / _LIST_FILE, kept | new)
+            swap(self.path, stage, outdated=old - kept - new)
         except OSError as error:
             if not error.filename:
                 error.filename = str(self.path)

@@ -23,22 +23,22 @@ _EXPORT_BYTES = {
     "trc": (10_000, 2400),
     "c3d": (10_000, 1300),
     "face": (10_000, 650),
-    "report": (2_000_000, 1000),
+    "report": (2_000_000, 850),
     "fbx": (5_000_000, 7500),  # With the glTF that it is made from.
-    "angles": (10_000, 250),
-    "opensim": (10_000, 0),
-    "gait": (10_000, 0),
+    "angles": (10_000, 300),
+    "opensim": (30_000, 2200),
+    "gait": (10_000, 30),
     "ranges": (10_000, 0),
 }
 
 
 @dataclass(frozen=True)
 class Extent:
-    """How large a take is. `frames` are the result's, and `images` are those of all cameras together."""
+    """How large a take is."""
 
     people: int
-    frames: int
-    images: int
+    frames: int  # The result's.
+    images: int  # Of all cameras together.
     part: str
 
     @classmethod

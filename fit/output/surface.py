@@ -14,26 +14,31 @@ _INNER_COLOURS = {
     **dict.fromkeys((Region.CAVITY, Region.GUMS), (110, 40, 50)),
     Region.TONGUE: (255, 90, 120),
 }
+_IRIS_TANGENT = 0.45  # Of its radius, as an angle at the centre of the eyeball.
 Colour = tuple[int, int, int]
 
 
 class Surface:
-    """`soma` is the model on the vertices that `triangles` number. `uvs` are those of each triangle's corners."""
+    """The mesh of one part, with its colours and its skinning."""
 
     def __init__(self, part: str) -> None:
-        vertices, self.triangles, self.uvs = part_mesh(part)
-        self.soma, self._regions = Soma.load(vertices), model_arrays()["regions"][vertices]
+        vertices, self.triangles, self.uvs = part_mesh(part)  # There are UVs for each corner of a triangle.
+        self.soma = Soma.load(vertices)  # On just the vertices that the triangles number.
+        self._regions = model_arrays()["regions"][vertices]
 
     def colours(self, left: Colour, right: Colour | None = None) -> UInt8[np.ndarray, "vertices 3"]:
-        at = self.soma.template.numpy()
-        colours = np.where(at[:, :1] >= 0, left, right or left).astype(np.uint8)
+        template = self.soma.template.numpy()
+        colours = np.where(template[:, :1] >= 0, left, right or left).astype(np.uint8)
         for region, colour in _INNER_COLOURS.items():
             colours[self._regions == region] = colour
-        from_eye = np.column_stack([np.abs(at[:, 0]), at[:, 1:]]) - self.soma.joint_template[EYES.start].numpy()
-        colours[(self._regions == Region.EYE) & (np.hypot(*from_eye.T[:2]) < 0.45 * from_eye[:, 2])] = 0
+        on_the_left = np.column_stack([np.abs(template[:, 0]), template[:, 1:]])
+        across, up, forward = (on_the_left - self.soma.joint_template[EYES.start].numpy()).T
+        iris = (self._regions == Region.EYE) & (np.hypot(across, up) < _IRIS_TANGENT * forward)
+        colours[iris] = 0
         return colours
 
     def skin(self) -> tuple[UInt8[np.ndarray, "vertices 4"], Float[np.ndarray, "vertices 4"]]:
         """The four strongest joints of each vertex, which is the most that many engines take, and their weights."""
-        weights, joints = (values.numpy() for values in self.soma.skin_weights.topk(4))
+        strongest = self.soma.skin_weights.topk(4)
+        weights, joints = strongest.values.numpy(), strongest.indices.numpy()
         return np.where(weights > 0, joints, 0).astype(np.uint8), weights / weights.sum(1, keepdims=True)

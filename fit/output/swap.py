@@ -26,7 +26,16 @@ Locate = Callable[[str], Path]
 
 
 def files_under(folder: Path) -> set[str]:
-    return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_symlink() or path.is_file()}
+    """Links count as files, and are not followed."""
+    names = set()
+    if folder.is_dir():
+        with os.scandir(folder) as entries:
+            for entry in entries:
+                if entry.is_dir(follow_symlinks=False):
+                    names |= {f"{entry.name}/{name}" for name in files_under(folder / entry.name)}
+                else:
+                    names.add(entry.name)
+    return names
 
 
 def _summary_first(names: Iterable[str]) -> list[str]:
@@ -34,7 +43,8 @@ def _summary_first(names: Iterable[str]) -> list[str]:
 
 
 def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
+    if not target.parent.is_dir():
+        target.parent.mkdir(parents=True)
     source.replace(target)
 
 

@@ -5,4 +5,14 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class OutputSettings:
-    pass
+    # The overlay's largest size, which every browser and phone plays.
+    overlay_px: tuple[int, int] = (1920, 1080)
+    preview_overlay_px: tuple[int, int] = (1280, 720)
+    # The person stays visible under the body that is drawn over them.
+    overlay_opacity: float = 0.65
+    # The report holds a pose for each frame up to this many, over all people: 40 MB. A longer take's are thinned.
+    most_report_poses: int = 75_000
+    # Where a result names no doubtful frames, those count whose median confidence is under this: an error of 9 cm.
+    least_confidence: float = 0.25
+    # In OpenSim's inverse kinematics, against 1 for the pelvis and the legs.
+    upper_body_marker_weight: float = 0.1

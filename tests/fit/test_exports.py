@@ -1,4 +1,4 @@
-"""Each export, in a reader that is not ours. OpenSim reads its files in tests/test_installs.py."""
+"""Each export, in a reader that is not ours. OpenSim reads its files in test_opensim.py."""
 
 import csv
 import json
@@ -10,24 +10,19 @@ from pathlib import Path
 import ezc3d
 import numpy as np
 import pytest
-import roma
-import torch
 import trimesh
 from exact import MOTION
 from generated import contents, run
+from moving import posed, saved
 from scipy.spatial import KDTree
 
 from fit import api
-from fit.export.angles import joint_angles
 from fit.export.face import write_face
 from fit.export.formats import write_exports
 from fit.export.markers import markers
 from fit.options import FORMATS, USUAL_FORMATS
-from fit.output.folder import OutputFolder
-from fit.result import save_result
 from soma.body.names import ARKIT_NAMES, EXPRESSION_NAMES, KEYPOINT
 from soma.body.skeleton import JOINT, JOINT_NAMES
-from soma.model import Parameters
 
 pytestmark = pytest.mark.xdist_group("exports")
 VALIDATE = """
@@ -35,12 +30,6 @@ const validator = require(process.argv[1]);
 const bytes = new Uint8Array(require("fs").readFileSync(process.argv[2]));
 validator.validateBytes(bytes).then((report) => console.log(JSON.stringify(report.issues)));
 """
-
-
-def saved(folder, result):
-    with OutputFolder(folder).writing(replace_all=True) as stage:
-        save_result(stage, result)
-    return folder
 
 
 @pytest.fixture(scope="module")
@@ -101,46 +90,13 @@ def test_a_second_c3d_library_reads_the_markers_and_the_gap(out, result):
     )
 
 
-def standing(**turns):
-    """Facing -Y with the arms down, then turned by degrees about the model's axes."""
-    vectors = torch.zeros(54, 3)
-    vectors[[0, JOINT["left_shoulder"], JOINT["right_shoulder"]]] = torch.tensor(
-        [[90.0, 0, 0], [0, 0, -90], [0, 0, 90]]
-    )
-    rotations = roma.rotvec_to_rotmat(vectors.deg2rad())
-    for name, degrees in turns.items():
-        rotations[JOINT[name]] @= roma.rotvec_to_rotmat(torch.tensor(degrees).float().deg2rad())
-    person = Parameters(torch.zeros(113), rotations[None], torch.zeros(1, 3), torch.zeros(1, 64))
-    return api.Motion(np.zeros(1), person, np.zeros((1, 133, 3)), np.ones((1, 133)))
-
-
 def test_markers_lie_on_their_sides_of_a_standing_body():
-    names, positions = markers(standing(), "body")
+    names, positions = markers(posed(), "body")
     at = dict(zip(names, positions[0], strict=True))
     forward = [("RASI", "RPSI"), ("CLAV", "C7"), ("RTOE", "RCAL"), ("LFAradius", "LFAulna")]
     rightward = [("RLFC", "RMFC"), ("RLMAL", "RMMAL"), ("LMEL", "LLEL"), ("RMT5", "RTOE"), ("RPSI", "LPSI")]
     for axis, pairs in ((0, forward), (1, [("RACR", "RSJC"), ("LASI", "LHJC"), ("C7", "T10")]), (2, rightward)):
         assert all(0.025 < at[one][axis] - at[other][axis] < 0.3 for one, other in pairs)
-
-
-@pytest.mark.parametrize(
-    ("joint", "turn", "angle"),
-    [
-        ("left_hip", (-30, 0, 0), "left_hip_flexion"),
-        ("right_hip", (0, 0, 30), "right_hip_adduction"),
-        ("right_knee", (30, 0, 0), "right_knee_flexion"),
-        ("left_ankle", (-30, 0, 0), "left_ankle_dorsiflexion"),
-        ("right_shoulder", (0, 30, 0), "right_shoulder_flexion"),
-        ("left_elbow", (0, -30, 0), "left_elbow_flexion"),
-        ("left_wrist", (0, 0, -30), "left_wrist_flexion"),
-        ("left_wrist", (30, 0, 0), "left_forearm_pronation"),
-        ("spine2", (30, 0, 0), "trunk_flexion"),
-        ("head", (0, 30, 0), "neck_left_rotation"),
-    ],
-)
-def test_one_turn_shows_in_one_angle(joint, turn, angle):
-    angles = {name: values[0] for name, values in joint_angles(standing(**{joint: turn})).items()}
-    assert angles == pytest.approx(dict.fromkeys(angles, 0) | {angle: 30}, abs=0.01)
 
 
 def test_the_face_has_live_link_faces_columns_and_timecodes(out, result):
@@ -184,7 +140,7 @@ def test_meshes_and_openpose_keypoints_are_those_of_their_frames(out, result):
 
 @pytest.mark.parametrize("part", ["face", "left_hand"])
 def test_a_single_frame_of_a_close_up_exports(result, tmp_path, part):
-    person = replace(result.people[0], motion=standing(), errors_px=np.ones((1, 4)))
+    person = replace(result.people[0], motion=posed(), errors_px=np.ones((1, 4)))
     write_exports(tmp_path, replace(result, people=[person], part=part), [*USUAL_FORMATS, "angles"])
     assert_valid(tmp_path / "person_0" / "motion.glb")
     assert (

@@ -49,6 +49,27 @@ def assert_same_table(found, expected, tolerance):
     assert_close(*(np.array(NUMBER.findall(text), float) for text in (found, expected)), tolerance)
 
 
+def assert_same_markers(found, expected):
+    """Those of the pelvis and the legs have since moved from the skin to where OpenSim's model has them."""
+    moved = ("ASI", "PSI", "LFC", "MFC", "LMAL", "MMAL", "CAL", "TOE", "MT5")
+    found, expected = found.splitlines(), expected.splitlines()
+    assert found[:6] == expected[:6]
+    tolerances = [0.05 if name[1:] in moved else 1e-4 for name in expected[3].split()[2:]]
+    differences = np.abs(np.loadtxt(found[6:]) - np.loadtxt(expected[6:]))
+    assert (differences <= [0, 1e-6, *np.repeat(tolerances, 3)]).all()
+
+
+def assert_same_angles(found, expected):
+    """New columns follow the old. The limbs' angles have since been taken between bones, and not from the zero pose."""
+    found, expected = (np.genfromtxt(text.splitlines(), delimiter=",", names=True) for text in (found, expected))
+    assert found.dtype.names[: len(expected.dtype.names)] == expected.dtype.names
+    for name in expected.dtype.names:
+        if not name.startswith(("left", "right")):
+            assert_close(found[name], expected[name], 0.02)
+        elif any(joint in name for joint in ("hip", "knee", "ankle", "elbow")):
+            assert_close(found[name], expected[name], 10)
+
+
 @pytest.fixture
 def copy_of(tmp_path):
     """Commands may write beside what they read."""
@@ -130,18 +151,20 @@ def test_a_loaded_result_has_what_its_files_hold(copy_of, name):
 @RESULTS
 def test_a_result_exports_the_same_files(copy_of, name):
     folder, expected = copy_of(f"results/{name}"), values(f"result_{name}")
-    tolerances = {"motion.bvh": 0.01, "motion.trc": 1e-4, "face.csv": 1e-3, "angles.csv": 0.02}
-    tables = {path: path.read_text() for file in tolerances if (path := folder / "person_0" / file).exists()}
-    for path in tables:
-        path.write_text("")  # The folder's list must still allow these to be replaced.
+    files = ("motion.bvh", "motion.trc", "face.csv", "angles.csv")
+    before = {file: path.read_text() for file in files if (path := folder / "person_0" / file).exists()}
+    for file in before:
+        (folder / "person_0" / file).write_text("")  # The folder's list must still allow these to be replaced.
     api.export(folder)
     api.export(folder, "meshes", "angles", "openpose")
 
-    for path, text in tables.items():
-        lines = path.read_text().splitlines(keepends=True)
-        if path.name == "face.csv":  # A short take's last row is repeated, to show Unreal the timecodes' rate.
-            lines = lines[: text.count("\n")]
-        assert_same_table("".join(lines), text, tolerances[path.name])
+    after = {file: (folder / "person_0" / file).read_text() for file in before}
+    assert_same_table(after["motion.bvh"], before["motion.bvh"], 0.01)
+    # A short take's last row is repeated, to show Unreal the timecodes' rate.
+    face_lines = after["face.csv"].splitlines(keepends=True)[: before["face.csv"].count("\n")]
+    assert_same_table("".join(face_lines), before["face.csv"], 1e-3)
+    assert_same_markers(after["motion.trc"], before["motion.trc"])
+    assert_same_angles(after["angles.csv"], before["angles.csv"])
     [skin] = trimesh.load(folder / "person_0" / "motion.glb", process=False).geometry.values()
     assert_close(skin.vertices[::STRIDE], expected["glb_vertices"])
     if name == "body":

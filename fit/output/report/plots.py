@@ -1,59 +1,64 @@
-"""Line plots over time, as the numbers that the page's SVG needs."""
+"""The curves that the user may plot, as JSON for plots.js."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
-WIDTH, HEIGHT = 420, 130
-_MOST_POINTS = 1000
+from fit.biomechanics.angles import Angles
+from fit.biomechanics.gait import Step
+from fit.output.report.packing import packed
+from fit.result import Performance, Result
+from soma.body.skeleton import SIDES
 
-
-@dataclass(frozen=True)
-class Plot:
-    """`lines` are SVG paths by name. Each tick is a label and its place."""
-
-    title: str
-    lines: dict[str, str]
-    across: list[tuple[str, float]]
-    up: list[tuple[str, float]]
+_AT_FIRST = ("errors", "hip_flexion", "knee_flexion", "ankle_dorsiflexion", "shoulder_flexion", "elbow_flexion")
+_STEPS_A_UNIT, _MISSING = 100, -32768  # Values are hundredths, in 16 bits.
 
 
-def _ticks(low: float, high: float) -> np.ndarray:
-    rough = (high - low) / 5
-    step = next(one for one in 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10]) if one >= rough)
-    return step * np.arange(np.ceil(low / step), np.floor(high / step) + 1) + 0.0
+def by_side(names: list[str]) -> dict[str, dict[str, str]]:
+    """The angles' names, with each left and right under their common one. An angle of the midline has the side ""."""
+    grouped: dict[str, dict[str, str]] = {}
+    for name in names:
+        side, _, stem = name.partition("_")
+        if side not in SIDES:
+            side, stem = "", name
+        grouped.setdefault(stem, {})[side] = name
+    legs_first = ("pelvis", "hip", "knee", "ankle", "trunk", "neck", "shoulder", "elbow", "forearm", "wrist")
+    return dict(sorted(grouped.items(), key=lambda item: legs_first.index(item[0].partition("_")[0])))
 
 
-def _path(x: np.ndarray, y: np.ndarray) -> str:
-    """It breaks at NaN. Each run starts with a line of no length, so that a lone point shows."""
-    known = np.isfinite(y)
-    starts = known & ~np.append(False, known[:-1])
-    return "".join(
-        f"M{across:.1f} {up:.1f}h0" if start else f"L{across:.1f} {up:.1f}"
-        for across, up, start in zip(x[known], y[known], starts[known], strict=True)
-    )
+def title_of(name: str) -> str:
+    return name.replace("_", " ").capitalize()
 
 
-def plot(title: str, times: np.ndarray, series: Mapping[str, np.ndarray], least_span: float) -> Plot:
-    values = np.nan_to_num(np.concatenate(list(series.values())))
-    low, high = float(values.min(initial=0)), float(values.max(initial=0))
-    high, end, some = (
-        max(high, low + least_span),
-        max(times[-1], times[0] + 0.01),
-        slice(None, None, 1 + len(times) // _MOST_POINTS),
-    )
+def _line(label: str, values: Float[np.ndarray, " frames"]) -> dict[str, str]:
+    steps = np.round(_STEPS_A_UNIT * values).clip(_MISSING + 1, -_MISSING - 1)
+    return {"label": label, "values": packed(np.nan_to_num(steps, nan=_MISSING), "<i2")}
 
-    def x(seconds: Any) -> Any:
-        return WIDTH * (seconds - times[0]) / (end - times[0])
 
-    def y(heights: Any) -> Any:
-        return HEIGHT * (high - heights) / (high - low)
+def _plot(name: str, title: str, unit: str, least_span: float, lines: list[dict[str, str]]) -> dict[str, Any]:
+    shown = name in _AT_FIRST
+    return {"name": name, "title": title, "unit": unit, "leastSpan": least_span, "lines": lines, "shown": shown}
 
-    return Plot(
-        title,
-        {name: _path(x(times[some]), y(heights[some])) for name, heights in series.items()},
-        [(f"{tick:g} s", round(float(x(tick)), 1)) for tick in _ticks(times[0], end)],
-        [(f"{tick:g}", round(float(y(tick)), 1)) for tick in _ticks(low, high)],
-    )
+
+def _cycles(steps: list[Step], side: str) -> list[tuple[float, float]]:
+    """The times from each strike of one foot to its next in the same bout."""
+    return [
+        (first.strike, last.strike)
+        for first, middle, last in zip(steps, steps[1:], steps[2:], strict=False)
+        if first.side == side and np.isfinite(middle.time + last.time)
+    ]
+
+
+def plots(result: Result, person: Performance, angles: Angles, steps: list[Step]) -> dict[str, Any]:
+    errors = [_line(camera.name, values) for camera, values in zip(result.cameras, person.errors_px.T, strict=True)]
+    found = [_plot("errors", "Each camera's error", "pixels", 2, errors)]
+    for stem, names in by_side(list(angles)).items():
+        lines = [_line(side, angles[name]) for side, name in names.items()]
+        found.append(_plot(stem, title_of(stem), "degrees", 20, lines))
+    return {
+        "plots": found,
+        "cycles": {side: _cycles(steps, side) for side in SIDES},
+        "stepsAUnit": _STEPS_A_UNIT,
+        "missing": _MISSING,
+    }
