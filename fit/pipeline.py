@@ -102,7 +102,7 @@ def _write(
     with folder.writing(replace_all=True) as stage:
         save_result(stage, result)
         shown = [view for view in footage if view.name not in result.left_out]
-        write_overlay(stage / OVERLAY_FILE, shown, result, options.preview)
+        write_overlay(stage / OVERLAY_FILE, shown, result, options.preview, config.progress)
         config.progress.begin("Exporting", len(USUAL_FORMATS), "format")
         write_exports(stage, result, USUAL_FORMATS)
         if config.scans:

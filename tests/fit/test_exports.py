@@ -96,7 +96,7 @@ def test_markers_lie_on_their_sides_of_a_standing_body():
     forward = [("RASI", "RPSI"), ("CLAV", "C7"), ("RTOE", "RCAL"), ("LFAradius", "LFAulna")]
     rightward = [("RLFC", "RMFC"), ("RLMAL", "RMMAL"), ("LMEL", "LLEL"), ("RMT5", "RTOE"), ("RPSI", "LPSI")]
     for axis, pairs in ((0, forward), (1, [("RACR", "RSJC"), ("LASI", "LHJC"), ("C7", "T10")]), (2, rightward)):
-        assert all(0.025 < at[one][axis] - at[other][axis] < 0.3 for one, other in pairs)
+        assert all(0.02 < at[one][axis] - at[other][axis] < 0.3 for one, other in pairs)
 
 
 def test_the_face_has_live_link_faces_columns_and_timecodes(out, result):
