@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 
 from fit.data.progress import Cancelled, Progress
 from fit.isolation import isolated
-from fit.options import USUAL_FORMATS, Method, Options, check_formats
+from fit.options import USUAL_FORMATS, Method, Options, check_bone_map, check_formats
 from fit.output.surface import Surface
 from fit.pipeline import export_saved, fit_take
 from fit.result import Performance, Result, load_result
@@ -60,6 +60,8 @@ def fit(
     preview: bool = False,
     every_frame: bool = False,
     export: Collection[str] = (),
+    character: _Path | None = None,
+    bone_map: _Path | None = None,
     keypoints: _Path | None = None,
     keypoints_only: bool = False,
     layout: str | None = None,
@@ -88,6 +90,8 @@ def fit(
         preview=preview,
         every_frame=every_frame,
         export=_names(export),
+        character=_path(character),
+        bone_map=_path(bone_map),
         keypoints=_path(keypoints),
         keypoints_only=keypoints_only,
         layout=layout,
@@ -105,11 +109,14 @@ def load(out: _Path) -> Result:
         return load_result(Path(out))
 
 
-def export(out: _Path, *formats: str) -> None:
-    """Writes a folder's result again, in the usual formats unless others are named."""
+def export(out: _Path, *formats: str, character: _Path | None = None, bone_map: _Path | None = None) -> None:
+    """Writes a folder's result again, in the usual formats unless others are named or a character is given."""
     check_formats(formats)
+    check_bone_map(_path(character), _path(bone_map))
+    if not formats and character is None:
+        formats = USUAL_FORMATS
     with isolated():
-        export_saved(Path(out), formats or USUAL_FORMATS)
+        export_saved(Path(out), formats, _path(character), _path(bone_map))
 
 
 @dataclass(frozen=True)

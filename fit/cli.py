@@ -15,7 +15,7 @@ from soma.errors import InputError, reported
 def add_network_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weights", type=Path, metavar="DIR", help="weights from `python -m train`")
     parser.add_argument(
-        "--device", default="auto", metavar="cpu|cuda|mps", help="for the networks (default: cuda if there is one)"
+        "--device", default="auto", metavar="NAME", help="cpu, cuda or mps (default: cuda if there is one)"
     )
 
 
@@ -49,8 +49,7 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
         type=Path,
         nargs="?",
         metavar="VIDEOS",
-        help="a folder with a video or a folder of frames for each camera; one video or image; a folder of takes; "
-        "or 3D scans",
+        help="a folder with each camera's video or frames; one video or image; a folder of takes; or 3D scans",
     )
     add("-o", "--out", type=Path, default=Path("out"), help="the folder for the results (default: out)")
     add("--calibration", type=Path, metavar="FILE", help="known cameras, from fit or from another tool")
@@ -58,11 +57,13 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
     add("--people", type=_people, default=1, metavar="N|all", help="how many to follow (default: 1)")
     add("--part", default="body", metavar="face|hand", help="fit a close-up of a face or of one hand")
     add("--export", **names, help=f"also write any of {', '.join(EXTRA_FORMATS)}")
+    add("--character", type=Path, metavar="FILE", help="also put the motion on this rigged glTF or VRM")
     add("--preview", action="store_true", help="skip the optimiser, and use the networks' pose")
     add_network_options(parser)
     add("--keypoints", type=Path, metavar="DIR", help="OpenPose JSON, with VIDEOS or without")
-    add("--keypoints-only", action="store_true", help="use them, and none of our networks")
     add("--help-all", action="help", help="show the rarer options too")
+    add_rare("--bone-map", type=Path, metavar="FILE", help="JSON that names the character's bones")
+    add_rare("--keypoints-only", action="store_true", help="use the keypoints, and none of our networks")
     add_rare("--layout", type=str.upper, help=f"of the keypoints: {', '.join(LAYOUTS)}")
     add_rare("--image-size", type=_size, metavar="WxH", help="of the keypoints' images, without VIDEOS")
     add_rare("--frame-rate", type=float, metavar="RATE", help="the true one, if a video states another or none")

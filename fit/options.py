@@ -8,7 +8,8 @@ from pathlib import Path
 from soma.errors import InputError
 
 USUAL_FORMATS = ("glb", "bvh", "trc", "c3d", "face", "report")
-EXTRA_FORMATS = ("fbx", "meshes", "angles", "openpose", "opensim", "gait", "ranges")
+BLENDER_FORMATS = ("fbx", "humanoid-fbx")
+EXTRA_FORMATS = (*BLENDER_FORMATS, "meshes", "angles", "openpose", "opensim", "gait", "ranges", "humanoid", "amass")
 FORMATS = USUAL_FORMATS + EXTRA_FORMATS
 PARTS = ("body", "face", "hand")
 LAYOUTS = ("BODY_25", "BODY_25B", "HALPE_26", "COCO_17", "COCO_18", "COCO_133")
@@ -22,8 +23,14 @@ _RANGES = {"height": (0.8, 2.4, "a height in metres"), "frame_rate": (0.01, 2000
 def check_formats(formats: Collection[str]) -> None:
     if unknown := [name for name in formats if name not in FORMATS]:
         raise InputError(f"{unknown[0]}: not a format; they are {', '.join(FORMATS)}")
-    if "fbx" in formats and not find_spec("bpy"):
-        raise InputError("fbx: needs Blender's module; install the extra, as in pip install '.[synth]'")
+    for name in formats:
+        if name in BLENDER_FORMATS and not find_spec("bpy"):
+            raise InputError(f"{name}: needs Blender's module; install the extra, as in pip install '.[synth]'")
+
+
+def check_bone_map(character: Path | None, bone_map: Path | None) -> None:
+    if bone_map and not character:
+        raise InputError(f"{bone_map}: --bone-map needs --character")
 
 
 def _check_choice(name: str, value: object, choices: Collection[str]) -> None:
@@ -68,6 +75,8 @@ class Options:
     preview: bool = False
     every_frame: bool = False
     export: tuple[str, ...] = ()
+    character: Path | None = None
+    bone_map: Path | None = None
     keypoints: Path | None = None
     keypoints_only: bool = False
     layout: str | None = None
@@ -97,3 +106,4 @@ class Options:
         if self.image_size and not all(16 <= side <= 8192 for side in self.image_size):
             raise InputError(f"image size: {self.image_size} is not a width and a height from 16 to 8192")
         check_formats(self.export)
+        check_bone_map(self.character, self.bone_map)

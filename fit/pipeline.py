@@ -7,6 +7,7 @@ from pathlib import Path
 from fit.calibrate.calibrator import calibrate
 from fit.data.config import CaptureConfig
 from fit.data.progress import Progress, ProgressReporter
+from fit.export.character import Character, character_bytes, read_character
 from fit.export.formats import files_of, write_exports
 from fit.inputs.footage.ahead import read_ahead
 from fit.inputs.footage.listing import check_exists
@@ -49,9 +50,10 @@ def fit_take(options: Options, progress: Callable[[Progress], object] | None = N
 
 
 def _run_stages(options: Options, folder: OutputFolder, progress: ProgressReporter) -> Result:
+    character = read_character(options.character, options.bone_map) if options.character else None
     take = open_take(options)
     weights = Weights(options.weights, options.device)
-    _check_folder(folder, take, options)
+    _check_folder(folder, take, options, character)
     config = _config(options, take, weights, progress)
 
     observer = Observer(take, config, folder.landmarks)
@@ -72,6 +74,9 @@ def _run_stages(options: Options, folder: OutputFolder, progress: ProgressReport
         warnings = [*lost_frames(footage, [view.timestamps for view in views]), *result.warnings]
     result = replace(result, warnings=[*take.warnings, *warnings])
     _write(folder, result, footage, options, config)
+    extras = set(options.export) - set(USUAL_FORMATS)
+    if extras or character:  # Apart, so that the result outlives a failure of theirs.
+        _export(folder, result, extras, character)
     return result
 
 
@@ -109,8 +114,6 @@ def _write(
             registered = stage / MOTION_FILE.parent / REGISTERED_FOLDER
             write_registered(registered, result.people[0].motion, config.part, config.scans)
         config.progress.finish()
-    if extras := set(options.export) - set(USUAL_FORMATS):  # Apart, so that the result outlives a failure of theirs.
-        _export(folder, result, extras)
 
 
 def _nobody(options: Options, take: Take) -> InputError:
@@ -121,31 +124,39 @@ def _nobody(options: Options, take: Take) -> InputError:
     return InputError(f"{options.source}: {_NOT_FOUND[options.part]}")
 
 
-def _export(folder: OutputFolder, result: Result, formats: set[str]) -> None:
-    folder.refuse_foreign(files_of(formats))
-    folder.check_space(export_bytes(Extent.of_result(result), formats))
+def _export(folder: OutputFolder, result: Result, formats: set[str], character: Character | None) -> None:
+    folder.refuse_foreign(files_of(formats, character))
+    folder.check_space(_export_bytes(Extent.of_result(result), formats, character))
     with folder.writing(replace_all=False) as stage:
-        write_exports(stage, result, formats)
+        write_exports(stage, result, formats, character)
 
 
-def export_saved(out: Path, formats: Collection[str]) -> None:
+def export_saved(out: Path, formats: Collection[str], character_file: Path | None, bone_map: Path | None) -> None:
     """Adds exports to the result that a folder holds."""
     check_exists(out)
+    character = read_character(character_file, bone_map) if character_file else None
     folder = OutputFolder(out)
     with folder.held():
-        _export(folder, load_result(out), set(formats))
+        _export(folder, load_result(out), set(formats), character)
 
 
-def _output_bytes(extent: Extent, take: Take, options: Options) -> int:
+def _export_bytes(extent: Extent, formats: Collection[str], character: Character | None) -> int:
+    needed = export_bytes(extent, formats)
+    if character is not None:
+        needed += extent.people * character_bytes(character, extent.frames)
+    return needed
+
+
+def _output_bytes(extent: Extent, take: Take, options: Options, character: Character | None) -> int:
     """Of all but the cache. The old result stays until the new one is whole, so it frees nothing."""
-    needed = result_bytes(extent) + export_bytes(extent, {*USUAL_FORMATS, *options.export})
+    needed = result_bytes(extent) + _export_bytes(extent, {*USUAL_FORMATS, *options.export}, character)
     needed += overlay_bytes(extent, [view.size for view in take.views], options.preview)
     if take.scans:
         needed += export_bytes(extent, ["meshes"])  # The registered ones.
     return needed
 
 
-def _check_folder(folder: OutputFolder, take: Take, options: Options) -> None:
+def _check_folder(folder: OutputFolder, take: Take, options: Options, character: Character | None) -> None:
     """Fails before the long work if the results could not be written."""
     views = take.views
     videos = (path for view in views if not view.images and view.path != options.videos for path in view.files)
@@ -155,10 +166,10 @@ def _check_folder(folder: OutputFolder, take: Take, options: Options) -> None:
         raise InputError(
             f"{options.out}: lies among the keypoints, and {SUMMARY_FILE} would pass for some; choose another -o"
         )
-    exports = files_of([*USUAL_FORMATS, *options.export])
+    exports = files_of([*USUAL_FORMATS, *options.export], character)
     folder.refuse_foreign([CAMERAS_FILE, SUMMARY_FILE, OVERLAY_FILE, MOTION_FILE.as_posix(), *exports])
     part = "left_hand" if options.part == "hand" else options.part
     extent = Extent.of_views(views, options.people or _USUAL_CROWD, part)
     caches = 2 if take.detections and not take.only_detections else 1  # Without the keypoints, and with them.
     still_to_cache = max(0, caches * landmark_bytes(extent) - folder.cached_bytes())
-    folder.check_space(still_to_cache + _output_bytes(extent, take, options))
+    folder.check_space(still_to_cache + _output_bytes(extent, take, options, character))

@@ -273,7 +273,7 @@ class Played:
 
 def retargeted(folder, rig, motion, part="body", bone_map=None):
     """Writes `hero.gltf` and, with the motion on it, `character.glb`."""
-    write_character(folder / "character.glb", motion, part, read_character(rig.save(folder / "hero.gltf"), bone_map))
+    write_character(folder, motion, part, read_character(rig.save(folder / "hero.gltf"), bone_map))
     return Played(folder / "character.glb")
 
 

@@ -42,7 +42,7 @@ def write_amass(path: Path, motion: Motion, _: str) -> None:
 
     rate = frame_rate(motion)
     with path.open("wb") as file:
-        np.savez_compressed(
+        np.savez(
             file,
             surface_model_type="smplx",
             gender="neutral",

@@ -131,8 +131,8 @@ def test_the_copy_is_one_file_with_all_that_the_character_had_but_its_old_animat
     assert first.view(first.content["images"][0]["bufferView"]) == PIXEL
     assert all(first.content[key] == rig.content[key] for key in ("nodes", "meshes", "skins", "extensions"))
 
-    again = tmp_path / "textures" / "again.glb"
-    write_character(again, random_motion(1, frames=2), "body", read_character(tmp_path / "character.glb"))
+    again = tmp_path / "textures" / "character.glb"
+    write_character(again.parent, random_motion(1, frames=2), "body", read_character(tmp_path / "character.glb"))
     assert len(Played(again).content["animations"]) == 1 and len(Played(again).times) == 2
     assert [issue for issue in issues(again) if issue["severity"] == 0] == []
 
@@ -192,4 +192,4 @@ def test_a_damaged_character_is_refused_at_once_or_else_can_be_written(tmp_path_
         character = read_character(rig.save(folder / "hero.gltf"))
     except InputError:
         return
-    write_character(folder / "character.glb", random_motion(0), "body", character)
+    write_character(folder, random_motion(0), "body", character)

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from characters import Rig
 from generated import DEMO, contents
 
 from fit import api, cli, pipeline
@@ -59,9 +60,11 @@ def test_a_full_disk_is_refused_before_the_work(again, monkeypatch):
 def test_a_second_run_detects_nothing_and_spares_the_users_files(again, tmp_path, monkeypatch):
     (tmp_path / "out" / "person_0" / "notes.txt").write_text("mine")
     monkeypatch.delattr(Tracker, "detect")
-    result = api.fit(again[0], tmp_path / "out", height=1.5, preview=True, export=["angles"])
+    hero = Rig().save(tmp_path / "hero.gltf")
+    result = api.fit(again[0], tmp_path / "out", height=1.5, preview=True, export=["angles"], character=hero)
     assert result.scale == api.load(tmp_path / "out").scale == "height"
     assert (tmp_path / "out" / "person_0" / "angles.csv").exists()
+    assert (tmp_path / "out" / "person_0" / "character.glb").exists()
     assert (tmp_path / "out" / "person_0" / "notes.txt").read_text() == "mine"
 
 

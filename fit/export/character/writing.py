@@ -1,5 +1,6 @@
 """Writes a copy of a character whose one animation is a person's motion."""
 
+import json
 import math
 from pathlib import Path
 
@@ -12,10 +13,34 @@ from fit.export.character.nodes import NO_PARENT, transform_of
 from fit.export.character.performance import Performance, perform
 from fit.export.character.reading import Character
 from fit.export.character.vrma import write_vrma
+from soma.body.names import EXPRESSION_NAMES
 from soma.formats.motion import Motion
 from soma.geometry.rotations import angle_between
 
+_GLB_FILE = "character.glb"
+_VRMA_FILE = "character.vrma"
 _SAME_ROTATION = math.radians(0.1)
+_CHANNEL_BYTES = 400  # Of the JSON that describes one, with a node for it in a VRM Animation.
+_KEY_BYTES = 16  # A quaternion. A translation takes less.
+_WEIGHT_BYTES = 4
+
+
+def character_files(character: Character) -> list[str]:
+    """That each person gets."""
+    return [_GLB_FILE] if character.vrm is None else [_GLB_FILE, _VRMA_FILE]
+
+
+def character_bytes(character: Character, frames: int) -> int:
+    """At most, of those files."""
+    skeleton = character.skeleton
+    path_and_times = 2
+    bone_channels = len(skeleton.bones) + len(skeleton.spine) + len(skeleton.neck) + path_and_times
+    channels = bone_channels
+    if character.vrm is not None:
+        channels += bone_channels + len(EXPRESSION_NAMES)
+    weights = sum(len(targets.defaults) for targets in character.meshes.values())
+    copied = len(character.document.blob) + len(json.dumps(character.document.content))
+    return copied + channels * (_CHANNEL_BYTES + frames * _KEY_BYTES) + weights * frames * _WEIGHT_BYTES
 
 
 def _rotation_channel(character: Character, node: int, rotations: Tensor) -> Channel:
@@ -63,8 +88,8 @@ def _resting_channels(character: Character, performance: Performance) -> list[Ch
     return channels
 
 
-def write_character(path: Path, motion: Motion, part: str, character: Character) -> None:
-    """For a VRM, it also writes the motion alone beside `path`, with the suffix `.vrma`."""
+def write_character(folder: Path, motion: Motion, part: str, character: Character) -> None:
+    """A VRM also gets the motion alone, as a VRM Animation."""
     performance = perform(character, motion, part)
     channels = _bone_channels(character, performance)
     if performance.pelvis_path is not None:
@@ -82,6 +107,6 @@ def write_character(path: Path, motion: Motion, part: str, character: Character)
             del node["matrix"]
     times = key_times(motion)
     document.set_animation(times, channels)
-    document.write(path)
+    document.write(folder / _GLB_FILE)
     if character.vrm is not None:
-        write_vrma(path.with_suffix(".vrma"), times, performance, character)
+        write_vrma(folder / _VRMA_FILE, times, performance, character)
