@@ -3,6 +3,7 @@ from functools import cache
 from pathlib import Path
 
 import cv2
+import jaxtyping
 import numpy as np
 import pytest
 import torch
@@ -53,6 +54,27 @@ def _own_cache(tmp_path_factory):
 
         patch.setenv("HF_HUB_CACHE", HF_HUB_CACHE)  # The backbone need not download again.
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _types_checked_once_a_round():
+    """Every evaluation in a run of L-BFGS has the types and shapes of the first, and checking them is slow."""
+    step = torch.optim.LBFGS.step
+
+    def checked_once(optimiser, closure):
+        def evaluate():
+            energy = closure()
+            jaxtyping.config.update("jaxtyping_disable", True)
+            return energy
+
+        try:
+            return step(optimiser, evaluate)
+        finally:
+            jaxtyping.config.update("jaxtyping_disable", False)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(torch.optim.LBFGS, "step", checked_once)
         yield
 
 

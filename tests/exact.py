@@ -1,5 +1,6 @@
 """The rendered demo's exact landmarks, a capture from them, and its errors against the truth."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +21,16 @@ from soma.formats.camera_file import read_cameras
 from soma.formats.motion import MOTION_FILE, Motion
 from soma.geometry.rotations import angle_between
 from soma.landmarks.points import PointModel, point_set
-from soma.model import Parameters
+from soma.model import Parameters, anatomical
 from soma.network.targets import joints_of, target, target_of
 
 CAMERAS = read_cameras(DEMO / "truth" / "cameras.toml")
 NAMES = [camera.name for camera in CAMERAS]
-MOTION = Motion.load(DEMO / "truth" / MOTION_FILE)
 MODEL = PointModel(point_set("body"))
+FILMED = Motion.load(DEMO / "truth" / MOTION_FILE)
+# The filmed body has the joints of the model's first version, which the shape prior finds very unlikely.
+_PERSON = replace(FILMED.parameters, identity=anatomical(FILMED.parameters.identity))
+MOTION = replace(FILMED, parameters=_PERSON, keypoints=MODEL(_PERSON).vertices[:, -133:].numpy())
 WEIGHTS = Weights()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import roma
 import torch
-from exact import CAMERAS, MOTION
+from exact import CAMERAS, FILMED
 from generated import DEMO
 
 from fit import api
@@ -69,14 +69,14 @@ def test_the_wheel_fits_the_demo_and_opensim_reads_the_markers(call, checkout, r
 
     found = api.load(tmp_path / "out")
     motion = found.people[0].motion
-    frames = np.abs(MOTION.timestamps[:, None] - motion.timestamps).argmin(1)
-    assert motion.timestamps[frames] == pytest.approx(MOTION.timestamps, abs=1e-4)
-    ours, theirs = (torch.tensor(one[:, LIMBS]).reshape(-1, 3) for one in (motion.keypoints[frames], MOTION.keypoints))
+    frames = np.abs(FILMED.timestamps[:, None] - motion.timestamps).argmin(1)
+    assert motion.timestamps[frames] == pytest.approx(FILMED.timestamps, abs=1e-4)
+    ours, theirs = (torch.tensor(one[:, LIMBS]).reshape(-1, 3) for one in (motion.keypoints[frames], FILMED.keypoints))
     rotation, shift, scale = roma.rigid_points_registration(ours, theirs, compute_scaling=True)
     assert (scale * ours @ rotation.T + shift - theirs).norm(dim=1).mean() < 0.04
     assert 0.8 < scale < 1.25 and rotation[2, 2] > 0.98
     for camera, true in zip(found.cameras, CAMERAS, strict=True):
-        errors_px = camera.project(motion.keypoints[frames]) - true.project(MOTION.keypoints)
+        errors_px = camera.project(motion.keypoints[frames]) - true.project(FILMED.keypoints)
         assert camera.name == true.name and np.linalg.norm(errors_px, axis=-1).mean() < 10
     assert open_views(tmp_path / "out" / "overlay.mp4")[0].frame_count == len(motion.timestamps)
     written = {path.name for path in (tmp_path / "out").rglob("*")}

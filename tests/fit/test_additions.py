@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import roma
 import torch
-from exact import CAMERAS, MOTION, WEIGHTS, captured, errors, fitted, observe, views_of
+from exact import CAMERAS, MODEL, MOTION, WEIGHTS, captured, errors, fitted, observe, views_of
 from generated import DEMO
 
 from fit.inputs.footage.views import open_views
@@ -16,6 +16,7 @@ from fit.solver.rig import Rig
 from fit.solver.steps import first_guess
 from soma.body.limbs import limb_directions
 from soma.body.skeleton import JOINT
+from soma.geometry.rotations import angle_between
 from soma.landmarks.points import PointModel, point_set
 from soma.landmarks.topology import part_mesh
 from soma.model import Parameters, Soma
@@ -82,10 +83,29 @@ def test_the_texture_steadies_a_fit_to_landmarks_that_wander():
     assert unsteadiness(adding("texture")) < 0.8 * unsteadiness(adding())
 
 
-@pytest.mark.parametrize("prior", POSE_PRIORS[1:])
-def test_each_prior_fits(prior):
-    observations, truth = observe(slice(2))
-    assert errors(fitted(observations, method=Method(prior, hand_components=10)), truth, slice(22))[0] < 5
+@pytest.fixture(scope="module")
+def hidden_legs():
+    """With their fit without a prior. Only a poor prediction and the prior say where the legs are."""
+    observations, truth = observe(slice(1), pose_error=0.05)
+    body = observations.main
+    legs = MODEL.gather(MODEL.soma.template)[:, 1] < MODEL.soma.joint_template[JOINT["left_hip"], 1] - 0.1
+    body.sigmas_px[..., legs] = 1000
+    knees = [JOINT["left_knee"], JOINT["right_knee"]]
+    body.rotations[:, :, knees] = roma.rotvec_to_rotmat(torch.tensor([-0.8, 0, 0.5]))  # Backward and sideways.
+    return observations, truth, fitted(observations, CAMERAS, method=Method("none"))
+
+
+@pytest.mark.parametrize("prior", [name for name in POSE_PRIORS if name != "none"])
+def test_each_prior_fits_what_is_seen_and_makes_the_rest_plausible(prior, hidden_legs):
+    observations, truth, without = hidden_legs
+    result = fitted(observations, CAMERAS, method=Method(prior, hand_components=10))
+
+    def knee_error(result):
+        found = result.people[0].motion.parameters.rotations
+        return float(angle_between(found, truth.rotations)[:, [JOINT["left_knee"], JOINT["right_knee"]]].mean())
+
+    assert max(errors(one, truth, slice(12, 22))[0] for one in (result, without)) < 5
+    assert knee_error(result) < 0.7 * knee_error(without)
 
 
 @pytest.mark.parametrize("sex", ["female", "male"])

@@ -8,7 +8,7 @@ import pytest
 import torch
 from generated import DEMO, run, succeed
 
-from fit import cli, landmarks
+from fit import api, cli, landmarks
 from fit.inputs.footage.views import open_views
 from fit.tracking.crowd import without
 from fit.tracking.estimator import Estimator
@@ -54,6 +54,20 @@ def test_the_tracker_keeps_to_the_performer_and_not_the_bystander(frames, tmp_pa
     )
     assert [len(people) for people in found] == present
     assert all(person.main.points_px[:, 0].mean() > width / 2 for people in found for person in people.values())
+
+
+def test_two_people_in_one_video_each_get_their_own_motion(frames, tmp_path):
+    """Side by side, the demo's person at two different moments."""
+    moments = np.array([[0, 1], [15, 16]])
+    scenes = [np.hstack([frames[left], frames[right]]) for left, right in moments.T]
+    write_video(tmp_path / "pair.mp4", [(number / 24, scene) for number, scene in enumerate(scenes)], 24.0)
+    result = api.fit(tmp_path / "pair.mp4", tmp_path / "out", people="all")
+    true_px = CAMERAS[0].project(TRUTH.keypoints[moments][:, :, LIMBS])
+    true_px[1, ..., 0] += frames[0].shape[1]
+    found_px = [result.cameras[0].project(person.motion.keypoints[:, LIMBS]) for person in result.people]
+    found_px.sort(key=lambda pixels: pixels[..., 0].mean())
+    assert len(found_px) == 2 and (tmp_path / "out" / "person_1" / "motion.glb").exists()
+    assert np.linalg.norm(found_px - true_px, axis=-1).mean(-1).max() < 15
 
 
 def test_one_photograph_fits_with_a_warning(frames, tmp_path, capsys):

@@ -3,7 +3,7 @@
 import errno
 import json
 import shutil
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 import pytest
@@ -94,6 +94,49 @@ def test_an_interrupted_run_goes_on_from_its_saved_landmarks(tmp_path, monkeypat
         cli.main(arguments)
     cli.main(arguments)
     assert detected == [0, 1, 2, 3, 2, 3, 4] and load_result(tmp_path / "out").people[0].motion.present.all()
+
+
+STAGES = ["Finding landmarks", "Placing the cameras", "Fitting", "Exporting"]
+
+
+def test_progress_counts_each_stage_from_nothing_to_its_total(done, tmp_path):
+    reports = []
+    api.fit(done / "videos", tmp_path / "out", preview=True, progress=reports.append)
+    stages = [(stage, list(own)) for stage, own in groupby(reports, lambda report: report.stage)]
+    assert [stage for stage, _ in stages] == STAGES
+    for _, own in stages:
+        counts = [report.done for report in own]
+        assert counts == sorted(counts) and counts[0] == 0 and {report.total for report in own} == {counts[-1]}
+    landmarks = stages[0][1]
+    assert {report.done for report in landmarks} == {0, 1, 2} and landmarks[0].unit == "image"
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_cancelling_keeps_the_older_result_and_its_landmarks_and_frees_the_folder(done, again, tmp_path, stage):
+    reports = []
+
+    def cancel(progress):
+        reports.append(progress)
+        if progress.stage == stage and progress.done:
+            raise api.Cancelled
+
+    with pytest.raises(api.Cancelled):
+        api.fit(again[0], tmp_path / "out", height=1.5, preview=True, progress=cancel)
+    assert [report for report in reports if report.stage == stage and report.done] == reports[-1:]
+    assert contents(tmp_path / "out") == contents(done / "out")
+    api.export(tmp_path / "out", "trc")  # It needs the lock.
+
+
+def test_a_cancelled_first_run_keeps_the_landmarks_that_it_found(done, tmp_path, monkeypatch):
+    def cancel(progress):
+        if progress.stage != STAGES[0]:
+            raise api.Cancelled
+
+    with pytest.raises(api.Cancelled):
+        api.fit(done / "videos", tmp_path / "out", preview=True, progress=cancel)
+    assert not (tmp_path / "out" / "summary.json").exists()
+    monkeypatch.delattr(Tracker, "detect")
+    assert api.fit(done / "videos", tmp_path / "out", preview=True).people[0].motion.present.all()
 
 
 def test_a_result_loads_and_a_newer_or_damaged_one_is_named(again, tmp_path):

@@ -61,13 +61,23 @@ def test_a_calibration_with_distortion_gives_its_own_world():
     assert [one.distortions for one in result.cameras] == [one.distortions for one in cameras] and not result.warnings
 
 
-def test_a_height_sets_the_scale():
-    observations, truth = observe(slice(3), sigma_px=2.0)
-    result = fitted(observations, height=float(height_of(truth.identity)))
-    ours, theirs = (np.linalg.norm(one[0].position - one[2].position) for one in (result.cameras, CAMERAS))
-    assert ours == pytest.approx(theirs, rel=0.03)
-    wrong = fitted(observations, CAMERAS, height=float(height_of(truth.identity)) + 0.4)
-    assert [warning.split()[0] for warning in wrong.warnings] == ["--height"]
+HEIGHT = float(height_of(MOTION.parameters.identity))
+
+
+@pytest.fixture(scope="module")
+def clean():
+    """Of vague landmarks with no outlier."""
+    return fitted(observe(slice(8), sigma_px=2.0)[0], height=HEIGHT)
+
+
+def test_a_height_sets_the_scale(clean):
+    ours, theirs = (np.linalg.norm(one[0].position - one[2].position) for one in (clean.cameras, CAMERAS))
+    assert ours == pytest.approx(theirs, rel=0.03) and clean.scale == "height"
+
+
+def test_a_calibration_overrules_a_wrong_height():
+    result = fitted(observe(slice(1), sigma_px=2.0)[0], CAMERAS, height=HEIGHT + 0.4)
+    assert [warning.split()[0] for warning in result.warnings] == ["--height"] and result.scale == "calibration"
 
 
 def test_an_uncertain_landmark_is_ignored():
@@ -77,20 +87,14 @@ def test_an_uncertain_landmark_is_ignored():
     assert errors(fitted(observations), truth)[0] < 5
 
 
-def test_swapped_sides_and_a_wrong_view_do_not_drag_the_result():
-    observations, truth = observe(slice(8), sigma_px=2.0)
-    clean = errors(fitted(observations), truth)[0]
-    pixels = observations.parts["body"].points_px
-    pixels[0, 2:4] = pixels[0, 2:4][:, mirror_permutation("body")]
-    pixels[1, 5:7] += 25
-    assert errors(fitted(observations), truth)[0] < clean + 1.5
-
-
-def test_a_view_that_often_swaps_sides_is_kept():
+def test_sides_that_often_swap_and_a_wrong_view_neither_drag_the_result_nor_cost_a_camera(clean):
     observations, truth = observe(slice(8), sigma_px=2.0)
     pixels = observations.parts["body"].points_px
-    pixels[0, ::3] = pixels[0, ::3][:, mirror_permutation("body")]
-    assert not (result := fitted(observations)).left_out and errors(result, truth)[0] < 10
+    swapped = [0, 2, 3, 6]
+    pixels[0, swapped] = pixels[0, swapped][:, mirror_permutation("body")]
+    pixels[1, 4:6] += 25
+    result = fitted(observations, height=HEIGHT)
+    assert not result.left_out and errors(result, truth)[0] < min(10, errors(clean, truth)[0] + 1.5)
 
 
 def test_feet_stay_planted_under_landmarks_that_shake():

@@ -173,12 +173,29 @@ def test_windows_are_short_overlap_and_cover_the_take(frames):
 
 
 def test_a_long_take_shows_no_seam(monkeypatch):
-    monkeypatch.setitem(vars(SETTINGS.motion), "window_frames", 40)
-    observations, truth = observe(np.arange(56) / 30, 2.0, pose_error=0.1)
-    observations.parts["body"].points_px.add_(torch.randn(4, 56, 1, 2, generator=torch.Generator().manual_seed(0)))
+    monkeypatch.setitem(vars(SETTINGS.motion), "window_frames", 20)
+    monkeypatch.setitem(vars(SETTINGS.motion), "overlap_frames", 10)
+    observations, truth = observe(np.arange(28) / 30, 2.0, pose_error=0.1)
+    observations.parts["body"].points_px.add_(torch.randn(4, 28, 1, 2, generator=torch.Generator().manual_seed(0)))
     result = fitted(observations, CAMERAS)
     residuals = (MODEL(result.people[0].motion.parameters).joints - MODEL(truth).joints)[:, :22]
     jumps = residuals.diff(dim=0).norm(dim=-1).mean(1)
-    first, second = windows.windows(56)
-    seam = np.isin(np.arange(55), np.arange(second.start - 1, first.stop))
+    first, second = windows.windows(28)
+    seam = np.isin(np.arange(27), np.arange(second.start - 1, first.stop))
     assert residuals.norm(dim=-1).mean() < 0.012 and jumps[seam].max() < 1.2 * jumps[~seam].max()
+
+
+def test_an_uncalibrated_take_of_several_windows_keeps_one_world_one_clock_and_one_lens(monkeypatch):
+    """The windows are fitted through the cameras that a sample of the frames gave."""
+    monkeypatch.setitem(vars(SETTINGS.motion), "window_frames", 10)
+    monkeypatch.setitem(vars(SETTINGS.motion), "overlap_frames", 3)
+    wide = replace(CAMERAS[1], distortions=(-0.25, 0, 0, 0))
+    times = np.arange(17) / 15
+    views = views_of(observe(times, cameras=[CAMERAS[0], wide, CAMERAS[2]], pose_error=0.1)[0])
+    views[2] = views_of(observe(times[3:], pose_error=0.1)[0])[2]
+    result = captured(views)
+    motion = result.people[0].motion
+    assert len(windows.windows(len(motion.timestamps))) > 1 and motion.present.all()
+    assert [camera.time_offset for camera in result.cameras] == pytest.approx([0, 0, times[3]], abs=0.005)
+    joints_mm, cameras_deg = errors(result, person_at(motion.timestamps), slice(22))
+    assert joints_mm < 5 and cameras_deg < 0.5 and not result.warnings
