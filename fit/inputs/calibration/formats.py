@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -11,9 +11,10 @@ import numpy as np
 import yaml
 
 from fit.inputs.calibration.checks import NO_SIZE
+from fit.inputs.calibration.stated import StatedCameras, stated_camera
 from fit.settings import SETTINGS
 from soma.errors import InputError
-from soma.formats.camera_file import camera_of, camera_tables
+from soma.formats.camera_file import camera_tables
 from soma.geometry.cameras import Camera
 from soma.runtime.storage import read_text
 
@@ -34,24 +35,9 @@ _QUALISYS_DISTORTIONS = (
 )
 
 
-@dataclass(frozen=True)
-class StatedCameras:
-    """What a calibration file holds, in its own unit of length."""
-
-    cameras: list[Camera]
-    skipped: dict[str, str] = field(default_factory=dict)  # Why each of its other video cameras cannot be used.
-
-
 def _text_of(path: Path) -> str:
     """Without the no-break spaces and the code fence of text that was pasted from a page or a chat."""
     return re.sub(r"(?m)^```\w*[ \t]*$", "", read_text(path)).replace("\N{NO-BREAK SPACE}", " ")
-
-
-def _checked(path: Path, name: str, table: Mapping[str, Any], label: str | None = None) -> Camera:
-    try:
-        return camera_of(name, table)
-    except ValueError as error:
-        raise InputError(f"{path}: {label or f'camera {name}'} {error}") from error
 
 
 def _lacks_a_pose(table: Mapping[str, Any]) -> bool:
@@ -70,7 +56,7 @@ def _read_toml(path: Path, text: str) -> StatedCameras:
         elif _lacks_a_pose(table):
             skipped[name] = "has no pose"
         else:
-            cameras.append(_checked(path, name, table | {"name": name}, label=f"[{key}]"))
+            cameras.append(stated_camera(path, name, table | {"name": name}, label=f"[{key}]"))
     return StatedCameras(cameras, skipped)
 
 
@@ -102,9 +88,11 @@ def _tracks_markers(camera: ElementTree.Element) -> bool:
     return bool(_QUALISYS_MODEL.search(model)) and not _QUALISYS_VIDEO_MODEL.search(model)
 
 
-def _read_qualisys(path: Path, text: str, videos: Collection[str]) -> StatedCameras:
+def _read_qualisys(path: Path, text: str, videos: Collection[str]) -> StatedCameras | None:
+    if not text.lstrip().startswith("<"):
+        return None
     try:
-        root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
+        root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text.lstrip()))
     except ElementTree.ParseError as error:
         raise InputError(f"{path}: not valid XML ({error})") from error
     elements = root.findall("cameras/camera")
@@ -123,7 +111,7 @@ def _read_qualisys(path: Path, text: str, videos: Collection[str]) -> StatedCame
             skipped[name] = "has no pose"
         else:
             try:
-                cameras.append(_checked(path, name, _qualisys_table(element)))
+                cameras.append(stated_camera(path, name, _qualisys_table(element)))
             except ValueError as error:
                 raise InputError(f"{path}: camera {name}: {error}") from error
     if not cameras and not skipped:
@@ -174,8 +162,18 @@ def _read_easymocap(path: Path) -> list[Camera]:
             "translation": required(f"T_{name}", extrinsics_path),
             "size": NO_SIZE if "-1" in size else size,
         }
-        cameras.append(_checked(path, name, table))
+        cameras.append(stated_camera(path, name, table))
     return cameras
+
+
+def _read_opencv_yaml(path: Path, text: str, videos: Collection[str]) -> StatedCameras | None:
+    if not re.search(r"^(%YAML|names\s*:)", text.lstrip(), re.MULTILINE):
+        return None
+    return StatedCameras(_read_easymocap(path))
+
+
+# Each takes the file, its text and the videos' names, and returns None for another format. TOML is what is left.
+_READERS = (_read_qualisys, _read_opencv_yaml)
 
 
 def _read_any(path: Path, videos: Collection[str]) -> StatedCameras:
@@ -188,10 +186,9 @@ def _read_any(path: Path, videos: Collection[str]) -> StatedCameras:
         raise InputError(f"{path}: is empty")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
-    if text.lstrip().startswith("<"):
-        return _read_qualisys(path, text.lstrip(), videos)
-    if re.search(r"^(%YAML|names\s*:)", text.lstrip(), re.MULTILINE):
-        return StatedCameras(_read_easymocap(path))
+    for read in _READERS:
+        if stated := read(path, text, videos):
+            return stated
     return _read_toml(path, text)
 
 

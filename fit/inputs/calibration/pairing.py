@@ -10,7 +10,8 @@ import numpy as np
 
 from fit.data.calibration import Calibration
 from fit.inputs.calibration.checks import NO_SIZE, check_camera
-from fit.inputs.calibration.formats import StatedCameras, read_stated
+from fit.inputs.calibration.formats import read_stated
+from fit.inputs.calibration.stated import StatedCameras
 from fit.inputs.footage.numbering import natural_order
 from fit.inputs.footage.views import View
 from fit.settings import SETTINGS
