@@ -96,7 +96,7 @@ def test_an_interrupted_run_goes_on_from_its_saved_landmarks(tmp_path, monkeypat
     assert detected == [0, 1, 2, 3, 2, 3, 4] and load_result(tmp_path / "out").people[0].motion.present.all()
 
 
-STAGES = ["Finding landmarks", "Placing the cameras", "Fitting", "Exporting"]
+STAGES = ["Finding landmarks", "Placing the cameras", "Fitting", "Drawing the overlay", "Exporting"]
 
 
 def test_progress_counts_each_stage_from_nothing_to_its_total(done, tmp_path):
