@@ -80,7 +80,7 @@ def _in_frame(observations: Observations) -> Bool[Tensor, "views frames 6"]:
 
 
 def feet_in_view(observations: Observations) -> bool:
-    return bool(_in_frame(observations).any(0).float().mean() > 0.3)
+    return observations.followed == "body" and bool(_in_frame(observations).any(0).float().mean() > 0.3)
 
 
 def _stances(observations: Observations, rig: Rig, feet: Tensor, low: Tensor) -> Int[Tensor, "frames 6"]:
