@@ -64,6 +64,7 @@ class Gait:
     step_metres: float = 0.5
     step_seconds: float = 0.55
     stance_seconds: float = 0.66
+    vault_metres: float = 0.02  # The pelvis at mid-stance, above its mean height.
     treadmill: bool = False
     left_degrees: float = 0  # The way, from -Y.
     limp_metres: float = 0  # The left step is longer by this, and the right one shorter.
@@ -92,7 +93,7 @@ class Gait:
         times = np.arange(round(seconds * rate)) / rate
         at_mid_stance = np.cos(2 * np.pi * (times - self.stance_seconds / 2) / self.step_seconds)
         leg = REST_JOINTS[JOINT["left_hip"], 1] - REST_JOINTS[JOINT["left_ankle"], 1]
-        hip_height = 0.87 * leg + (-0.02 if self.running else 0.02) * at_mid_stance
+        hip_height = 0.87 * leg + self.vault_metres * at_mid_stance
         degrees = {"pelvis": [0, self.left_degrees, 0], "left_elbow": [0, -30, 0], "right_elbow": [0, 30, 0]}
         for side, delay, limp in zip(SIDES, (0, self.step_seconds), (0.5, -0.5), strict=True):
             ahead, lift = self.ankle(times - delay)

@@ -8,13 +8,12 @@ import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import find_objects, label, median_filter
 
-from fit.biomechanics.gait_events import UP, Contact, Legs, contacts, of_a_runner, value_at
+from fit.biomechanics.gait_events import UP, Contact, Legs, Track, contacts, of_a_runner, value_at
 from fit.data.timeline import frame_period
 from fit.settings import SETTINGS
 from soma.formats.motion import Motion
 
 _LEVEL = np.array([1.0, 1.0, 0.0])
-_NEIGHBOURS = 3  # Steps over which a median is taken, so that one odd step decides nothing.
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Step:
     running: bool
     treadmill: bool
     time: float = np.nan  # Since the other foot struck.
-    length: float = np.nan  # From the other heel at its strike, along the way, with the belt's travel.
+    length: float = np.nan  # From the other heel's print, along the way, with the belt's travel.
     width: float = np.nan
 
     @property
@@ -74,10 +73,10 @@ def _runs(legs: Legs, bout: list[Contact]) -> list[bool]:
     votes = []
     for support, landing in pairwise(bout):
         mean_height = legs.pelvis[round(support.strike) : round(landing.strike) + 1, 2].mean()
-        sinks = value_at(legs.pelvis, support.mid_stance)[2] < mean_height
+        sinks = value_at(legs.pelvis, support.mid_stance)[2] < mean_height - SETTINGS.gait.least_sink_metres
         seconds = legs.seconds(landing.strike) - legs.seconds(support.strike)
         votes.append(int(sinks and seconds < SETTINGS.gait.longest_running_step_seconds))
-    running = median_filter(votes, _NEIGHBOURS, mode="nearest").astype(bool).tolist()
+    running = median_filter(votes, SETTINGS.gait.median_steps, mode="nearest").astype(bool).tolist()
     return [*running, running[-1]]
 
 
@@ -93,20 +92,32 @@ def _belt_velocities(legs: Legs, bout: list[Contact]) -> Float[np.ndarray, "step
     pelvis = np.array([velocity(legs.pelvis, one.mid_stance) for one in bout[:-1]])
     if np.median(np.linalg.norm(feet, axis=1)) < np.median(np.linalg.norm(pelvis, axis=1)):
         return np.zeros_like(feet)
-    return median_filter(feet, (_NEIGHBOURS, 1), mode="nearest")
+    return median_filter(feet, (SETTINGS.gait.median_steps, 1), mode="nearest")
+
+
+def _on_the_ground(
+    legs: Legs, track: Track, first: float, last: float, belt_velocity: Float[np.ndarray, " 3"]
+) -> Float[np.ndarray, "some 3"]:
+    """A point's level path between two frames, as the ground or the belt under it sees it."""
+    frames = slice(max(0, round(first)), round(last) + 1)
+    return _LEVEL * track[frames] - legs.times[frames, None] * belt_velocity
+
+
+def _footprint(legs: Legs, contact: Contact, belt_velocity: Float[np.ndarray, " 3"]) -> Float[np.ndarray, " 3"]:
+    """The heel's median over the stance. At the strike alone it is still moving, and has one frame's whole error."""
+    longest_frames = SETTINGS.gait.longest_footprint_seconds / frame_period(legs.times)
+    last = float(np.fmin(contact.toe_off, contact.strike + longest_frames))
+    return np.median(_on_the_ground(legs, legs.feet[contact.side].heel, contact.strike, last, belt_velocity), axis=0)
 
 
 def _length_and_width(
     legs: Legs, support: Contact, landing: Contact, belt_velocity: Float[np.ndarray, " 3"]
 ) -> tuple[float, float]:
-    def over_the_ground(start: np.ndarray, stop: np.ndarray, first: float, last: float) -> np.ndarray:
-        seconds = legs.seconds(last) - legs.seconds(first)
-        return _LEVEL * (value_at(stop, last) - value_at(start, first)) - seconds * belt_velocity
-
-    step = over_the_ground(legs.feet[support.side].heel, legs.feet[landing.side].heel, support.strike, landing.strike)
+    step = _footprint(legs, landing, belt_velocity) - _footprint(legs, support, belt_velocity)
     # Over the whole stride about the step, the pelvis's sway cancels.
     half_step = (landing.strike - support.strike) / 2
-    way = over_the_ground(legs.pelvis, legs.pelvis, support.strike - half_step, landing.strike + half_step)
+    stride = _on_the_ground(legs, legs.pelvis, support.strike - half_step, landing.strike + half_step, belt_velocity)
+    way = stride[-1] - stride[0]
     way /= max(float(np.linalg.norm(way)), 1e-9)
     to_the_left = float(step @ np.cross(UP, way))
     return float(step @ way), to_the_left if landing.side == "left" else -to_the_left

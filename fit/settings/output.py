@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class OutputSettings:
+    """How results are drawn and exported."""
+
     # The overlay's largest size, which every browser and phone plays.
     overlay_px: tuple[int, int] = (1920, 1080)
     preview_overlay_px: tuple[int, int] = (1280, 720)

@@ -9,9 +9,10 @@ from moving import Gait, frames_of, leg_reaching, posed, with_gap
 
 from fit.biomechanics.gait import find_steps
 from fit.export.gait import write_gait
+from soma.body.names import KEYPOINT
 
 WALK = Gait()
-RUN = Gait(step_metres=0.85, step_seconds=0.35, stance_seconds=0.24)
+RUN = Gait(step_metres=0.85, step_seconds=0.35, stance_seconds=0.24, vault_metres=-0.03)
 GAITS = {
     "walk": WALK,
     "walk another way": replace(WALK, left_degrees=130),
@@ -59,6 +60,18 @@ def test_a_centimetre_of_noise_at_30_frames_a_second_adds_and_loses_no_step(walk
 def test_a_limp_shows_as_a_longer_and_a_shorter_step():
     for step in find_steps(replace(WALK, limp_metres=0.06).motion())[1:]:
         assert step.length == pytest.approx({"left": 0.56, "right": 0.44}[step.side], abs=0.015)
+
+
+def test_an_error_at_the_strike_does_not_move_the_footprint(walk):
+    keypoints = walk.keypoints.copy()
+    keypoints[62:71, KEYPOINT["left_heel"], 1] -= 0.05  # About its strike at 1.1 s.
+    lengths = [step.length for step in find_steps(replace(walk, keypoints=keypoints))[1:]]
+    assert lengths == pytest.approx([WALK.step_metres] * 6, abs=0.01)
+
+
+def test_a_brisk_walk_whose_pelvis_stays_level_is_no_run():
+    motion = Gait(step_seconds=0.45, stance_seconds=0.54, vault_metres=-0.003).motion()
+    assert {step.running for step in find_steps(motion)} == {False}
 
 
 def test_no_step_spans_a_gap(walk):
