@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from fit.inputs.footage.listing import check_exists
-from fit.output.swap import SUMMARY_FILE, Locate, read_whole
+from fit.storage.swap import SUMMARY_FILE, Locate, read_whole
 from soma.errors import InputError
 from soma.formats.camera_file import CAMERAS_FILE, read_cameras, write_cameras
 from soma.formats.motion import MOTION_FILE, Motion

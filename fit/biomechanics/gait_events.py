@@ -25,6 +25,8 @@ def value_at(values: Float[np.ndarray, "frames *rest"], frame: float) -> Float[n
 
 @dataclass(frozen=True)
 class Foot:
+    """The paths of one foot's points."""
+
     heel: Track
     toe: Track
     ankle: Track

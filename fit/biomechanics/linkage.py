@@ -36,6 +36,8 @@ class Body:
 
 @dataclass(frozen=True)
 class Marker:
+    """A point that is fixed in the frame of a body."""
+
     body: str
     location: Vector
 
@@ -52,6 +54,8 @@ class _Screw:
 
 @dataclass
 class _Pose:
+    """Where each body is in the world, and how each freedom would move it."""
+
     rotations: dict[str, Float[np.ndarray, "frames 3 3"]]
     origins: dict[str, Float[np.ndarray, "frames 3"]]
     screws: list[_Screw] = field(default_factory=list)

@@ -25,6 +25,8 @@ _FRAMES_AT_ONCE = 1024
 
 @dataclass(frozen=True)
 class _Definition:
+    """How a segment's frame follows from the skeleton."""
+
     joint: str  # It carries the segment, and is its origin.
     bone: tuple[str, str] | None = None  # The joints that Y runs from and to. Without them it is upright at rest.
 

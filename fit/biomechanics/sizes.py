@@ -13,6 +13,8 @@ from soma.model import Region, Soma, model_arrays
 
 @dataclass(frozen=True)
 class Sizes:
+    """The lengths by which a person is compared with another body."""
+
     stature: float
     pelvis_height: float  # Of its joint, above the soles.
     leg: float  # The thigh and the shank together.

@@ -20,6 +20,7 @@ from fit.export.marker_files import write_trajectories
 from fit.export.markers import body_markers, markers
 from fit.export.opensim_setups import MARKERS_FILE, STATIC_FILE, write_ik_setup, write_scale_setup
 from fit.export.world import moved_motion
+from fit.settings import SETTINGS
 from soma.body.skeleton import JOINT, JOINT_COUNT, mirror_pose
 from soma.errors import InputError
 from soma.formats.motion import Motion
@@ -74,7 +75,7 @@ class _Placement:
 
 
 def _centring_shift(metres: Float[np.ndarray, " frames"], limit: float) -> int:
-    if np.abs(metres).max() < limit - 0.2:  # The model's pelvis has its origin up to this far from ours.
+    if np.abs(metres).max() < limit - SETTINGS.output.pelvis_margin_metres:
         return 0
     return -round(float(metres.min() + metres.max()) / 2)
 
@@ -84,7 +85,8 @@ def _placement(motion: Motion) -> _Placement:
     present = torch.from_numpy(motion.present)
     forward = motion.parameters.rotations[:, 0, :, 2][present].numpy() @ R_OPENSIM_WORLD.T
     left_degrees = 0
-    if (forward[:, 0] < 0.1).any():
+    headings = np.arctan2(forward[:, 2], forward[:, 0])
+    if np.abs(headings).max() > PELVIS_LIMITS["pelvis_rotation"] - SETTINGS.output.pelvis_margin_radians:
         x, _, z = forward.mean(0)
         left_degrees = 90 * round(float(np.degrees(np.arctan2(z, x))) / 90)
     path = motion.parameters.translation[present].numpy() @ (_Placement(left_degrees).rotation @ R_OPENSIM_WORLD).T

@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fit.inputs.footage.listing import check_exists
-from fit.output.listing import read_list, write_list
 from fit.output.lock import locked
-from fit.output.swap import files_under, roll_back, swap
+from fit.storage.listing import read_list, write_list
+from fit.storage.swap import files_under, roll_back, swap
 from soma.errors import InputError
 from soma.runtime.storage import remove
 
@@ -24,6 +24,8 @@ def files_after(stage: Path) -> set[str]:
 
 
 class OutputFolder:
+    """The folder that a run writes to: its lock, its cache of landmarks, and the files that are its own."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 

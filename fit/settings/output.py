@@ -12,9 +12,12 @@ class OutputSettings:
     preview_overlay_px: tuple[int, int] = (1280, 720)
     # The person stays visible under the body that is drawn over them.
     overlay_opacity: float = 0.65
-    # The report holds a pose for each frame up to this many, over all people: 40 MB. A longer take's are thinned.
+    # The report holds a pose for each frame up to this many, over all people: 50 MB. A longer take's are thinned.
     most_report_poses: int = 75_000
     # Where a result names no doubtful frames, those count whose median confidence is under this: an error of 9 cm.
     least_confidence: float = 0.25
     # In OpenSim's inverse kinematics, against 1 for the pelvis and the legs.
     upper_body_marker_weight: float = 0.1
+    # The pelvis of OpenSim's model lies up to this far from ours, so ours keeps as far from that model's limits.
+    pelvis_margin_metres: float = 0.2
+    pelvis_margin_radians: float = 0.1

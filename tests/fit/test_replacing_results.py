@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 
 from fit import api, cli
 from fit.output.folder import OutputFolder
-from fit.output.listing import read_list, write_list
 from fit.result import save_result
+from fit.storage.listing import read_list, write_list
 from soma.formats.motion import Motion
 
 RELEASE_1_HEADER = "# Written by SOMA Capture, format 1. It may replace these files, and no others:"

@@ -14,8 +14,10 @@ from moving import Gait, result_of, saved
 from playwright.sync_api import sync_playwright
 
 from fit import api
+from fit.output.report import scene
 from fit.output.report.page import write_report
 from fit.result import DoubtfulSpan, Height
+from fit.settings import SETTINGS
 from soma.formats.video_writer import write_video
 
 pytestmark = pytest.mark.xdist_group("report")
@@ -202,6 +204,22 @@ def test_it_has_the_height_the_tables_and_links_that_lead_to_the_files(phone, wa
     addresses = phone.eval_on_selector_all("#files a", "links => links.map(link => link.href)")
     files = ["cameras.toml", "summary.json", "person_0/gait.csv", "person_0/motion.npz", "person_0/motion.trc"]
     assert addresses == [(walk_folder / name).as_uri() for name in files]
+
+
+def test_it_opens_where_every_camera_is_filming(result, tmp_path):
+    late = replace(result.cameras[1], time_offset=5 / 24)
+    write_report(tmp_path / "report.html", replace(result, cameras=[late, *result.cameras[1:]]))
+    assert re.search(r'id="timeline".* value="5"', (tmp_path / "report.html").read_text())
+
+
+def test_a_take_with_more_poses_than_the_page_holds_is_thinned(browser, result, tmp_path, monkeypatch):
+    settings = replace(SETTINGS, output=replace(SETTINGS.output, most_report_poses=20))
+    monkeypatch.setattr(scene, "SETTINGS", settings)
+    write_report(tmp_path / "report.html", replace(result, people=result.people * 2))
+    with opened(browser, tmp_path, viewport={"width": 360, "height": 400}) as page:
+        pelvis = page.evaluate("poseAt(people[1], 22).joints[0].position")
+        assert page.locator(".ranges").count() == 2
+    assert pelvis == pytest.approx(result.people[0].motion.parameters.translation[21].tolist())
 
 
 def test_nothing_is_wider_than_a_phone(phone):

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from fit.biomechanics.angles import joint_angles
 from fit.biomechanics.gait import find_steps
+from fit.data.timeline import frame_period
 from fit.output.doubts import doubtful_spans
 from fit.output.overlay import OVERLAY_FILE
 from fit.output.report.plots import plots
@@ -47,6 +49,17 @@ def _section(result: Result, name: str, person: Performance) -> _Section:
     )
 
 
+def _opening_frame(result: Result) -> int:
+    """The first in which the most people are there and the most cameras are filming."""
+    times = result.people[0].motion.timestamps
+    slack = frame_period(times) / 2
+    shown = np.sum([person.motion.present for person in result.people], axis=0)
+    for camera, own_times in zip(result.cameras, result.frame_times, strict=True):
+        seconds = times - camera.time_offset
+        shown += (seconds > own_times[0] - slack) & (seconds < own_times[-1] + slack)
+    return int(shown.argmax())
+
+
 def write_report(path: Path, result: Result, files: Collection[str] = ()) -> None:
     """The result's world must be upright. The page links to `files`, which are relative to its folder."""
     templates = jinja2.Environment(
@@ -58,7 +71,7 @@ def write_report(path: Path, result: Result, files: Collection[str] = ()) -> Non
         people=[_section(result, person_folder(number), person) for number, person in enumerate(result.people)],
         scale=SCALES[result.scale],
         scene=scene(result),
-        first_frame=int(result.people[0].motion.present.argmax()),
+        first_frame=_opening_frame(result),
         links=links([name for name in files if name != path.name]),
         overlay=OVERLAY_FILE,
     )

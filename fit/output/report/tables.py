@@ -26,6 +26,8 @@ _MOST_LINKS_IN_A_FOLDER = 30  # One with more holds a file a frame, and gets one
 
 @dataclass(frozen=True)
 class GaitTable:
+    """The means over the steps of one kind of gait."""
+
     caption: str
     rows: dict[str, list[str]]  # By title: the left, the right and both.
 

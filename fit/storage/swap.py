@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from fit.output.listing import read_list, write_list
+from fit.storage.listing import read_list, write_list
 from soma.errors import InputError
 
 SUMMARY_FILE = "summary.json"  # It leaves first and arrives last, so a folder that shows it is whole.

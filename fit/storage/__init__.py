@@ -1,0 +1,1 @@
+"""Which files a folder of results holds, and how they are replaced all together."""
