@@ -36,14 +36,6 @@ def test_sixteen_cameras_of_mixed_sizes_lenses_and_rolls():
     assert [one.matrix[0, 0] for one in result.cameras] == pytest.approx([one.matrix[0, 0] for one in cameras], 0.05)
 
 
-def test_distortion_is_found_in_the_one_lens_that_has_it():
-    wide = replace(
-        CAMERAS[1], matrix=intrinsics(CAMERAS[1].matrix[0, 0], CAMERAS[1].size), distortions=(-0.25, 0, 0, 0)
-    )
-    result = fitted(observe(SPARSE, cameras=[CAMERAS[0], wide, *CAMERAS[2:]])[0])
-    assert [camera.distortions[0] for camera in result.cameras] == pytest.approx([0, -0.25, 0, 0], abs=0.05)
-
-
 def mirror(body, view):
     order = mirror_permutation("body")
     body.points_px[view] = body.points_px[view][:, order] * torch.tensor([-1, 1]) + torch.tensor([335, 0])

@@ -185,7 +185,7 @@ def test_a_long_take_shows_no_seam(monkeypatch):
     assert residuals.norm(dim=-1).mean() < 0.012 and jumps[seam].max() < 1.2 * jumps[~seam].max()
 
 
-def test_an_uncalibrated_take_of_several_windows_keeps_one_world_one_clock_and_one_lens(monkeypatch):
+def test_an_uncalibrated_take_of_several_windows_finds_a_late_start_and_the_one_lens_that_distorts(monkeypatch):
     """The windows are fitted through the cameras that a sample of the frames gave."""
     monkeypatch.setitem(vars(SETTINGS.motion), "window_frames", 10)
     monkeypatch.setitem(vars(SETTINGS.motion), "overlap_frames", 3)
@@ -198,4 +198,5 @@ def test_an_uncalibrated_take_of_several_windows_keeps_one_world_one_clock_and_o
     assert len(windows.windows(len(motion.timestamps))) > 1 and motion.present.all()
     assert [camera.time_offset for camera in result.cameras] == pytest.approx([0, 0, times[3]], abs=0.005)
     joints_mm, cameras_deg = errors(result, person_at(motion.timestamps), slice(22))
+    assert [camera.distortions[0] for camera in result.cameras] == pytest.approx([0, -0.25, 0], abs=0.05)
     assert joints_mm < 5 and cameras_deg < 0.5 and not result.warnings
