@@ -131,7 +131,7 @@ def takes(options: argparse.Namespace, weights: Weights) -> None:
 
 def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, camera: Camera) -> Motion:
     detection = Estimators(weights).of(part).predict_augmented(image, region)
-    people = {0: PersonDetection(0.0, {part: detection}, colours_of(image, detection))}
+    people = {0: PersonDetection(0.0, {part: detection}, colours_of(image, detection), followed=part)}
     return captured(
         [ViewObservations(camera.name, camera.size, np.zeros(1), np.arange(1), [people])], weights, part, [camera]
     )

@@ -7,7 +7,7 @@ import av
 import numpy as np
 import pytest
 import torch
-from exact import CAMERAS, MODEL, NAMES, captured, errors, fitted, given, observe, person_at, views_of
+from exact import CAMERAS, MODEL, NAMES, WEIGHTS, captured, errors, fitted, given, observe, person_at, views_of
 from hypothesis import given as for_all
 from hypothesis import strategies as st
 
@@ -20,7 +20,9 @@ from fit.matching.clocks import Clock, in_step, synchronise
 from fit.matching.gather import Track, gather
 from fit.matching.people import match_people
 from fit.motion import windows
+from fit.options import Method
 from fit.settings import SETTINGS
+from fit.solver.steps import first_guess
 from fit.tracking.colours import NO_COLOURS
 from fit.tracking.pace import pause
 from soma.landmarks.points import mirror_permutation
@@ -170,6 +172,19 @@ def test_windows_are_short_overlap_and_cover_the_take(frames):
     assert spans[0].start == 0 and spans[-1].stop == frames
     assert all(0 < span.stop - span.start <= SETTINGS.motion.window_frames for span in spans)
     assert all(one.stop - 20 == other.start > one.start for one, other in pairwise(spans))
+
+
+def test_two_windows_that_disagree_are_blended_over_their_overlap():
+    overlap = SETTINGS.motion.overlap_frames
+    observations, still = observe(np.arange(overlap + 2) / 30, truth=person_at(np.zeros(overlap + 2)))
+    solution = first_guess(observations, WEIGHTS, Method(), CAMERAS)
+    whole = windows.FittedKeyframes(still.identity, overlap + 4, len(CAMERAS))
+    for start, shift in ((0, 0.0), (2, 0.1)):
+        person = replace(solution.performer.parameters, translation=still.translation + shift)
+        window = slice(start, start + overlap + 2)
+        whole.add(window, solution.with_performer(replace(solution.performer, parameters=person)))
+    steps = whole.person.translation[:, 0].diff()
+    assert float(steps.sum()) == pytest.approx(0.1, abs=1e-5) and steps.abs().max() < 2 * 0.1 / overlap
 
 
 def test_a_long_take_shows_no_seam(monkeypatch):
