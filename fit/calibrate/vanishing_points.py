@@ -45,9 +45,9 @@ def _residuals(segments: Segments, points: Float[np.ndarray, "*batch 3"]) -> Flo
     return sines / (SETTINGS.room.tolerance_radians * np.sqrt(0.5 + 0.5 * shortness**2))
 
 
-def _support(segments: Segments, residuals: np.ndarray) -> np.ndarray | float:
+def _support(segments: Segments, residuals: np.ndarray) -> np.ndarray:
     """The length of the edges that agree."""
-    return np.exp(-np.square(residuals) / 2) @ np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1)
+    return np.asarray(np.exp(-np.square(residuals) / 2) @ np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1))
 
 
 def _vanishing(directions: np.ndarray, focal: float | np.ndarray) -> np.ndarray:
