@@ -14,6 +14,9 @@ PYTEST := pytest --numprocesses=2 --dist=loadgroup
 BLENDER_LIBRARIES := libgl1 libice6 libsm6 libx11-6 libxext6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxt6
 apt = $(if $(filter 0,$(shell id -u)),,sudo) sh -c 'apt-get update -qq && apt-get install -qq --no-install-recommends $1'
 
+# Without their bytecode, the libraries take three times as long to load in each process that the tests start.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint test-plain test-extras test-lowest lock weights
 
 demo: .venv-plain/.plain
@@ -56,6 +59,7 @@ RENDERS_more_body := dataset=body_quick count=8448 seed=1
 RENDERS_last_body := dataset=body_quick count=5376 seed=2
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
 RENDERS_last_hand := dataset=hand_quick dataset.signing_share=0.35 count=6144 seed=3
+RENDERS_poses := dataset=poses
 RENDERS_hands := dataset=hands_quick count=8192 seed=2
 
 # From the renders $1, with the settings $2.
@@ -92,7 +96,7 @@ runs/weights/detector.safetensors: .venv/.everything always
 	$(call learn,more_body)
 
 runs/weights/body_prior.safetensors: .venv/.everything always
-	$(call learn,body,"data.motion=$(ASSETS)")
+	$(call learn,poses,"data.motion=$(ASSETS)")
 
 runs/weights/body_%.safetensors: .venv/.everything always
 	$(call learn,hand,"data.motion=$(ASSETS)")

@@ -80,7 +80,7 @@ class RenderConfig:
         least = {"count": 1, "seed": 0, "workers": 1, "dataset.texture_size": 32, "dataset.start_seconds": 0}
         least |= {"dataset.width": 16, "dataset.height": 16, "dataset.bounces": 0}
         check_least(self, least | {f"dataset.{name}": 1 for name in sizes})
-        choices = {"dataset.kind": ("stills", "take"), "dataset.part": ("body", "face", "left_hand")}
+        choices = {"dataset.kind": ("stills", "take", "poses"), "dataset.part": ("body", "face", "left_hand")}
         check_choices(self, choices | {"split": SPLITS, "device": ("auto", "cpu")})
 
     @property

@@ -19,6 +19,10 @@ def main(arguments: Sequence[str]) -> None:
             from synth.workers import render_stills
 
             render_stills(config)
+        elif config.dataset.kind == "poses":
+            from synth.poses import draw_poses
+
+            draw_poses(config)
         else:
             from synth.takes import render_take
 

@@ -11,6 +11,7 @@ from torch.utils.data import Dataset as TorchDataset
 from soma.body.skeleton import mirror_pose
 from soma.errors import InputError
 from soma.formats.dataset import Dataset
+from soma.formats.poses import POSES_FILE, read_poses
 from soma.mocap.library import MotionLibrary, believable, load_motion
 from soma.network.targets import Target
 from soma.priors.kinds import make_prior
@@ -45,6 +46,20 @@ def _rendered(dataset: Dataset, indices: list[int], target: Target) -> Tensor:
     return roma.rotmat_to_rotvec(torch.cat([rotations, mirror_pose(rotations)])[:, list(target.joints)])
 
 
+def _synthetic(config: DataConfig, target: Target) -> tuple[Tensor, Tensor]:
+    """To train on and to hold back, from a dataset or from a file of poses."""
+    path = Path(config.root, POSES_FILE)
+    if not path.exists():
+        dataset, training, held = split(config)
+        return _rendered(dataset, training, target), _rendered(dataset, held, target)
+    if target.part != "body":
+        raise InputError(f"{path}: holds the body's poses, and this prior learns from the {target.part}")
+    poses = torch.tensor(read_poses(path)[: config.count])
+    held_count = min(config.validation, max(1, len(poses) // 5))
+    mirrored = roma.rotmat_to_rotvec(mirror_pose(roma.rotvec_to_rotmat(poses)))
+    return torch.cat([poses[held_count:], mirrored[held_count:]]), poses[:held_count]
+
+
 def _recorded(motion: MotionLibrary) -> Tensor:
     """As many poses as the library has frames, each repeated or left out according to its weight."""
     steps = (np.arange(len(motion.poses)) + 0.5) / len(motion.poses)
@@ -53,8 +68,7 @@ def _recorded(motion: MotionLibrary) -> Tensor:
 
 def _poses(config: DataConfig, target: Target) -> tuple[Tensor, Tensor]:
     """To train on and to hold back. Hands come from the renders alone, which draw on every recording."""
-    dataset, *parts = split(config)
-    training, held = (_rendered(dataset, indices, target) for indices in parts)
+    training, held = _synthetic(config, target)
     if target.part != "body" or config.motion is None:
         return training, held
     if not (motion := load_motion(Path(config.motion))).names.size:
