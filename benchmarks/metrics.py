@@ -5,7 +5,7 @@ import roma
 import torch
 from torch import Tensor
 
-from fit.solver.ground import FOOT_POINTS
+from fit.solver.contacts import FOOT_POINTS
 from soma.body.gaze import EYES
 from soma.body.kinematics import global_rotations
 from soma.body.names import KEYPOINT

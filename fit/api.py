@@ -12,8 +12,9 @@ import torch
 from jaxtyping import Float, Int
 
 from fit.data.progress import Cancelled, Progress
+from fit.formats import USUAL_FORMATS
 from fit.isolation import isolated
-from fit.options import USUAL_FORMATS, Method, Options, check_bone_map, check_formats
+from fit.options import Method, Options, check_bone_map, check_formats
 from fit.output.surface import Surface
 from fit.pipeline import export_saved, fit_take
 from fit.result import Performance, Result, load_result
@@ -72,6 +73,11 @@ def fit(
     add: Collection[str] = (),
     drop: Collection[str] = (),
     device: str = "auto",
+    subject: _Path | None = None,
+    face: bool = True,
+    hands: bool = True,
+    start: float | None = None,
+    end: float | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Result:
     """What the command does for one take, files included. Bad input raises `InputError`, a failing disk `OSError`.
@@ -98,6 +104,11 @@ def fit(
         image_size=image_size,
         method=Method.of(pose_prior, gender, hand_components, _names(add), _names(drop)),
         device=device,
+        subject=_path(subject),
+        face=face,
+        hands=hands,
+        start=start,
+        end=end,
     )
     with isolated():
         return fit_take(options, progress)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fit.options import ADDITIONS, EXTRA_FORMATS, GENDERS, LAYOUTS, POSE_PRIORS, Method, Options
+from fit.formats import EXTRA_FORMATS
+from fit.options import ADDITIONS, GENDERS, LAYOUTS, POSE_PRIORS, Method, Options
 from fit.process import loading_libraries
 from soma.errors import InputError, reported
 
@@ -62,6 +63,11 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
     add_network_options(parser)
     add("--keypoints", type=Path, metavar="DIR", help="OpenPose JSON, with VIDEOS or without")
     add("--help-all", action="help", help="show the rarer options too")
+    add_rare("--subject", type=Path, metavar="FILE", help="reuse the body of an earlier result's motion.npz")
+    add_rare("--no-face", dest="face", action="store_false", help="skip a body's face, which then rests")
+    add_rare("--no-hands", dest="hands", action="store_false", help="skip its hands")
+    add_rare("--start", type=float, metavar="SECONDS", help="fit from this time of each video")
+    add_rare("--end", type=float, metavar="SECONDS", help="fit up to this time")
     add_rare("--bone-map", type=Path, metavar="FILE", help="JSON that names the character's bones")
     add_rare("--keypoints-only", action="store_true", help="use the keypoints, and none of our networks")
     add_rare("--layout", type=str.upper, help=f"of the keypoints: {', '.join(LAYOUTS)}")

@@ -1,21 +1,20 @@
 """What a user may ask of `fit`. This loads at once, unlike the rest."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 
+from fit.formats import FORMATS
 from soma.errors import InputError
 
-USUAL_FORMATS = ("glb", "bvh", "trc", "c3d", "face", "report")
-BLENDER_FORMATS = ("fbx", "humanoid-fbx")
-EXTRA_FORMATS = (*BLENDER_FORMATS, "meshes", "angles", "openpose", "opensim", "gait", "ranges", "humanoid", "amass")
-FORMATS = USUAL_FORMATS + EXTRA_FORMATS
 PARTS = ("body", "face", "hand")
 LAYOUTS = ("BODY_25", "BODY_25B", "HALPE_26", "COCO_17", "COCO_18", "COCO_133")
-POSE_PRIORS, GENDERS = ("flow", "vae", "gmm", "none"), ("neutral", "female", "male", "auto")
+POSE_PRIORS = ("flow", "vae", "gmm", "none")
+GENDERS = ("neutral", "female", "male", "auto")
 ADDITIONS = ("bends", "collisions", "orientations", "texture")
-USUAL_ADDITIONS = frozenset({"texture"})
+USUAL_ADDITIONS = frozenset({"orientations", "texture"})
 MOST_PEOPLE = 12
 _RANGES = {"height": (0.8, 2.4, "a height in metres"), "frame_rate": (0.01, 2000, "a frame rate")}
 
@@ -24,7 +23,7 @@ def check_formats(formats: Collection[str]) -> None:
     if unknown := [name for name in formats if name not in FORMATS]:
         raise InputError(f"{unknown[0]}: not a format; they are {', '.join(FORMATS)}")
     for name in formats:
-        if name in BLENDER_FORMATS and not find_spec("bpy"):
+        if FORMATS[name].needs_blender and not find_spec("bpy"):
             raise InputError(f"{name}: needs Blender's module; install the extra, as in pip install '.[synth]'")
 
 
@@ -83,6 +82,11 @@ class Options:
     image_size: tuple[int, int] | None = None
     method: Method = field(default_factory=Method)
     device: str = "auto"
+    subject: Path | None = None
+    face: bool = True
+    hands: bool = True
+    start: float | None = None
+    end: float | None = None
 
     @property
     def source(self) -> Path:
@@ -90,6 +94,10 @@ class Options:
         if not (path := self.videos or self.keypoints):
             raise InputError("give VIDEOS, or --keypoints; --help explains them")
         return path
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.start or 0), math.inf if self.end is None else float(self.end)
 
     def __post_init__(self) -> None:
         for name, (low, high, meaning) in _RANGES.items():
@@ -105,5 +113,11 @@ class Options:
             raise InputError(f"{self.source}: keypoints are fitted as a body, so leave --part out")
         if self.image_size and not all(16 <= side <= 8192 for side in self.image_size):
             raise InputError(f"image size: {self.image_size} is not a width and a height from 16 to 8192")
+        if not 0 <= self.span[0] < self.span[1]:
+            raise InputError("--start and --end are seconds of the video, from 0, and the end must be the later")
+        if self.subject and self.height:
+            raise InputError(f"{self.subject}: --subject sets the person's height too, so leave --height out")
+        if self.part != "body" and not (self.face and self.hands):
+            raise InputError("--no-face and --no-hands are for a body, so leave them or --part out")
         check_formats(self.export)
         check_bone_map(self.character, self.bone_map)

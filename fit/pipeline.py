@@ -6,19 +6,22 @@ from pathlib import Path
 
 from fit.calibrate.calibrator import calibrate
 from fit.data.config import CaptureConfig
+from fit.data.detection import DETAILS
 from fit.data.progress import Progress, ProgressReporter
 from fit.export.character import Character, character_bytes, read_character
-from fit.export.formats import files_of, write_exports
+from fit.export.writing import files_of, write_exports
+from fit.formats import USUAL_FORMATS
 from fit.inputs.footage.ahead import read_ahead
 from fit.inputs.footage.listing import check_exists
 from fit.inputs.footage.losses import lost_frames
 from fit.inputs.footage.views import View
+from fit.inputs.subject import read_subject
 from fit.inputs.take import Take, open_take
 from fit.matching.match import match_views
 from fit.motion.capture import capture
 from fit.motion.registration import REGISTERED_FOLDER, about_the_scans, write_registered
 from fit.motion.texture import texture_scale
-from fit.options import USUAL_FORMATS, Options
+from fit.options import Options
 from fit.output.folder import OutputFolder
 from fit.output.overlay import OVERLAY_FILE, tile_scales, write_overlay
 from fit.output.space import Extent, export_bytes, landmark_bytes, overlay_bytes, result_bytes
@@ -41,7 +44,7 @@ _USUAL_CROWD = 2  # How many `--people all` is taken to mean, until they have be
 
 
 def fit_take(options: Options, progress: Callable[[Progress], object] | None = None) -> Result:
-    for path in (options.videos, options.keypoints, options.calibration, options.weights):
+    for path in (options.videos, options.keypoints, options.calibration, options.weights, options.subject):
         if path:
             check_exists(path)
     folder = OutputFolder(options.out)
@@ -53,6 +56,7 @@ def _run_stages(options: Options, folder: OutputFolder, progress: ProgressReport
     character = read_character(options.character, options.bone_map) if options.character else None
     take = open_take(options)
     weights = Weights(options.weights, options.device)
+    _check_span(take, options)
     _check_folder(folder, take, options, character)
     config = _config(options, take, weights, progress)
 
@@ -86,6 +90,9 @@ def _config(options: Options, take: Take, weights: Weights, progress: ProgressRe
         part=clearest_hand(Estimators(weights), take.views) if options.part == "hand" else options.part,
         calibration=take.calibration,
         height=options.height,
+        identity=read_subject(options.subject) if options.subject else None,
+        details=tuple(part for part in DETAILS if (options.face if part == "face" else options.hands)),
+        span=options.span,
         people=options.people,
         preview=options.preview,
         every_frame=options.every_frame or bool(take.scans),
@@ -154,6 +161,13 @@ def _output_bytes(extent: Extent, take: Take, options: Options, character: Chara
     if take.scans:
         needed += export_bytes(extent, ["meshes"])  # The registered ones.
     return needed
+
+
+def _check_span(take: Take, options: Options) -> None:
+    for view in take.views:
+        seconds = (view.slots[-1] + 1 if view.slots else view.frame_count) / view.frame_rate
+        if options.span[0] >= seconds:
+            raise InputError(f"{view.path}: lasts {seconds:.1f} s, so --start {options.span[0]:g} leaves nothing of it")
 
 
 def _check_folder(folder: OutputFolder, take: Take, options: Options, character: Character | None) -> None:

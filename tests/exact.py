@@ -13,7 +13,9 @@ from fit.data.calibration import Calibration
 from fit.data.config import CaptureConfig
 from fit.data.detection import Detection, PersonDetection
 from fit.data.observations import Observations, PartObservations
+from fit.data.tracklet import Tracklet
 from fit.data.view_observations import ViewObservations
+from fit.matching.gather import Track
 from fit.matching.match import match_views
 from fit.motion.capture import capture
 from fit.weights import Weights
@@ -83,6 +85,13 @@ def views_of(*spells, names=NAMES, shades=None):
                     seen.parts[kind] = Detection(kind, *columns, 1.0)
         found.append(ViewObservations(name, size, times, np.arange(len(times)), frames))
     return found
+
+
+def track_of(view):
+    """Of tracklet 0, whenever it is there."""
+    nothing = np.zeros((len(view.timestamps), 1, 3))
+    tracklet = Tracklet(0, 0, view.timestamps, nothing[..., :2], nothing, np.ones(1), np.zeros((7, 3)), 1.0, 1.0)
+    return Track(view, frozenset([tracklet]), offset=0.0)
 
 
 def given(cameras):

@@ -6,7 +6,8 @@ import numpy as np
 from jaxtyping import Float
 
 from fit.calibrate.adapting import adapt, does_not_fit
-from fit.calibrate.faulty_views import agreement_of, mirrored_views
+from fit.calibrate.camera_path import moving_camera, placed
+from fit.calibrate.faulty_views import agreement_of, copied_views, mirrored_views
 from fit.calibrate.sample import sample_of
 from fit.calibrate.upright import export_transform, vertical_axis
 from fit.calibrate.vanishing_points import find_room
@@ -20,11 +21,12 @@ from fit.matching.frames import keyframes, timeline
 from fit.matching.gather import Track, gather
 from fit.matching.match import MatchedViews
 from fit.settings import SETTINGS
-from fit.solver.ground import rough_vertical
+from fit.solver.ground import rough_vertical, vertical
 from fit.solver.initialise import linked_views
 from fit.solver.solution import Solution
 from fit.solver.state import Free
-from fit.solver.steps import finished, first_guess, posed, with_lenses
+from fit.solver.stature import height_of
+from fit.solver.steps import finished, first_guess, grounded, posed, with_lenses
 from soma.geometry.cameras import Camera, intrinsics
 
 _STEPS = 4  # Of progress: the first guess, the pose, the lenses and the finish.
@@ -42,7 +44,7 @@ class CalibratedViews:
     keyframes: Float[np.ndarray, " keys"]  # The times that are solved.
     performer: Person
     solution: Solution  # Of the performer, on a sample of the keyframes.
-    scale: str  # What set the unit of length: calibration, height or shape.
+    scale: str  # What set the unit of length: calibration, subject, height or shape.
     T_export_world: Float[np.ndarray, "4 4"]
     warnings: list[str]
 
@@ -70,6 +72,11 @@ class _Calibrator:
         self._given: list[Camera] | None = None
         self._metric_cameras = False
         self._retimings = 0
+        self._moving = {
+            number: moving_camera(view, in_view(matched.performer, number))
+            for number, view in enumerate(self._views)
+            if view.background and not config.calibration
+        }
         for number, view in enumerate(self._views):
             if config.calibration and view.name not in config.calibration.candidates:
                 self._leave_out(number, config.calibration.why_missing(view.name))
@@ -102,19 +109,22 @@ class _Calibrator:
         """Cameras in a known unit set a take's scale. Otherwise the terms of fit/solver/terms/shape.py do."""
         if self._metric_cameras:
             return "calibration"
+        if self._config.identity is not None:
+            return "subject"
         return "height" if self._config.height else "shape"
 
     def _attempt(self) -> Solution | None:
         config = self._config
         config.progress.begin("Placing the cameras", _STEPS, "step")
-        if (solution := self._first_guess()) is None:
+        if (solution := self._start()) is None:
             return None
         config.progress.advance()
         if not config.preview:
             solution = posed(solution)
         if not self._given:
             performer = solution.performer
-            up = rough_vertical(performer.observations, performer.parameters, solution.rig)
+            body_up = rough_vertical(performer.observations, performer.parameters, solution.rig)
+            up = vertical(body_up, solution.rig.rotations)
             edges = [self._views[view].edges for view in self._clocks]
             solution = replace(solution, room=find_room(edges, solution.rig, up))
         config.progress.advance()
@@ -127,12 +137,14 @@ class _Calibrator:
     def _gathered(self) -> Observations:
         offsets = {view: clock.offset for view, clock in self._clocks.items()}
         tracks = [
-            Track.of(self._performer, self._views, view, offset, self._given[row] if self._given else None)
+            Track.of(
+                self._performer, self._views, view, offset, self._given[row] if self._given else self._moving.get(view)
+            )
             for row, (view, offset) in enumerate(offsets.items())
         ]
-        self._timestamps = timeline([self._views[view].timestamps + offset for view, offset in offsets.items()])
+        self._timestamps = timeline([self._views[view].used_timestamps + offset for view, offset in offsets.items()])
         self._keyframes = keyframes(self._timestamps, [track.timestamps for track in tracks])
-        return gather(tracks, sample_of(self._keyframes, self._performer, offsets), self._config.part)
+        return gather(tracks, sample_of(self._keyframes, self._performer, offsets), self._config.parts)
 
     def _unusable(self, observations: Observations) -> dict[int, str]:
         """The cause, by the view's row in the observations."""
@@ -140,11 +152,15 @@ class _Calibrator:
         if not self._config.scans:
             faults |= dict.fromkeys(mirrored_views(observations), "seems to be mirrored")
         if not self._config.calibration:
+            names = [self._views[view].name for view in self._clocks]
+            for copy, original in copied_views(observations, names).items():
+                faults[copy] = f"seems to be a copy of {names[original]}"
             unlinked = set(range(len(self._clocks))) - set(linked_views(observations))
             faults |= dict.fromkeys(unlinked, "never shows the person at the same time as the other cameras")
         return faults
 
-    def _first_guess(self) -> Solution | None:
+    def _start(self) -> Solution | None:
+        """The first guess, with whatever sets the scale held fixed. None if a view had to be left out."""
         config = self._config
         calibration = config.calibration
         views = list(self._clocks)
@@ -160,13 +176,17 @@ class _Calibrator:
             return None
         self._metric_cameras = bool(config.scans)  # Their virtual cameras are in metres.
         if calibration and not config.scans:
-            adapted = adapt(calibration, observations, names, config.weights, config.height)
+            known_height = config.height if config.identity is None else float(height_of(config.identity))
+            adapted = adapt(calibration, observations, names, config.weights, known_height)
             self._given = adapted.cameras
             self._warnings = adapted.warnings
             observations = self._gathered()  # A moving camera's path has been rotated and scaled too.
             self._metric_cameras = adapted.unit_known and bool(observations.seen.sum(0).max() > 1)
         height = None if self._metric_cameras else config.height  # A wrong one could only distort the body.
-        guess = first_guess(observations, config.weights, config.method, self._given, height)
+        focals_px = {row: self._moving[view].matrix[0, 0] for row, view in enumerate(views) if view in self._moving}
+        guess = first_guess(
+            observations, config.weights, config.method, self._given, height, config.identity, focals_px
+        )
         exact = all(clock.exact for clock in self._clocks.values())
         return replace(guess, fixed=guess.fixed | Free.DELAYS) if exact else guess
 
@@ -179,9 +199,12 @@ class _Calibrator:
             self._retimings += 1
             return True
         agreement = agreement_of(solution)
-        if agreement.outvoted:
+        # Two given cameras that disagree are more likely the fault of their file.
+        if agreement.outvoted and not (self._config.calibration and len(self._clocks) == 2):
             row, cause = next(iter(agreement.outvoted.items()))
-            self._reconsider(list(self._clocks)[row], cause)
+            view = list(self._clocks)[row]
+            if not self._drop_strangers(view, solution.performer.observations.timestamps, agreement.wrong[row]):
+                self._reconsider(view, cause)
             return True
         all_disagree = len(self._clocks) > 1 and agreement.typical_sigmas > 2 * settings.worst_error_sigmas
         if self._config.calibration and all_disagree:
@@ -195,6 +218,17 @@ class _Calibrator:
     def _retime(self, solution: Solution) -> None:
         for (view, clock), delay in zip(self._clocks.items(), solution.rig.delays.tolist(), strict=True):
             self._clocks[view] = replace(clock, offset=clock.offset + delay)
+
+    def _drop_strangers(self, view: int, timestamps: np.ndarray, wrong: np.ndarray) -> bool:
+        """Whether only some of the performer's tracklets in the view are outvoted. They are then someone else's."""
+        own = in_view(self._performer, view)
+        covered = {tracklet: tracklet.covers(timestamps - self._clocks[view].offset) for tracklet in own}
+        covered = {tracklet: frames for tracklet, frames in covered.items() if frames.any()}
+        strangers = {tracklet for tracklet, frames in covered.items() if wrong[frames].mean() > 0.5}
+        if not 0 < len(strangers) < len(covered):
+            return False
+        self._performer -= strangers
+        return True
 
     def _reconsider(self, view: int, cause: str) -> None:
         """Another person in that view, or another start time, may fit."""
@@ -214,26 +248,27 @@ class _Calibrator:
         """Finished, and with the transform that stands its exports upright. Given cameras keep their world."""
         preview = self._config.preview
         if not self._given:
-            return stand_up(finished(solution, preview)), np.eye(4)
+            return stand_up(finished(grounded(solution, preview), preview)), np.eye(4)
         if self._config.scans:  # Their meshes must lie on the scans.
-            return finished(solution, preview), np.eye(4)
+            return finished(grounded(solution, preview), preview), np.eye(4)
         axis = vertical_axis(solution, preview)
-        solution = finished(solution, preview, up=axis)
+        solution = finished(grounded(solution, preview, up=axis), preview)
         return solution, export_transform(solution, axis, preview)
 
     def _found_cameras(self, solution: Solution) -> list[Camera]:
         rig = solution.rig
         cameras = []
-        for row, view in enumerate(self._views[number] for number in self._clocks):
+        for row, number in enumerate(self._clocks):
+            view = self._views[number]
             matrix = intrinsics(float(rig.focals_px[row]), view.size)
             rotation = rig.rotations[row].double().numpy()
             translation = rig.translations[row].double().numpy()
-            distortions = (float(rig.radials[row]), 0.0, 0.0, 0.0)
-            cameras.append(Camera(view.size, matrix, rotation, translation, view.name, distortions))
+            camera = Camera(view.size, matrix, rotation, translation, view.name, rig.distortions(row))
+            cameras.append(placed(self._moving[number], camera) if number in self._moving else camera)
         return cameras
 
     def _filmed(self, timestamps: np.ndarray) -> np.ndarray:
         """The solver's last shift of the clocks may leave a frame at either end that no camera has."""
-        ends = [self._views[view].timestamps[[0, -1]] + clock.offset for view, clock in self._clocks.items()]
+        ends = [self._views[view].used_timestamps[[0, -1]] + clock.offset for view, clock in self._clocks.items()]
         slack = frame_period(timestamps) / 2
         return timestamps[(timestamps >= np.min(ends) - slack) & (timestamps <= np.max(ends) + slack)]

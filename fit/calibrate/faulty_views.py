@@ -1,10 +1,13 @@
 """Finds a camera that cannot belong with the others, and says why."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 import torch
+from jaxtyping import Bool, Float
+from torch import Tensor
 
 from fit.data.observations import Observations
 from fit.matching.postures import mirrored, postures
@@ -12,6 +15,8 @@ from fit.settings import SETTINGS
 from fit.solver.outliers import unswapped
 from fit.solver.solution import Solution
 from soma.landmarks.points import PointModel, point_set
+
+_SOMEONE_ELSE = "seems to show someone else, or another take"
 
 
 def mirrored_views(observations: Observations) -> list[int]:
@@ -22,6 +27,7 @@ def mirrored_views(observations: Observations) -> list[int]:
     body = observations.main
     posture = postures("body", body.rotations, body.expressions).numpy()
     seen = body.seen.numpy()
+    gain = settings.mirror_gain if len(seen) == 2 else settings.outvoted_mirror_gain
     compared = np.zeros((len(seen), len(seen)), bool)
     opposite = np.zeros_like(compared)
     for view, other in combinations(range(len(seen)), 2):
@@ -29,7 +35,7 @@ def mirrored_views(observations: Observations) -> list[int]:
             as_it_is = np.linalg.norm(posture[view, both] - posture[other, both], axis=-1).mean()
             flipped = np.linalg.norm(posture[view, both] - mirrored(posture[other, both]), axis=-1).mean()
             compared[view, other] = compared[other, view] = True
-            if flipped < settings.mirror_gain * as_it_is and as_it_is > settings.least_asymmetry_metres:
+            if flipped < gain * as_it_is and as_it_is > settings.least_asymmetry_metres:
                 opposite[view, other] = opposite[other, view] = True
     if len(seen) == 2:
         return [1] if opposite.any() else []
@@ -38,12 +44,41 @@ def mirrored_views(observations: Observations) -> list[int]:
     return np.flatnonzero((votes > 0) | ((votes == 0) & mostly_earlier)).tolist()
 
 
+def copied_views(observations: Observations, names: Sequence[str]) -> dict[int, int]:
+    """Each view whose pictures are those of another, with that other. Of two, the longer name is the copy's."""
+    part = observations.main
+    longer_sides = torch.tensor(observations.sizes).amax(1)
+    points = part.points_px / longer_sides[:, None, None, None]
+    copies = {}
+    for original, copy in combinations(sorted(range(len(names)), key=lambda view: len(names[view])), 2):
+        both = part.seen[original] & part.seen[copy]
+        if both.any() and original not in copies:
+            distances = (points[original, both] - points[copy, both]).norm(dim=-1).median(1).values
+            spreads = part.spread_px[original, both] / longer_sides[original]
+            if (distances / spreads).median() < SETTINGS.calibration.copy_spreads:
+                copies[copy] = original
+    return copies
+
+
 @dataclass(frozen=True)
 class Agreement:
     """How well the views agree with a solution."""
 
     outvoted: dict[int, str]  # The views that the others outvote, worst first, with the likely cause.
     typical_sigmas: float  # The median view's error.
+    wrong: Bool[np.ndarray, "views frames"]  # Where a view is outvoted.
+
+
+def _are_unrelated(observations: Observations, errors: Float[Tensor, "2 frames"]) -> bool:
+    """Neither of two views can be outvoted. But they may agree on neither where the body is, nor on its posture."""
+    both = errors.isfinite().all(0)
+    if observations.followed != "body" or not both.any():
+        return False
+    body = observations.main
+    ours, theirs = postures("body", body.rotations[:, both], body.expressions[:, both])
+    posture_share = (ours - theirs).norm(dim=-1).mean() / SETTINGS.matching.posture_metres
+    error_share = errors[:, both].amax(0).median() / SETTINGS.calibration.worst_error_sigmas
+    return bool(posture_share * error_share > 1)
 
 
 @torch.no_grad()
@@ -52,7 +87,10 @@ def agreement_of(solution: Solution) -> Agreement:
     observations = solution.performer.observations
     model = PointModel(point_set(observations.followed))
     fitted_px = solution.rig.project(model(solution.performer.parameters).vertices.mT).mT
-    part = unswapped(observations.main, fitted_px, model) if observations.followed == "body" else observations.main
+    part = observations.judged
+    if observations.followed == "body":
+        part = unswapped(part, fitted_px, model)
+    fitted_px = fitted_px[:, :, -part.points_px.shape[2] :]  # The keypoints are the last.
     residuals_px = fitted_px - part.points_at(solution.rig.delays)
     sigmas_px = part.sigmas_px.maximum(settings.least_sigma_spreads * part.spread_px[..., None])
     errors = part.median(residuals_px.norm(dim=-1) / sigmas_px)
@@ -60,11 +98,15 @@ def agreement_of(solution: Solution) -> Agreement:
     errors_after_a_shift = part.median((residuals_px - shifts_px).norm(dim=-1) / sigmas_px)
 
     limit = (settings.worst_error_ratio * errors.nanmedian(0).values).clamp(min=settings.worst_error_sigmas)
-    wrong = (errors > limit) & (part.seen.sum(0) > 2)
-    wrong_shares = wrong.sum(1) / part.seen.sum(1).clamp(min=1)
+    seen = errors.isfinite()
+    wrong = (errors > limit) & (seen.sum(0) > 2)
+    wrong_shares = wrong.sum(1) / seen.sum(1).clamp(min=1)
     outvoted = {}
     for view in wrong_shares.argsort(descending=True).tolist():
         if wrong_shares[view] > settings.worst_frame_share:
             moved = (errors_after_a_shift[view] < limit)[wrong[view]].float().mean() > 0.7
-            outvoted[view] = "seems to have been moved" if moved else "seems to show someone else, or another take"
-    return Agreement(outvoted, float(errors.nanmedian(1).values.nanquantile(0.5, interpolation="higher")))
+            outvoted[view] = "seems to have been moved" if moved else _SOMEONE_ELSE
+    typical = errors.nanmedian(1).values
+    if len(typical) == 2 and _are_unrelated(observations, errors):
+        outvoted[int(typical.argmax())] = _SOMEONE_ELSE
+    return Agreement(outvoted, float(typical.nanquantile(0.5, interpolation="higher")), wrong.numpy())

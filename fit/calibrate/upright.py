@@ -11,7 +11,9 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from fit.settings import SETTINGS
-from fit.solver.ground import feet_in_view, find_ground, floor_along, rough_vertical
+from fit.solver.contacts import feet_in_view
+from fit.solver.floor import Floor
+from fit.solver.ground import find_floor, floor_along, rough_vertical
 from fit.solver.solution import Solution
 from soma.geometry.rotations import shortest_turn
 
@@ -28,13 +30,13 @@ def is_rough(solution: Solution, preview: bool) -> bool:
     return preview or not two_views or not feet_in_view(solution.performer.observations)
 
 
-def _floor_is_at_zero(solution: Solution, axis: Float[Tensor, " 3"], floor: float, preview: bool) -> bool:
+def _floor_is_at_zero(solution: Solution, axis: Float[Tensor, " 3"], floor: Floor, preview: bool) -> bool:
     settings = SETTINGS.upright
     error = settings.rough_floor_error_metres if is_rough(solution, preview) else settings.floor_error_metres
     cameras_above = bool((solution.rig.positions @ axis).median() > settings.lowest_camera_metres)
     # A camera at the origin shows that the world is only that camera's frame.
     camera_at_origin = bool(solution.rig.positions.norm(dim=-1).min() < settings.lowest_camera_metres)
-    return -error < floor < settings.highest_platform_metres and cameras_above and not camera_at_origin
+    return -error < float(floor.height) < settings.highest_platform_metres and cameras_above and not camera_at_origin
 
 
 def _cameras_up(solution: Solution) -> Float[Tensor, " 3"]:
@@ -67,7 +69,7 @@ def vertical_axis(solution: Solution, preview: bool) -> Float[Tensor, " 3"] | No
             return axes[0]
         return min(axes, key=lambda axis: _degrees(up, axis))
 
-    up = find_ground(observations, person, solution.rig, solution.room).up
+    up = find_floor(observations, person, solution.rig, solution.room).up
     axes.sort(key=lambda axis: _degrees(up, axis))
     most_lean = settings.lean_over_a_floor_degrees
     if is_rough(solution, preview):
@@ -92,11 +94,11 @@ def _rotation_to_z(up: Float[Tensor, " 3"]) -> Float[np.ndarray, "3 3"]:
 def export_transform(solution: Solution, axis: Float[Tensor, " 3"] | None, preview: bool) -> Float[np.ndarray, "4 4"]:
     """From the given cameras' world to one with Z up and the floor at 0. `axis` is the `vertical_axis`."""
     transform = np.eye(4)
-    ground = solution.performer.ground
+    floor = solution.floor
     if axis is not None:
         transform[:3, :3] = _rotation_to_z(axis).round() + 0.0  # Exact, and with no negative zeros.
-    elif ground:
-        transform[:3, :3] = _rotation_to_z(ground.up)
-    if ground and (axis is None or not _floor_is_at_zero(solution, axis, ground.floor, preview)):
-        transform[2, 3] = -ground.floor
+    elif floor:
+        transform[:3, :3] = _rotation_to_z(floor.up)
+    if floor and (axis is None or not _floor_is_at_zero(solution, axis, floor, preview)):
+        transform[2, 3] = -float(floor.height)
     return transform

@@ -5,7 +5,7 @@ makes the three directions perpendicular.
 """
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 from torch import Tensor
 
+from fit.calibrate.distortion import find_curvature, undistorted
 from fit.data.view_observations import Segments
 from fit.settings import SETTINGS
 from fit.solver.rig import Rig
@@ -32,6 +33,7 @@ class RoomView:
     focal_sigma: float
     wall_point: Float[np.ndarray, " 3"]
     wall_sigma: float
+    curvature: float = 0.0
 
 
 def _residuals(segments: Segments, points: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch segments"]:
@@ -169,13 +171,20 @@ def read_room(segments: Segments, up: Float[np.ndarray, " 3"], focal_px: float, 
     )
 
 
+def _read_through_the_lens(segments: Segments, up: np.ndarray, focal_px: float, longer_px: int) -> RoomView:
+    curvature = find_curvature(segments)
+    bare = RoomView(np.ones(3), np.inf, 1.0, np.inf, np.ones(3), np.inf)
+    found = read_room(undistorted(segments, curvature), up, focal_px, longer_px)
+    return replace(found or bare, curvature=curvature)
+
+
 def find_room(edges: Sequence[Segments], rig: Rig, up: Float[Tensor, " 3"]) -> Room | None:
     """`rig` and `up` are a first solution, about which the lines are searched."""
     ups = (rig.rotations @ up).double().numpy()
     with thread_pool(len(edges)) as pool:
-        found = list(pool.map(read_room, edges, ups, rig.focals_px.tolist(), rig.sizes.amax(1).int().tolist()))
-    if not any(found):
+        longer_px = rig.sizes.amax(1).int().tolist()
+        found = list(pool.map(_read_through_the_lens, edges, ups, rig.focals_px.tolist(), longer_px))
+    if not any(view.curvature or np.isfinite(view.up_sigma) for view in found):
         return None
-    bare = RoomView(np.ones(3), np.inf, 1.0, np.inf, np.ones(3), np.inf)
-    columns = zip(*(astuple(view or bare) for view in found), strict=True)
+    columns = zip(*map(astuple, found), strict=True)
     return Room(*(torch.tensor(np.array(column)).float() for column in columns))

@@ -7,6 +7,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from fit.solver.floor import Floor
 from fit.solver.ground import rough_vertical, vertical
 from fit.solver.solution import Solution, Subject
 from soma.geometry.rotations import frame
@@ -17,11 +18,8 @@ from soma.network.targets import joints_of
 def _moved(subject: Subject, R_new_old: Float[Tensor, "3 3"], origin: Float[Tensor, " 3"]) -> Subject:
     person = subject.parameters
     rotations = torch.cat([R_new_old @ person.rotations[:, :1], person.rotations[:, 1:]], 1)
-    person = replace(person, rotations=rotations, translation=person.translation @ R_new_old.T - origin)
-    ground = subject.ground
-    if ground:
-        ground = replace(ground, up=torch.eye(3)[2], floor=0.0, levels=ground.levels - ground.floor)
-    return replace(subject, parameters=person, ground=ground)
+    translation = person.translation @ R_new_old.T - origin
+    return replace(subject, parameters=replace(person, rotations=rotations, translation=translation))
 
 
 @torch.no_grad()
@@ -30,9 +28,9 @@ def stand_up(solution: Solution) -> Solution:
     rig = solution.rig
     observations = solution.performer.observations
     person = solution.performer.parameters
-    ground = solution.performer.ground
-    if ground:
-        up = ground.up
+    floor = solution.floor
+    if floor:
+        up = floor.up
     else:
         lines = solution.room.plumb_lines(rig) if solution.room else None
         up = vertical(rough_vertical(observations, person, rig), rig.rotations, None, lines)
@@ -41,11 +39,12 @@ def stand_up(solution: Solution) -> Solution:
     R_new_old = frame(up, left)[:, [1, 2, 0]].T
 
     origin = R_new_old @ Soma.load(np.arange(1))(person.frame(first)).joints[joints_of(observations.followed)[0]]
-    if ground:
-        origin[2] = ground.floor
+    if floor:
+        origin[2] = floor.height
     rotations = rig.rotations @ R_new_old.T
     return replace(
         solution,
         subjects=tuple(_moved(subject, R_new_old, origin) for subject in solution.subjects),
         rig=replace(rig, rotations=rotations, translations=rig.translations + rotations @ origin),
+        floor=Floor(torch.eye(3)[2], torch.zeros(())) if floor else None,
     )

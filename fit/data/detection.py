@@ -12,7 +12,17 @@ from soma.landmarks.points import framing_points, mirror_permutation, point_set
 
 UNSEEN_SIGMA_PX = 1e4  # Marks a point that only fills a place in an array.
 KEYPOINT_FILE = "detected"  # Stands for a part, in a detection of the 133 keypoints that was read from a file.
+HANDS = ("left_hand", "right_hand")
+DETAILS = ("face", *HANDS)
 Colours = Float[np.ndarray, "7 3"]  # Of patches of someone's clothes, in L*a*b*.
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Those that are fitted."""
+
+    followed: str = "body"
+    details: tuple[str, ...] = DETAILS  # Of a body.
 
 
 @dataclass(frozen=True)

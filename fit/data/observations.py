@@ -10,6 +10,7 @@ from torch import Tensor
 
 from fit.data.detection import UNSEEN_SIGMA_PX
 from fit.settings import SETTINGS
+from soma.body.names import BODY_KEYPOINT_NAMES
 from soma.geometry.cameras import Camera
 
 
@@ -48,6 +49,11 @@ class PartObservations:
         return self.points_px.var(2).sum(-1).sqrt()
 
     @property
+    def expressive(self) -> Bool[Tensor, "views frames"]:
+        """Where a body's face is large enough to show an expression."""
+        return self.seen & (self.spread_px > SETTINGS.tracking.expressive_face_spread_px)
+
+    @property
     def given(self) -> Bool[Tensor, "views frames points"]:
         """The points that are no filler."""
         return self.sigmas_px < UNSEEN_SIGMA_PX
@@ -62,6 +68,11 @@ class PartObservations:
     def median(self, values: Float[Tensor, "views frames points"]) -> Float[Tensor, "views frames"]:
         """Over the clear points. NaN where the part was not seen."""
         return values.where(self.clear, torch.nan).nanmedian(-1).values
+
+    @property
+    def uncertainty(self) -> Float[Tensor, " views"]:
+        """The median sigma over the points' spread. It is about 0.06 for a real body, and NaN for an unseen one."""
+        return (self.median(self.sigmas_px) / self.spread_px).nanmedian(1).values
 
     @property
     def quality(self) -> Float[Tensor, "views frames"]:
@@ -105,6 +116,14 @@ class Observations:
     def keypoints_only(self) -> bool:
         """Whether another detector's keypoints are all that is known. The landmarks then only give a first guess."""
         return self.keypoints is not None and not self.main.given[..., 0].any()
+
+    @property
+    def judged(self) -> PartObservations:
+        """By which a view is found to agree or not: the landmarks, or else the body's own keypoints."""
+        if not (self.keypoints and self.keypoints_only):
+            return self.main
+        of_details = torch.arange(self.keypoints.sigmas_px.shape[2]) >= len(BODY_KEYPOINT_NAMES)
+        return replace(self.keypoints, sigmas_px=self.keypoints.sigmas_px + UNSEEN_SIGMA_PX * of_details)
 
     def without_details(self) -> "Observations":
         return replace(self, parts={self.followed: self.main})

@@ -1,6 +1,8 @@
 """Who was where and when, in little enough memory for a whole take."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Float
@@ -23,6 +25,7 @@ class Tracklet:
     shown: Float[np.ndarray, " places"]  # 0 for the points of the posture that are out of sight, and else 1.
     colours: Colours
     size: float  # As a share of the image's longer side.
+    extent_px: float  # The same.
 
     @property
     def prominence(self) -> float:
@@ -36,6 +39,21 @@ class Tracklet:
         not_ended = seconds <= self.timestamps[-1] + _EPSILON_SECONDS
         on_a_frame = np.abs(self.timestamps[after] - seconds) < _EPSILON_SECONDS
         return started & not_ended & (on_a_frame | (gaps <= SETTINGS.matching.longest_tracklet_gap_seconds))
+
+    def cut(self, moments: Iterable[float]) -> list["Tracklet"]:
+        """Its pieces between these times of its view. None is shorter than a handover."""
+        shortest = SETTINGS.matching.handover_seconds
+        ends = [self.timestamps[0]]
+        for moment in sorted(moments):
+            if ends[-1] + shortest < moment < self.timestamps[-1] - shortest:
+                ends.append(moment)
+        starts = np.unique([*np.searchsorted(self.timestamps, ends), len(self.timestamps)])
+        return [
+            replace(
+                self, timestamps=self.timestamps[piece], limbs_px=self.limbs_px[piece], postures=self.postures[piece]
+            )
+            for piece in (slice(*pair) for pair in pairwise(starts))
+        ]
 
     def at(self, values: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         """One of its own arrays, interpolated."""

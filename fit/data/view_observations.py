@@ -1,12 +1,13 @@
 """What the tracking stage makes of one view."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from fit.data.background import BackgroundFlow
 from fit.data.detection import FrameDetections
 
 Segments = Float[np.ndarray, "_ 2 2"]  # The ends of straight edges, from the image's centre, in its longer sides.
@@ -24,6 +25,23 @@ class DetectionSequence(Protocol):
 
 
 @dataclass(frozen=True)
+class _Stretch:
+    """A part of a `DetectionSequence`."""
+
+    whole: DetectionSequence
+    indices: range
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, index: int, /) -> FrameDetections:
+        return self.whole[self.indices[index]]
+
+    def __iter__(self) -> Iterator[FrameDetections]:
+        return (self.whole[index] for index in self.indices)
+
+
+@dataclass(frozen=True)
 class ViewObservations:
     """What one camera saw and heard."""
 
@@ -33,4 +51,18 @@ class ViewObservations:
     detected_frames: Int[np.ndarray, " detected"]  # Those on which the networks ran.
     detections: DetectionSequence  # For each of them.
     onsets: Float[np.ndarray, " moments"] | None = None  # Of its sound.
-    edges: Segments = field(default_factory=lambda: np.zeros((0, 2, 2)))  # Of the room.
+    edges: Segments = field(default_factory=lambda: np.zeros((0, 2, 2)))  # Of the room, in its first frames.
+    background: BackgroundFlow | None = None  # None if the camera stands still.
+    cuts: tuple[float, ...] = ()  # The times at which an edited video goes on with another shot.
+
+    @property
+    def used_timestamps(self) -> Float[np.ndarray, " _"]:
+        """From the first detected frame to the last."""
+        return self.timestamps[self.detected_frames[0] : self.detected_frames[-1] + 1]
+
+    def between(self, start: float, end: float) -> "ViewObservations":
+        """With only the detections of those times, or else the nearest."""
+        seconds = self.timestamps[self.detected_frames]
+        first = min(int(np.searchsorted(seconds, start)), len(seconds) - 1)
+        kept = range(first, max(int(np.searchsorted(seconds, end, "right")), first + 1))
+        return replace(self, detected_frames=self.detected_frames[kept], detections=_Stretch(self.detections, kept))

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from fit.options import FORMATS
+from fit.formats import FORMATS
 from soma.errors import reported
 
 if __name__ == "__main__":

@@ -8,39 +8,45 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from fit.data.detection import KEYPOINT_FILE, Detection
+from fit.data.detection import DETAILS, KEYPOINT_FILE, UNSEEN_SIGMA_PX, Detection, Parts
 from fit.data.observations import Observations, PartObservations
 from fit.data.timeline import frame_period
 from fit.data.tracklet import Person, in_view
 from fit.data.view_observations import ViewObservations
 from fit.settings import SETTINGS
+from soma.body.names import KEYPOINT
 from soma.geometry.cameras import Camera
-from soma.landmarks.points import PARTS
+from soma.landmarks.points import PARTS, point_set
 
 
 class Track:
     """One person in one view, on the take's clock."""
 
-    def __init__(self, view: ViewObservations, numbers: set[int], offset: float, camera: Camera | None = None) -> None:
-        """`numbers` are those of the person's tracklets. A `camera` matters only if it moves."""
+    def __init__(self, view: ViewObservations, tracklets: Person, offset: float, camera: Camera | None = None) -> None:
+        """The `tracklets` are the person's in this view. A `camera` matters only if it moves."""
         self.size = view.size
-        self.timestamps = view.timestamps[view.detected_frames] + offset
+        self._own_times = view.timestamps[view.detected_frames]
+        self.timestamps = self._own_times + offset
         self._period = frame_period(self.timestamps)
         self._frame_times = view.timestamps + offset
         self._detections = view.detections
-        self._numbers = numbers
+        self._tracklets = tracklets
         self.path = None if camera is None else camera.path
 
     @classmethod
     def of(
         cls, person: Person, views: Sequence[ViewObservations], view: int, offset: float, camera: Camera | None
     ) -> "Track":
-        return cls(views[view], {tracklet.number for tracklet in in_view(person, view)}, offset, camera)
+        return cls(views[view], in_view(person, view), offset, camera)
 
     def parts(self, index: int) -> Mapping[str, Detection]:
         """In one of the detected frames."""
         frame = self._detections[index]
-        own = self._numbers & frame.keys()
+        own = [
+            one.number
+            for one in self._tracklets
+            if one.number in frame and one.timestamps[0] <= self._own_times[index] <= one.timestamps[-1]
+        ]
         return frame[max(own)].parts if own else {}
 
     def index_at(self, seconds: np.ndarray) -> np.ndarray:
@@ -99,13 +105,16 @@ def _unseen(like: Detection, views: int, frames: int) -> PartObservations:
     )
 
 
-def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], followed: str = "body") -> Observations:
+def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], parts: Parts) -> Observations:
     """Parts that were never seen are left out."""
+    unwanted = set(DETAILS) - {parts.followed, *parts.details}
     found: dict[str, PartObservations] = {}
     for view, track in enumerate(tracks):
         indices = track.index_at(timestamps)
         for frame in np.flatnonzero(track.covers(timestamps)):
             for name, nearest in track.parts(round(indices[frame])).items():
+                if name in unwanted:
+                    continue
                 if name not in found:
                     found[name] = _unseen(nearest, len(tracks), len(timestamps))
                 part = found[name]
@@ -116,12 +125,15 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], fo
                 part.shapes.numpy()[view, frame] = nearest.shape
                 part.expressions.numpy()[view, frame] = nearest.expression
                 part.limbs.numpy()[view, frame] = nearest.limbs
+    if KEYPOINT_FILE in found:
+        skipped = [KEYPOINT[name] for part in unwanted for name in point_set(part).keypoint_names]
+        found[KEYPOINT_FILE].sigmas_px[..., skipped] += UNSEEN_SIGMA_PX
     moving = any(track.path is not None for track in tracks)
     return Observations(
         timestamps,
         sizes=[track.size for track in tracks],
         parts={name: found[name] for name in PARTS if name in found},
-        followed=followed,
+        followed=parts.followed,
         camera_moves=torch.stack([track.camera_moves(timestamps) for track in tracks]) if moving else None,
         keypoints=found.get(KEYPOINT_FILE),
     )

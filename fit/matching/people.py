@@ -1,4 +1,4 @@
-"""Who is who: groups the tracklets of all views into people, by clothes, by posture and, given cameras, by place."""
+"""Who is who: groups the tracklets of all views into people, by clothes, by posture and by place."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fit.data.tracklet import Person, Tracklet, in_view, prominence_of, views_of
+from fit.matching.epipolar import Geometry, epipolar_gap_metres
 from fit.settings import SETTINGS
 from fit.tracking.colours import unlikeness
 from soma.geometry.cameras import Camera
@@ -40,8 +41,22 @@ def _handed_over(one: Tracklet, other: Tracklet) -> bool:
     return bool(earlier[-1] - later[0] < longest_overlap and earlier[-1] < later[-1])
 
 
+def _in_turn(one: Tracklet, other: Tracklet, by_clothes: float) -> _Affinity:
+    """Of two that cannot be compared at one moment. They never cost so little as to be joined before those that can."""
+    settings = SETTINGS.matching
+    earlier, later = sorted((one, other), key=lambda tracklet: tracklet.timestamps[0])
+    if one.view != other.view or later.timestamps[0] - earlier.timestamps[-1] > settings.handover_seconds:
+        return _Affinity(max(by_clothes, settings.least_cost_in_turn), 0.2)
+    jump = np.linalg.norm(later.limbs_px[0].mean(0) - earlier.limbs_px[-1].mean(0)) / earlier.extent_px
+    return _Affinity(max(by_clothes, settings.least_cost_in_turn, min(jump / settings.jump_share, 1.5)), 0.5)
+
+
 def _affinity(
-    one: Tracklet, other: Tracklet, offsets: Mapping[int, float], cameras: Mapping[int, Camera] | None
+    one: Tracklet,
+    other: Tracklet,
+    offsets: Mapping[int, float],
+    cameras: Mapping[int, Camera] | None,
+    geometry: Geometry,
 ) -> _Affinity:
     settings = SETTINGS.matching
     lag = offsets[one.view] - offsets[other.view]
@@ -51,7 +66,7 @@ def _affinity(
     by_clothes = unlikeness(one.colours, other.colours)
     shown = one.shown * other.shown > 0
     if not len(times) or one.view == other.view or not shown.any():
-        return _Affinity(by_clothes, 0.2)
+        return _in_turn(one, other, by_clothes)
     weight = min(np.ptp(times) + 0.3, 3.0)
     times = times[:: 1 + len(times) // settings.compared_frames]
     if cameras:
@@ -63,7 +78,9 @@ def _affinity(
             return _Affinity(0.75 * gap / settings.ray_gap_metres + 0.25 * by_clothes, weight)
     differences = one.at(one.postures, times) - other.at(other.postures, times + lag)
     by_posture = np.linalg.norm(differences[:, shown], axis=-1).mean() / settings.posture_metres
-    return _Affinity((by_posture + by_clothes) / 2, weight)
+    by_looks = (by_posture + by_clothes) / 2
+    gap = epipolar_gap_metres(one, other, offsets, geometry)
+    return _Affinity(by_looks if gap is None else (by_looks + gap / settings.ray_gap_metres) / 2, weight)
 
 
 def _clusters(tracklets: Sequence[Tracklet], weighted_costs: np.ndarray, weights: np.ndarray) -> list[Person]:
@@ -87,12 +104,13 @@ def match_people(
     offsets: Mapping[int, float],
     most: int | None,
     cameras: Mapping[int, Camera] | None = None,
+    geometry: Geometry | None = None,
 ) -> list[Person]:
     """The most prominent first. With `most` None, everyone who is not a passing figure in a single view."""
     weighted_costs = np.full((len(tracklets),) * 2, np.inf)
     weights = np.ones((len(tracklets),) * 2)
     for (row, one), (column, other) in combinations(enumerate(tracklets), 2):
-        cost, weight = _affinity(one, other, offsets, cameras)
+        cost, weight = _affinity(one, other, offsets, cameras, geometry or {})
         weighted_costs[row, column] = weighted_costs[column, row] = cost * weight
         weights[row, column] = weights[column, row] = weight
     performer, *others = _clusters(tracklets, weighted_costs, weights)

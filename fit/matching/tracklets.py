@@ -28,13 +28,13 @@ class _Summary(NamedTuple):
     extent_px: np.ndarray
 
 
-def _summary(person: PersonDetection) -> _Summary:
+def _summary(person: PersonDetection, seconds: float) -> _Summary:
     """Of copies, so that the rest of a cache's chunk can be freed."""
     main = person.main
     points = point_set(main.part)
     limbs = points.places(LIMBS if main.part == "body" else points.keypoint_names[:1])
     return _Summary(
-        seconds=np.array(person.seconds),
+        seconds=np.array(seconds),
         limbs_px=main.points_px[limbs],
         sigmas_px=main.sigmas_px[limbs],
         rotations=main.rotations.copy(),
@@ -54,15 +54,19 @@ def _tracklet(view: int, number: int, rows: _Summary, size: tuple[int, int], par
         shown[: len(LIMBS)] = (in_frame & sure).mean(0) > 0.4
     with catch_warnings(action="ignore", category=RuntimeWarning):  # A patch may never be in frame.
         colours = np.nanmedian(rows.colours, 0)
-    share = np.median(rows.extent_px) / max(size)
-    return Tracklet(view, number, rows.seconds, rows.limbs_px, posture, shown, colours, share)
+    extent_px = float(np.median(rows.extent_px))
+    return Tracklet(
+        view, number, rows.seconds, rows.limbs_px, posture, shown, colours, extent_px / max(size), extent_px
+    )
 
 
 def tracklets_of(view: int, observations: ViewObservations, part: str) -> list[Tracklet]:
     summaries = defaultdict(list)
-    for frame in observations.detections:
+    for seconds, frame in zip(
+        observations.timestamps[observations.detected_frames], observations.detections, strict=True
+    ):
         for number, person in frame.items():
-            summaries[number].append(_summary(person))
+            summaries[number].append(_summary(person, seconds))
     return [
         _tracklet(view, number, _Summary(*map(np.array, zip(*rows, strict=True))), observations.size, part)
         for number, rows in summaries.items()

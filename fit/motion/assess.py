@@ -48,20 +48,28 @@ def assess(subject: Subject, rig: Rig) -> Assessment:
     precisions = torch.zeros(found.confidence.shape)
     for name, part in observations.parts.items():
         points = PointModel(point_set(name))(subject.parameters).vertices.mT
-        errors_px = (rig.project(points).mT - part.points_at(rig.delays)).norm(dim=-1)
+        fitted_px = rig.project(points).mT
+        errors_px = (fitted_px - part.points_at(rig.delays)).norm(dim=-1)
         depths = rig.from_world(points)[:, :, 2].clamp(min=SETTINGS.solver.nearest_metres)
         metres_a_pixel = depths / rig.focals_px[:, None, None]
         keypoints = _keypoints_of(name)
         variances = (part.sigmas_px.square() + errors_px.square() / 2) * metres_a_pixel.square()
-        precisions[:, keypoints] += (1 / variances[..., -len(keypoints) :]).sum(0)
-        found.seen[:, PARTS.index(name)] = part.seen.any(0)
+        seen = part.expressive if name == "face" and name in observations.details else part.seen
+        precisions[:, keypoints] += (seen[..., None] / variances[..., -len(keypoints) :]).sum(0)
+        found.seen[:, PARTS.index(name)] = seen.any(0)
         if name == observations.followed:
             found.errors_px[:] = part.median(errors_px).T
-            found.errors_sigmas[:] = part.median(errors_px / part.sigmas_px).T
+            judged = observations.judged
+            residuals_px = fitted_px[:, :, -judged.points_px.shape[2] :] - judged.points_at(rig.delays)
+            found.errors_sigmas[:] = judged.median(residuals_px.norm(dim=-1) / judged.sigmas_px).T
             found.sigmas_metres[:] = part.median(part.sigmas_px * metres_a_pixel).T
     for column, name in enumerate(PARTS):
         if observations.keypoints and name != "body":
             given = observations.keypoints.given[..., _keypoints_of(name)]
             found.seen[:, column] |= (given.float().mean(2) > 0.5).any(0).numpy()
     found.confidence[:] = 1 / (1 + 1 / (SETTINGS.motion.half_confidence_metres**2 * precisions))
+    for column, name in enumerate(PARTS):
+        if name != "body":  # The body's landmarks place a resting part, and say nothing of its pose.
+            resting = np.ix_(~found.seen[:, column], _keypoints_of(name))
+            found.confidence[resting] *= SETTINGS.motion.resting_confidence_share
     return found

@@ -12,11 +12,13 @@ from fit.data.tracklet import Person, prominence_of, views_of
 from fit.inputs.footage.views import View
 from fit.matching.people import match_people
 from fit.motion.assess import Assessment
+from fit.motion.doubts import doubtful_spans
 from fit.motion.verdict import about_a_person, about_the_rig
 from fit.motion.windows import FittedKeyframes, fit_person
 from fit.options import MOST_PEOPLE
-from fit.result import Performance, Result
+from fit.result import Height, Performance, Result
 from fit.settings import SETTINGS
+from fit.solver.stature import height_of
 from soma.body.names import KEYPOINT_NAMES
 from soma.formats.motion import Motion
 from soma.landmarks.points import PARTS, PointModel, PointSet, point_set
@@ -57,10 +59,24 @@ def _in_every_frame(calibrated: CalibratedViews, fitted: FittedKeyframes, part: 
     return Motion(timestamps, person, keypoints.numpy(), assessment.confidence), assessment
 
 
-def _performance(motion: Motion, assessment: Assessment, part: str) -> Performance:
+def _height(motion: Motion, calibrated: CalibratedViews, is_performer: bool) -> Height:
+    metres = float(height_of(motion.parameters.identity))
+    settings = SETTINGS.warnings
+    if calibrated.scale == "shape":
+        share = settings.height_from_shape_sigma
+    elif calibrated.scale == "calibration" or not is_performer:
+        share = settings.measured_height_sigma if len(calibrated.cameras) > 1 else settings.height_from_shape_sigma
+    else:
+        share = 0.0
+    return Height(metres, share * metres, calibrated.scale)
+
+
+def _performance(motion: Motion, assessment: Assessment, config: CaptureConfig, height: Height) -> Performance:
+    part = config.part
     counts = zip(PARTS, assessment.seen.sum(0).tolist(), strict=True)
     sighted = {name: count for name, count in counts if part in ("body", name)}
-    return Performance(motion, assessment.errors_px, sighted)
+    doubtful = [span for span in doubtful_spans(motion, assessment, part) if span.part in (part, *config.details)]
+    return Performance(motion, assessment.errors_px, sighted, doubtful, height if part == "body" else None)
 
 
 def capture(calibrated: CalibratedViews, footage: Sequence[View], config: CaptureConfig) -> Result:
@@ -71,11 +87,13 @@ def capture(calibrated: CalibratedViews, footage: Sequence[View], config: Captur
     warnings = list(about_the_rig(calibrated, config))
     config.progress.begin("Fitting", len(people) * len(calibrated.keyframes), "frame")
     for person in people:
-        if fitted := fit_person(person, calibrated, footage, config):
+        identity = config.identity if person is people[0] else None
+        if fitted := fit_person(person, calibrated, footage, config, identity):
             motion, assessment = _in_every_frame(calibrated, fitted, config.part)
             who = f"person_{len(performances)}" if len(people) > 1 else "the person"
             warnings += about_a_person(who, [camera.name for camera in cameras], assessment, ~motion.present)
-            performances.append(_performance(motion, assessment, config.part))
+            height = _height(motion, calibrated, is_performer=not performances)
+            performances.append(_performance(motion, assessment, config, height))
     config.progress.finish()
     if config.people and len(performances) < config.people:
         warnings.append(f"--people is {config.people}, and only {len(performances)} could be followed")

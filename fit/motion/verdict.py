@@ -3,17 +3,18 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from fit.calibrate.calibrator import CalibratedViews
 from fit.calibrate.upright import is_rough
 from fit.data.config import CaptureConfig
+from fit.data.view_observations import ViewObservations
 from fit.motion.assess import Assessment
+from fit.motion.doubts import LEGS
 from fit.settings import SETTINGS
+from fit.solver.solution import Solution
 from fit.solver.stature import height_of
-from soma.body.names import KEYPOINT
-from soma.body.skeleton import SIDES
-
-_LEGS = [KEYPOINT[f"{side}_{name}"] for side in SIDES for name in ("knee", "ankle")]
+from soma.geometry.cameras import Camera
 
 
 def _direction(up: np.ndarray) -> str:
@@ -24,7 +25,7 @@ def _direction(up: np.ndarray) -> str:
 
 
 def _about_the_world(calibrated: CalibratedViews, config: CaptureConfig, name: str) -> Iterator[str]:
-    ground = calibrated.solution.performer.ground
+    ground = calibrated.solution.floor
     if config.scans:
         if ground and ground.up[2] < np.cos(np.radians(SETTINGS.warnings.worst_lean_degrees)):
             yield f"Z is not up in the world of {name}, which the result keeps"
@@ -41,14 +42,59 @@ def _about_the_world(calibrated: CalibratedViews, config: CaptureConfig, name: s
             f"by the person's feet, the floor is {abs(floor):.2f} m {side} the origin of {name}: "
             f"{kept}, and the exports have the floor at 0"
         )
-    elif ground and ground.floor > SETTINGS.upright.floor_error_metres and not rough:
-        yield f"the feet stay {ground.floor:.2f} m above the origin of {name}, which is still taken to be on the floor"
+    elif ground and ground.height > SETTINGS.upright.floor_error_metres and not rough:
+        yield f"the feet stay {ground.height:.2f} m above the origin of {name}, which is still taken to be on the floor"
+
+
+def _about_a_view(view: ViewObservations, camera: Camera) -> Iterator[str]:
+    if view.cuts:
+        start, end = view.used_timestamps[[0, -1]]
+        yield (
+            f"{view.name} has a cut at {', '.join(f'{seconds:.2f}' for seconds in view.cuts)} s: only its longest "
+            f"shot, from {start:.2f} to {end:.2f} s, is fitted; --start and --end choose another"
+        )
+    if not view.background:
+        return
+    if camera.path is None:
+        yield f"{view.name} moves, and its calibration has it still: leave --calibration out to find its path"
+        return
+    positions = np.einsum("fij,fi->fj", camera.path[..., :3], camera.path[..., 3])
+    if np.ptp(positions, axis=0).max() > SETTINGS.warnings.notable_travel_metres:
+        yield f"{view.name} travels: distances along its path are estimates, and the ground is taken to be level"
+    lost, _ = ndimage.label([not len(matches) for matches in view.background.matches])
+    for (steps,) in ndimage.find_objects(lost):
+        first, last = view.background.frames[[steps.start, steps.stop]]
+        if view.timestamps[last] - view.timestamps[first] > SETTINGS.background.notable_gap_seconds:
+            yield f"{view.name} moves, and a bare or blurred background hides how in frames {first} to {last}"
+
+
+def _unsure_lenses(solution: Solution) -> list[int]:
+    """The rows of those that neither the room's lines nor the person's travel have fixed."""
+    settings = SETTINGS.warnings
+    observations = solution.performer.observations
+    if observations.followed != "body" or observations.keypoints_only:
+        return []
+    positions = solution.performer.parameters.translation[observations.seen.any(0)]
+    if (positions.amax(0) - positions.amin(0)).norm() > settings.lens_travel_metres:
+        return []
+    unsure = observations.main.uncertainty > settings.lens_sigma_spreads
+    if solution.room:
+        unsure &= solution.room.focal_sigmas > settings.worst_focal_sigma
+    return unsure.nonzero()[:, 0].tolist()
 
 
 def about_the_rig(calibrated: CalibratedViews, config: CaptureConfig) -> Iterator[str]:
     yield from calibrated.warnings
     for name, cause in calibrated.left_out.items():
         yield f"{name} {cause}, and is left out; if it does show this take, check its file and fit again"
+    for view, camera in calibrated.cameras.items():
+        yield from _about_a_view(calibrated.matched.views[view], camera)
+    for drop in calibrated.matched.drops:
+        if drop.view in calibrated.cameras:
+            yield (
+                f"{calibrated.cameras[drop.view].name} seems to have dropped {drop.seconds:.2f} s of frames at about "
+                f"{drop.at_seconds:.1f} s, and is brought back into step from there"
+            )
     if len(calibrated.cameras) == 1:
         yield "one camera cannot measure depth: distances toward it are estimates, and a second camera would fix them"
     elif np.ptp(calibrated.solution.performer.observations.timestamps) > 0.5:
@@ -57,6 +103,12 @@ def about_the_rig(calibrated: CalibratedViews, config: CaptureConfig) -> Iterato
                 f"neither sound nor movement shows when {calibrated.cameras[view].name} started, so it is taken to "
                 "have started with the others: clap once when all are filming"
             )
+    if len(calibrated.cameras) > 1 and not config.calibration and (rows := _unsure_lenses(calibrated.solution)):
+        names = [camera.name for row, camera in enumerate(calibrated.cameras.values()) if row in rows]
+        yield (
+            f"the footage does not fix the lens of {', '.join(names)}, so the cameras' places may be off: "
+            "have the person walk about the room, or give --calibration"
+        )
     if config.preview:
         yield "this is a preview: it shows the networks' first guess, and a run without --preview refines it"
     if config.calibration:
@@ -81,7 +133,7 @@ def about_a_person(who: str, names: Sequence[str], assessment: Assessment, missi
     single = (seen.sum(1) == 1).sum()
     if len(names) > 1 and single > settings.most_single_view_share * seen.any(1).sum():
         yield f"only one camera shows {who} in {single} of {len(seen)} frames: depth needs views that overlap"
-    legs = assessment.confidence[seen.any(1)][:, _LEGS]
+    legs = assessment.confidence[seen.any(1)][:, LEGS]
     if legs.any() and np.median(legs) < settings.least_leg_confidence:
         yield f"no camera shows {who}'s legs clearly, so they, the hips and the floor are guesses"
     if missing.any():

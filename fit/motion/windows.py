@@ -21,9 +21,10 @@ from fit.motion.assess import Assessment, assess
 from fit.motion.registration import registered
 from fit.motion.texture import GreyVideo, textured
 from fit.settings import SETTINGS
+from fit.solver.contacts import feet_of
 from fit.solver.solution import Solution
 from fit.solver.state import Free, expression_of
-from fit.solver.steps import finished, first_guess, posed, untangled
+from fit.solver.steps import finished, first_guess, grounded, posed, untangled
 from soma.body.skeleton import JOINT_COUNT
 from soma.model import EXPRESSION_SIZE, Parameters
 
@@ -51,6 +52,10 @@ class FittedKeyframes:
             expression=torch.full((frames, EXPRESSION_SIZE), torch.nan),
         )
         self.assessment = Assessment.blank(frames, views)
+
+    @torch.no_grad()
+    def feet(self, window: slice) -> Float[Tensor, "frames 6 3"]:
+        return feet_of(self.person.frame(window))
 
     def add(self, window: slice, solution: Solution) -> None:
         whole = self.person
@@ -80,10 +85,12 @@ class _PersonFitter:
             cameras = calibrated.cameras.items()
             self._videos = [GreyVideo(footage[view], views[view].timestamps, camera) for view, camera in cameras]
 
-    def solved(self, timestamps: np.ndarray, identity: Tensor | None) -> Solution | None:
+    def solved(
+        self, timestamps: np.ndarray, identity: Tensor | None, earlier_feet: Tensor | None = None
+    ) -> Solution | None:
         """None if no view shows the person then."""
         config = self._config
-        observations = gather(self._tracks, timestamps, config.part)
+        observations = gather(self._tracks, timestamps, config.parts)
         if not observations.parts:
             return None
         cameras = list(self._calibrated.cameras.values())
@@ -91,7 +98,8 @@ class _PersonFitter:
         solution = replace(solution, fixed=solution.fixed | Free.DELAYS)
         if not config.preview:
             solution = posed(solution)
-        return self.on_the_scans(finished(solution, config.preview, self._calibrated.solution.performer.ground))
+        solution = grounded(solution, config.preview, self._calibrated.solution.floor, earlier_feet=earlier_feet)
+        return self.on_the_scans(finished(solution, config.preview))
 
     def on_the_scans(self, solution: Solution) -> Solution:
         if self._config.preview or not self._config.scans:
@@ -101,19 +109,24 @@ class _PersonFitter:
     def refined(self, solution: Solution) -> Solution:
         if self._config.preview or self._config.scans:
             return solution
+        solution = replace(solution, fixed=solution.fixed | Free.IDENTITY)  # The take has only one.
         return untangled(textured(solution, self._videos) if self._videos else solution)
 
 
 def fit_person(
-    person: Person, calibrated: CalibratedViews, footage: Sequence[View], config: CaptureConfig
+    person: Person,
+    calibrated: CalibratedViews,
+    footage: Sequence[View],
+    config: CaptureConfig,
+    identity: Tensor | None = None,
 ) -> FittedKeyframes | None:
-    """None if they are in none of the keyframes."""
+    """With this `identity`, if one is given. None if they are in none of the keyframes."""
     keyframes = calibrated.keyframes
     fitter = _PersonFitter(person, calibrated, footage, config)
     if person == calibrated.performer:
         sample: Solution | None = fitter.on_the_scans(calibrated.solution)
     else:
-        sample = fitter.solved(sample_of(keyframes, person, calibrated.offsets), identity=None)
+        sample = fitter.solved(sample_of(keyframes, person, calibrated.offsets), identity)
     if sample is None:
         return None
     identity = sample.performer.parameters.identity
@@ -121,7 +134,7 @@ def fit_person(
     fitted = FittedKeyframes(identity, len(keyframes), len(calibrated.cameras))
     done = 0
     for window in windows(len(keyframes)):
-        solution = sample if sample_is_whole else fitter.solved(keyframes[window], identity)
+        solution = sample if sample_is_whole else fitter.solved(keyframes[window], identity, fitted.feet(window))
         if solution:
             fitted.add(window, fitter.refined(solution))
         config.progress.advance(window.stop - done)

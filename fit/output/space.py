@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from fit.formats import FORMATS
 from fit.inputs.footage.views import View
 from fit.output.overlay import canvas_size
 from fit.output.surface import Surface
@@ -17,22 +18,6 @@ _OPENPOSE_BYTES = 4500  # of one person in one image, with the file's line in th
 
 # For each person: the bytes that any take needs, and those of each frame.
 _MOTION_BYTES = (30_000, 3200)
-_EXPORT_BYTES = {
-    "glb": (2_500_000, 1300),
-    "bvh": (20_000, 1800),
-    "trc": (10_000, 2400),
-    "c3d": (10_000, 1300),
-    "face": (10_000, 650),
-    "report": (2_000_000, 850),
-    "fbx": (5_000_000, 7500),  # With the glTF that it is made from.
-    "angles": (10_000, 300),
-    "opensim": (30_000, 2200),
-    "gait": (10_000, 30),
-    "ranges": (10_000, 0),
-    "humanoid": (2_500_000, 1300),
-    "humanoid-fbx": (5_000_000, 9000),
-    "amass": (10_000, 2700),
-}
 
 
 @dataclass(frozen=True)
@@ -71,8 +56,7 @@ def export_bytes(extent: Extent, formats: Collection[str]) -> int:
         elif name == "openpose":
             a_person += extent.images * _OPENPOSE_BYTES
         else:
-            fixed, a_frame = _EXPORT_BYTES[name]
-            a_person += fixed + extent.frames * a_frame
+            a_person += FORMATS[name].fixed_bytes + extent.frames * FORMATS[name].frame_bytes
     return extent.people * a_person
 
 

@@ -6,6 +6,7 @@ A value's name gives its unit, and its comment the reason for it. Code reads a v
 
 from dataclasses import dataclass, field
 
+from fit.settings.background import BackgroundSettings
 from fit.settings.calibration import CalibrationSettings, RoomSettings, UprightSettings
 from fit.settings.character import CharacterSettings, PlantingSettings
 from fit.settings.gait import GaitSettings
@@ -24,6 +25,7 @@ class Settings:
 
     inputs: InputSettings = field(default_factory=InputSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    background: BackgroundSettings = field(default_factory=BackgroundSettings)
     matching: MatchingSettings = field(default_factory=MatchingSettings)
     terms: TermSettings = field(default_factory=TermSettings)
     solver: SolverSettings = field(default_factory=SolverSettings)

@@ -11,6 +11,8 @@ class CalibrationSettings:
 
     # Faulty views
     mirror_gain: float = 0.7  # A mirrored posture must leave less than this share of the difference to another view's.
+    outvoted_mirror_gain: float = 0.85  # The same, where a third view has a vote.
+    copy_spreads: float = 0.06  # The distance between two videos' landmarks below which one is a copy.
     least_asymmetry_metres: float = 0.08
     worst_error_sigmas: float = 2.0  # A view that agrees with the others has a median error of about 1.
     worst_error_ratio: float = 2.2  # To the median view's.
@@ -38,6 +40,15 @@ class RoomSettings:
     most_zeniths: int = 8
     rival_share: float = 0.75  # Of the best zenith's support.
     rival_radians: float = 0.03
+
+    # Distortion, as the division model's coefficient for an image whose longer side is 1
+    strongest_curvature: float = -0.9
+    curvature_sigma: float = 0.05
+    most_curved_edges: int = 400
+    widest_kink_radians: float = 0.15  # Between two edges that may lie on one line.
+    longest_line_share: float = 0.4
+    curvature_gain: float = 1.15  # On the length of the edges that line up, for a distortion to be believed.
+    least_straightened_length: float = 0.3  # That it must add to them.
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ class MotionSettings:
     overlap_frames: int = 20
     longest_gap_seconds: float = 0.3  # That is bridged while no camera shows the person.
     half_confidence_metres: float = 0.05  # The sigma of a keypoint whose confidence is 0.5.
+    resting_confidence_share: float = 0.2
 
     # Optical flow
     flow_points: int = 600
@@ -33,4 +34,12 @@ class WarningSettings:
     worst_lean_degrees: float = 20.0
     most_single_view_share: float = 0.1
     least_leg_confidence: float = 0.15
+    least_limb_confidence: float = 0.25  # In one frame.
+    shortest_doubt_seconds: float = 0.1
+    height_from_shape_sigma: float = 0.07  # As a share of it, as is the next.
+    measured_height_sigma: float = 0.015
+    notable_travel_metres: float = 0.5  # Of a camera.
+    lens_travel_metres: float = 1.0  # A person who goes further fixes the lenses,
+    lens_sigma_spreads: float = 0.04  # and so does one whose landmarks are surer,
+    worst_focal_sigma: float = 0.2  # or a room that gives the focal length's logarithm better.
     least_scan_share: float = 0.6  # That lies on the model.

@@ -11,6 +11,7 @@ class SolverSettings:
     # The preconditioner. It changes how fast the minimum is reached, and not where it is.
     most_held_points: int = 400  # Of one term.
     neighbour_share: float = 0.05  # How firmly the other frames hold a point that nothing holds in its own.
+    least_shift_share: float = 0.003  # Of its points' own stiffness, that a term is taken to have against their shift.
     least_rotation_stiffness: float = 5.0  # 1/rad^2
     least_expression_stiffness: float = 30.0
 
@@ -20,6 +21,7 @@ class SolverSettings:
     agreeing_radians: float = 0.5  # Between two guesses of one rotation.
     blend_seconds: float = 0.05
     hold_seconds: float = 0.3  # A hand or a face that is out of sight for longer goes back to rest.
+    flip_radians: float = 1.7  # A wrist that is further from its nearby frames has been seen from the wrong side.
     sure_of_sex: float = 0.9
 
     # Collisions, the face's solids and scans
@@ -51,9 +53,18 @@ class GroundSettings:
     body_lean_radians: float = 0.14  # Typical, as is the next.
     camera_roll_radians: float = 0.05
     footprint_sigma_metres: float = 0.025  # How well one shows the floor's height.
-    still_metres_a_second: float = 0.2
-    speed_seconds: float = 0.06  # The sigma of the window in which a speed is measured.
-    shortest_stance_seconds: float = 0.12
-    longest_drift_metres: float = 0.04  # A foot that creeps further has been put down anew.
-    longest_period_seconds: float = 0.2  # A whole step can hide between frames that are further apart.
-    lifted_metres: float = 0.06
+    lone_footprints: float = 1.0  # As how many all of them count, in a single view.
+
+    # Contacts. Each of these is the value at which a contact's confidence has fallen to about a third.
+    still_metres_a_second: float = 0.25  # Across the cameras' rays.
+    still_depth_metres_a_second: float = 0.9  # Along them, where a treadmill's belt may run.
+    lifted_metres: float = 0.1  # Above the lower foot, unless it stays there for long.
+    lifted_seconds: float = 0.5
+    speed_seconds: float = 0.05  # The sigma of the window in which a speed is measured.
+    least_confidence: float = 0.4
+    shortest_stance_seconds: float = 0.1
+    longest_drift_metres: float = 0.05  # A foot that creeps further has been put down anew.
+
+    # A footprint is on the floor if it is this near to it. One camera adds a share of its own height.
+    floor_reach_metres: float = 0.05
+    floor_reach_share: float = 0.05

@@ -25,12 +25,16 @@ class TermSettings:
     independent_seconds: float = 2.0  # How long a network keeps making the same error.
 
     # Reprojection. A network's errors are correlated, so all of its landmarks count as a few points.
-    landmark_points: ByTarget = ByTarget(body=400, hand=30, face=150)
+    landmark_points: ByTarget = ByTarget(body=100, hand=30, face=150)
+    most_independent_views: int = 4  # Each adds those of a body again, since it errs in its own way.
     hand_landmarks: int = 60
     vague_face_landmarks: int = 120
     vague_face_sigmas: float = 10.0  # The spread below which more landmarks than those only repeat them.
     shift_points: float = 30.0  # For the position of a hand or a face.
     shift_sigma_spreads: float = 0.05  # Unless its landmarks' own sigma is larger.
+    # A body's landmarks all err together on its size, by this share of their own uncertainty.
+    size_error_share: float = 0.2
+    crouched_size_error_share: float = 2.0  # What it grows by, up to a body whose feet are at its neck.
     keypoint_points: ByTarget = ByTarget(body=100, hand=30, face=70)  # For another detector's.
     keypoint_outlier_sigmas: float = 3.5
 
@@ -43,32 +47,50 @@ class TermSettings:
 
     # The body
     pose_prior_sigma_radians: float = 0.22  # Of the Gaussian that stands in for a learned prior's curvature.
+    shape_points: float = 3.0
     height_sigma_metres: float = 0.003
     flexion_radians: float = 0.1  # The width of the soft wall at a straight knee or elbow.
     collision_sigma_metres: float = 0.001
+
+    # The joints' limits, which leave room for supple people. A wrist's rotation includes the forearm's twist.
+    range_sigma_radians: float = 0.04
+    most_overextension_sine: float = 0.17
+    most_sideways_knee_sine: float = 0.45
+    least_wrist_cosine: float = -0.1  # Between the hand and the forearm.
+    most_wrist_radians: float = 2.1
+    most_ankle_radians: float = 1.2
+    fastest_joint_radians_a_second: float = 21.0
+    fastest_wrist_radians_a_second: float = 15.0
 
     # The face
     expression_sparsity: float = 2.0
     expression_rounding: float = 0.03  # L-BFGS needs the L1 norm's corner rounded.
     expression_barrier: float = 1e5
+    resting_sigma: float = 0.01
     intersection_sigma_metres: float = 0.002
 
     # Smoothness
     usual_acceleration: ByTarget = ByTarget(body=50, hand=12, face=5)  # m/s^2
     calm_share: float = 0.15  # Of the usual acceleration. Below it the term is a spring, which takes out jitter.
+    depth_speed_sigma: float = 0.5  # m/s, toward a lone camera.
+    depth_points: float = 3.0
     joint_acceleration: float = 60.0  # rad/s^2
     neck_acceleration: float = 20.0  # rad/s^2
     expression_acceleration: float = 60.0  # 1/s^2
 
     # Ground contact
-    slide_sigma_metres: float = 0.0007
-    sink_sigma_metres: float = 0.003
+    slide_sigma_metres: float = 0.002  # Beyond it the pull stays the same.
+    floor_sigma_metres: float = 0.012
+    floor_points: float = 8.0
+    sink_sigma_metres: float = 0.005
 
     # Cameras
     usual_focal: float = 0.9  # As a share of the image's longer side: most phones and webcams are near it.
     focal_sigma: float = 0.3  # Of the logarithm.
-    lone_focal_sigma: float = 0.15  # The networks flatten perspective, so one view asks for too long a lens.
-    radial_sigma: float = 0.02  # Most lenses have next to no distortion, and a few have much.
+    alike_focal_sigma: float = 0.1  # Between two views of one size.
+    lens_points: float = 8.0  # The networks flatten perspective, so someone who stays put asks for too long a lens.
+    usual_uncertainty: float = 0.06  # Of a body's landmarks. Surer ones flatten less, and get fewer of those points.
+    radial_sigma: float = 0.04  # Most lenses have next to no distortion, and a few have much.
     radial_points: float = 4.0  # Against landmarks, whose errors are partly the same in every frame.
     room_points: float = 32.0
     delay_sigma_seconds: float = 0.1

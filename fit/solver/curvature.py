@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from fit.solver.problem import Cost
-from fit.solver.state import Free, PersonStep
+from fit.solver.state import Free, PersonStep, Step
 from fit.solver.term import Candidate
 
 
@@ -22,7 +22,7 @@ class Hold:
 
     indices: Int[Tensor, " points"]
     stiffness: Float[Tensor, "frames points 3 3"]
-    shift_share: float  # The share of that with which it resists a shift of them all together.
+    shift_stiffness: Float[Tensor, "frames 3 3"]  # Against a shift of them all. It may be far less than their sum.
     lasting_share: float  # The share with which it resists a move that is the same in every frame.
 
     @property
@@ -40,6 +40,7 @@ class Curvature:
     identity: Float[Tensor, "identity identity"] | None
     cameras: Float[Tensor, "views 9 9"] | None
     paths: Float[Tensor, "moving frames 6 6"] | None
+    floor: Float[Tensor, "3 3"] | None
 
 
 class _GaussNewton:
@@ -108,21 +109,18 @@ def _hold(product: _GaussNewton, indices: Tensor, frames: int) -> Hold | None:
     stiffness = _positive(product.blocks(in_time * by_point, 3, axis=1))
     if not stiffness.any():
         return None
+    shift_stiffness = _positive(product.blocks(in_time.expand(-1, -1, len(indices)), 3, axis=1).sum(1))
     direction = torch.tensor([0.5, 0.6, 0.62])  # Any will do that no camera looks straight along.
-
-    def share(signs: Tensor) -> float:
-        move = (signs * direction[:, None]).expand(frames, 3, len(indices))
-        apart = direction @ stiffness.sum((0, 1)) @ direction
-        return float(((move * product.times(move)).sum() / apart).clamp(0, 1))
-
-    return Hold(indices, stiffness, shift_share=share(in_time), lasting_share=share(by_point))
+    lasting = (by_point * direction[:, None]).expand(frames, 3, len(indices))
+    lasting_share = (lasting * product.times(lasting)).sum() / (direction @ stiffness.sum((0, 1)) @ direction)
+    return Hold(indices, stiffness, shift_stiffness, float(lasting_share.clamp(0, 1)))
 
 
 @torch.enable_grad()
-def curvature_of(
-    cost: Cost, now: Candidate, person: PersonStep, cameras: Tensor | None, paths: Tensor | None, free: Free
-) -> Curvature:
-    """`now` has been stepped by these blocks, which are zero. Its points are variables of their own."""
+def curvature_of(cost: Cost, now: Candidate, person: PersonStep, step: Step, free: Free) -> Curvature:
+    """`now` has been moved by this `step`, which is zero. Its points are variables of their own."""
+    cameras = step.cameras
+    paths = step.paths
     residuals = [some for some in cost.term.residuals(now) if some.errors.requires_grad and some.errors.numel()]
     errors = [some.errors for some in residuals]
     stiffness = [cost.weight * some.stiffness().detach() for some in residuals]
@@ -130,6 +128,7 @@ def curvature_of(
     by_frames = _GaussNewton(errors, stiffness, person.frames)
     by_cameras = _GaussNewton(errors, stiffness, cameras)
     by_paths = _GaussNewton(errors, stiffness, paths)
+    by_floor = _GaussNewton(errors, stiffness, step.floor)
     # A term of the frames reaches the identity mainly through the points.
     on_the_identity = Free.IDENTITY in free and not by_points and not by_frames
     by_identity = _GaussNewton(errors, stiffness, person.identity if on_the_identity else None)
@@ -150,4 +149,5 @@ def curvature_of(
         identity=by_identity.whole() if by_identity else None,
         cameras=camera_blocks,
         paths=path_blocks,
+        floor=by_floor.blocks(torch.ones(1), 3) if by_floor else None,
     )

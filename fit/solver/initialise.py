@@ -1,7 +1,9 @@
 """A first guess of the person and of every camera, from the predicted poses and PnP on the whole body."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import roma
 import torch
 from jaxtyping import Float
@@ -75,17 +77,25 @@ def _place_person(T_camera_body: Tensor, rig: Rig, quality: Tensor) -> Float[Ten
 
 
 @torch.no_grad()
-def initialise(observations: Observations, person: Parameters, given: Rig | None = None) -> tuple[Parameters, Rig]:
+def initialise(
+    observations: Observations, person: Parameters, given: Rig | None, known_focals_px: Mapping[int, float]
+) -> tuple[Parameters, Rig]:
     """Puts a `predicted_person` in the world. Unless the cameras are given, every view must be a linked one."""
     quality = observations.main.quality
     sizes = torch.tensor(observations.sizes).float()
     focals_px = SETTINGS.terms.usual_focal * sizes.amax(1) if given is None else given.focals_px
+    for view, focal_px in known_focals_px.items():
+        focals_px[view] = focal_px
     T_camera_body = body_in_cameras(observations, person, focals_px)
     rig = given
     if rig is None:
-        T_camera_world = _place_cameras(T_camera_body, quality, linked_views(observations))
+        moves = observations.camera_moves
+        T_first_body = T_camera_body.clone()
+        if moves is not None:
+            T_first_body[..., :3, :] = moves[..., :3].mT @ (T_camera_body[..., :3, :] - pad(moves[..., 3:], (3, 0)))
+        T_camera_world = _place_cameras(T_first_body, quality, linked_views(observations))
         zeros = torch.zeros(len(sizes))
-        rig = Rig(T_camera_world[:, :3, :3], T_camera_world[:, :3, 3], focals_px, sizes, radials=zeros, delays=zeros)
+        rig = Rig(T_camera_world[:, :3, :3], T_camera_world[:, :3, 3], focals_px, sizes, zeros, zeros, moves)
     T_world_body = over_time(_place_person(T_camera_body, rig, quality), quality.sum(0), observations.timestamps)
     R_world_body = roma.special_procrustes(T_world_body[..., :3])
     origin = T_world_body[..., 3].mean(0) if given is None else torch.zeros(3)
@@ -98,6 +108,18 @@ def initialise(observations: Observations, person: Parameters, given: Rig | None
     return placed, replace(rig, translations=rig.translations + rig.rotations @ origin)
 
 
+def _unflipped(
+    wrists: Float[Tensor, "frames 3 3"], quality: Float[Tensor, " frames"], timestamps: np.ndarray
+) -> Tensor:
+    """The `quality`, or 0 where a wrist is beyond its range, or is not as most of the nearby frames have it."""
+    settings = SETTINGS.solver
+    possible = angle_between(wrists, torch.eye(3)) < SETTINGS.terms.most_wrist_radians + settings.agreeing_radians
+    times = torch.tensor(timestamps)
+    nearby = (quality * possible) * ((times[:, None] - times).abs() < settings.hold_seconds)
+    agreeing = angle_between(wrists[:, None], wrists) < settings.flip_radians
+    return quality * possible * (2 * (nearby * agreeing).sum(1) >= nearby.sum(1))
+
+
 @torch.no_grad()
 def with_wrists_turned(observations: Observations, person: Parameters, rig: Rig) -> Parameters:
     """As the hand network saw them. The body network often mistakes a palm for the back of a hand."""
@@ -108,6 +130,7 @@ def with_wrists_turned(observations: Observations, person: Parameters, rig: Rig)
             wrist = joints_of(name)[0]
             by_view = rig.R_camera_world.mT @ rig.toward(part.points_px.mean(2)) @ part.rotations[:, :, 0]
             seen = R_world_joint[:, PARENTS[wrist]].mT @ over_views(by_view, part.quality)
-            blended = while_seen(seen, rotations[:, wrist], part.quality.sum(0), observations.timestamps)
+            quality = _unflipped(seen, part.quality.sum(0), observations.timestamps)
+            blended = while_seen(seen, rotations[:, wrist], quality, observations.timestamps)
             rotations[:, wrist] = roma.special_procrustes(blended)
     return replace(person, rotations=rotations)

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from fit.settings import SETTINGS
 from fit.solver.curvature import Curvature, curvature_of
+from fit.solver.floor import FLOOR_SIZE
 from fit.solver.problem import PersonProblem, Problem
 from fit.solver.rig import CAMERA_DELAY, CAMERA_LENS, CAMERA_POSE, CAMERA_SIZE, PATH_SIZE
 from fit.solver.skeleton_curvature import frame_curvature, identity_curvature, simplified
@@ -83,10 +84,11 @@ class Preconditioner:
     identities: Sequence[Whitening]
     cameras: Whitening | None
     paths: Whitening | None
+    floor: Whitening | None
 
     @property
     def _blocks(self) -> list[Whitening]:
-        return [*self.frames, *self.identities, *filter(None, [self.cameras, self.paths])]
+        return [*self.frames, *self.identities, *filter(None, [self.cameras, self.paths, self.floor])]
 
     @property
     def size(self) -> int:
@@ -99,7 +101,8 @@ class Preconditioner:
         identities = [next(steps) for _ in self.identities]
         cameras = next(steps) if self.cameras else None
         paths = next(steps) if self.paths else None
-        return Step(tuple(map(PersonStep, frames, identities)), cameras, paths)
+        floor = next(steps) if self.floor else None
+        return Step(tuple(map(PersonStep, frames, identities)), cameras, paths, floor)
 
 
 def _free_in_a_frame(problem: PersonProblem, free: Free) -> Bool[Tensor, " 229"]:
@@ -180,6 +183,11 @@ def _path_whitening(curvatures: Sequence[Curvature], paths: Tensor) -> Whitening
     return whitening.damped(stiffness)
 
 
+def _floor_whitening(curvatures: Sequence[Curvature]) -> Whitening:
+    curvature = _total((one.floor for one in curvatures), torch.eye(FLOOR_SIZE))
+    return Whitening.of(curvature, torch.ones(FLOOR_SIZE, dtype=torch.bool))
+
+
 def _zero_step(state: State, free: Free) -> Step:
     def zeros(*shape: int) -> Tensor:
         return torch.zeros(shape, requires_grad=True)
@@ -190,7 +198,8 @@ def _zero_step(state: State, free: Free) -> Step:
     paths = None
     if Free.CAMERA_PATHS in free and rig.moving and rig.moves is not None:
         paths = zeros(len(rig.moving), rig.moves.shape[1], PATH_SIZE)
-    return Step(people, cameras, paths)
+    floor = zeros(FLOOR_SIZE) if Free.FLOOR in free and state.floor else None
+    return Step(people, cameras, paths, floor)
 
 
 @torch.no_grad()
@@ -203,8 +212,9 @@ def precondition(problem: Problem, state: State, free: Free) -> Preconditioner:
         posed = own.posed(person)
         curvatures = []
         for cost in own.costs:
-            now = Candidate(person, stepped.rig, posed.vertices.mT.index_select(2, cost.indices).requires_grad_())
-            curvatures.append(curvature_of(cost, now, person_step, step.cameras, step.paths, free))
+            points = posed.vertices.mT.index_select(2, cost.indices).requires_grad_()
+            now = Candidate(person, stepped.rig, points, stepped.floor)
+            curvatures.append(curvature_of(cost, now, person_step, step, free))
         frames.append(_frame_whitening(own, posed, curvatures, free))
         identities.append(_identity_whitening(own, curvatures, free))
         all_curvatures += curvatures
@@ -213,4 +223,5 @@ def precondition(problem: Problem, state: State, free: Free) -> Preconditioner:
         identities,
         cameras=None if step.cameras is None else _camera_whitening(all_curvatures, len(state.rig), free),
         paths=None if step.paths is None else _path_whitening(all_curvatures, step.paths),
+        floor=None if step.floor is None else _floor_whitening(all_curvatures),
     )

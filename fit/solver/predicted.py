@@ -55,6 +55,8 @@ def predicted_person(observations: Observations) -> Parameters:
         else:
             rotations[:, joints] = while_seen(pose, rotations[:, joints], quality.sum(0), times)
         if name == "face":
+            if name in observations.details:
+                quality = quality * part.expressive
             expression = while_seen(over_views(part.expressions, quality), expression, quality.sum(0), times)
     rotations = roma.special_procrustes(rotations)
     translation = torch.zeros(len(times), 3)

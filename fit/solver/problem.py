@@ -60,6 +60,6 @@ class Problem:
             points = problem.posed(person).vertices.mT
             for cost in problem.costs:
                 own = points.index_select(2, cost.indices) if len(cost.indices) else points.new_zeros(len(points), 3, 0)
-                energies.append(cost.term.energy(Candidate(person, state.rig, own)))
+                energies.append(cost.term.energy(Candidate(person, state.rig, own, state.floor)))
                 weights.append(cost.weight)
         return torch.stack(energies).double() @ torch.tensor(weights, dtype=torch.float64)

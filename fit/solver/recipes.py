@@ -8,19 +8,23 @@ from fit.solver.term import Term
 from fit.solver.terms.camera_path import SteadyCameras
 from fit.solver.terms.clocks import Clocks
 from fit.solver.terms.collision import Collision
+from fit.solver.terms.depth_drift import DepthDrift
 from fit.solver.terms.expression import FaceIntersection, SparseExpression
 from fit.solver.terms.flexion import Flexion
-from fit.solver.terms.ground_contact import GroundContact
+from fit.solver.terms.ground_contact import OnTheFloor, PlantedFeet
+from fit.solver.terms.joint_limits import JointRanges, JointSpeeds
 from fit.solver.terms.lens import UsualLens
 from fit.solver.terms.orientations import LimbOrientations
 from fit.solver.terms.pose_priors import BodyPosePrior, HandPosePrior
 from fit.solver.terms.predictions import Predictions
 from fit.solver.terms.reprojection import BodyKeypoints, FaceKeypoints, HandKeypoints, Landmarks
+from fit.solver.terms.resting_face import RestingFace
 from fit.solver.terms.room_lines import RoomLines
-from fit.solver.terms.shape import Height, UsualShape
+from fit.solver.terms.shape import GivenHeight, UsualShape
 from fit.solver.terms.smoothness import SmoothJoints, SmoothPoints
 from fit.solver.terms.surface import ScanSurface
 from fit.solver.terms.texture import Texture
+from fit.solver.terms.vertical import Vertical
 
 
 def _each(*terms: type[Term]) -> dict[type[Term], float]:
@@ -33,27 +37,31 @@ _POSING = _PLACING | _each(
     BodyPosePrior,
     Predictions,
     UsualShape,
-    Height,
+    GivenHeight,
     Clocks,
     Flexion,
+    JointRanges,
     LimbOrientations,
     SteadyCameras,
+    DepthDrift,
 )
 _CALIBRATING = _POSING | _each(UsualLens, RoomLines)
-_DETAILING = _CALIBRATING | _each(
+_GROUNDING = _CALIBRATING | _each(PlantedFeet, OnTheFloor, Vertical)
+_DETAILING = _GROUNDING | _each(
     HandKeypoints,
     FaceKeypoints,
     HandPosePrior,
     SparseExpression,
+    RestingFace,
     FaceIntersection,
     SmoothJoints,
+    JointSpeeds,
 )
-_FINISHING = _DETAILING | _each(GroundContact)
-_TEXTURING = _FINISHING | _each(Texture)
+_TEXTURING = _DETAILING | _each(Texture)
 
 _BODY = Free.ROOT | Free.POSE | Free.IDENTITY
 _ALL_BUT_LENSES = _BODY | Free.CAMERA_POSES | Free.CAMERA_PATHS | Free.DELAYS
-_EVERYTHING = _ALL_BUT_LENSES | Free.LENSES | Free.FACE
+_EVERYTHING = _ALL_BUT_LENSES | Free.LENSES | Free.FLOOR | Free.FACE
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class Recipe:
     placing: Stage
     posing: tuple[Stage, ...]
     calibrating: Stage
+    grounding: Stage
     detailing: tuple[Stage, ...]
     finishing: Stage
 
@@ -70,7 +79,7 @@ class Recipe:
 _DENSE_POSING = Stage(
     _ALL_BUT_LENSES,
     _POSING,
-    (Round(landmarks=300, iterations=25), Round(landmarks=300, iterations=35)),
+    (Round(landmarks=150, iterations=20),) * 2,
     rejects_outliers=False,
     robust_scale=2,
 )
@@ -81,16 +90,22 @@ DENSE = Recipe(
     placing=Stage(
         Free.ROOT | Free.CAMERA_POSES,
         _PLACING,
-        (Round(landmarks=100, iterations=20),) * 2,
+        (Round(landmarks=100, iterations=20),),
         rejects_outliers=False,
         robust_scale=4,
     ),
     posing=(_DENSE_POSING,),
     calibrating=Stage(_ALL_BUT_LENSES | Free.LENSES, _CALIBRATING, (Round(landmarks=300, iterations=120),)),
+    grounding=Stage(
+        _EVERYTHING,
+        _GROUNDING,
+        (Round(landmarks=300, iterations=15), Round(landmarks=300, iterations=25)),
+        robust_scale=2,
+    ),
     detailing=(_DENSE_DETAILING,),
     finishing=Stage(
         _EVERYTHING,
-        _FINISHING,
+        _DETAILING,
         (Round(landmarks=300, iterations=20), Round(landmarks=1428, iterations=25)),
         details=True,
     ),
@@ -118,6 +133,7 @@ KEYPOINTS_ONLY = Recipe(
         _annealed(_DENSE_POSING, priors=2, robust_scale=2),
     ),
     calibrating=_annealed(DENSE.calibrating),
+    grounding=_annealed(DENSE.grounding),
     detailing=(
         _annealed(_DENSE_DETAILING, priors=2, hands=0.1, face=0.05, robust_scale=6),
         _annealed(_DENSE_DETAILING, hands=0.5, face=0.3, robust_scale=2),
@@ -131,6 +147,7 @@ UNTANGLING = Stage(
     _TEXTURING | _each(Collision),
     (Round(landmarks=1428, iterations=15),) * 5,
     details=True,
+    keeps_best=True,
 )
 
 

@@ -18,6 +18,7 @@ from soma.geometry.rotations import from_vectors, shortest_turn
 CAMERA_POSE, CAMERA_LENS, CAMERA_DELAY = slice(0, 6), slice(6, 8), slice(8, 9)
 CAMERA_SIZE = 9
 PATH_SIZE = 6  # A moving camera's further variables in each frame: a rotation vector and a shift, in its own frame.
+_SECOND_RADIAL = 1.3  # OpenCV's k2 over the square of its k1, as in wide lenses. It keeps the image from folding back.
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ class Rig:
         return len(self.rotations)
 
     @property
+    def travels(self) -> bool:
+        """Whether any camera does more than rotate."""
+        return self.moves is not None and bool(self.moves[..., 3].abs().max() > SETTINGS.solver.nearest_metres)
+
+    @property
     def R_camera_world(self) -> Float[Tensor, "views #frames 3 3"]:
         return self.rotations[:, None] if self.moves is None else self.moves[..., :3] @ self.rotations[:, None]
 
@@ -77,11 +83,17 @@ class Rig:
         rays = sideways / depth.clamp(min=SETTINGS.solver.nearest_metres)
         scale = self.focals_px[:, None, None, None]
         if self.radials.requires_grad or self.radials.any():
-            # No further out than the image's corners, beyond which the polynomial folds back.
-            corners = (self.sizes / (2 * self.focals_px[:, None])).square().sum(1)
+            # The polynomial runs wild well beyond the image's corners.
+            corners = 2 * (self.sizes / (2 * self.focals_px[:, None])).square().sum(1)
             radii_squared = rays.square().sum(2, keepdim=True).minimum(corners[:, None, None, None])
-            scale = scale * (1 + self.radials[:, None, None, None] * radii_squared)
+            first = self.radials[:, None, None, None] * radii_squared
+            scale = scale * (1 + first + _SECOND_RADIAL * first.square())
         return rays * scale + (self.sizes[:, None, :, None] - 1) / 2
+
+    def distortions(self, view: int) -> tuple[float, float, float, float]:
+        """As OpenCV has them."""
+        radial = float(self.radials[view])
+        return radial, _SECOND_RADIAL * radial**2, 0.0, 0.0
 
     def stepped(self, step: Float[Tensor, "views 9"]) -> "Rig":
         """A camera rotates about the world's origin, which keeps the person in its view."""

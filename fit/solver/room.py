@@ -25,6 +25,11 @@ class Room:
     focal_sigmas: Float[Tensor, " views"]  # Of their logarithms.
     wall_points: Float[Tensor, "views 3"]  # Of one wall's level edges.
     wall_sigmas: Float[Tensor, " views"]
+    curvatures: Float[Tensor, " views"]  # Of each lens, and 0 where the lines show none. The rest is without it.
+
+    def radials(self, rig: Rig) -> Float[Tensor, " views"]:
+        """Those that go with the `curvatures`, at the rig's focal lengths."""
+        return self.curvatures * (rig.focals_px / rig.sizes.amax(1)).square()
 
     def ups(self, rig: Rig) -> Float[Tensor, "views 3"]:
         """In the world, as each view has it."""

@@ -23,12 +23,18 @@ def simplified(hold: Hold) -> Hold:
     kept = held[:: ceil(len(held) / SETTINGS.solver.most_held_points)]
     by_neighbours = SETTINGS.solver.neighbour_share * hold.lasting_share * typical[kept, None, None] * torch.eye(3)
     stiffness = (hold.stiffness[:, kept] + by_neighbours) * (typical.sum() / typical[kept].sum())
-    return replace(hold, indices=hold.indices[kept], stiffness=stiffness)
+    shift = hold.shift_stiffness + SETTINGS.solver.neighbour_share * hold.lasting_share * hold.shift_stiffness.mean(0)
+    return replace(hold, indices=hold.indices[kept], stiffness=stiffness, shift_stiffness=shift)
 
 
-def _less_their_mean(moves: Float[Tensor, "points 3 variables"], weights: Tensor, kept_share: float) -> Tensor:
-    """Scales the points' common shift, so that only `kept_share` of its curvature remains."""
-    return moves - (1 - kept_share**0.5) * torch.einsum("p,pav->av", weights / weights.sum(), moves)
+def _shift_compliance(hold: Hold) -> Float[Tensor, "frames 3 3"]:
+    """How far the points give way together under a force on them, beyond what their own stiffnesses allow."""
+    apart = hold.stiffness.sum(1).double()
+    apart = apart + (1e-6 * hold.typical.sum()) * torch.eye(3)
+    whitening = torch.linalg.inv(torch.linalg.cholesky(apart))
+    kept, axes = torch.linalg.eigh(whitening @ hold.shift_stiffness.double() @ whitening.mT)
+    axes = whitening.mT @ axes
+    return axes * (1 - kept.clamp(SETTINGS.solver.least_shift_share, 1))[:, None] @ axes.mT
 
 
 def frame_curvature(
@@ -48,7 +54,7 @@ def frame_curvature(
         influence = moved_by[hold.indices][:, None, joints]
         shape_moves = shapes[:, hold.indices][..., own_shapes]
         translation_moves = torch.eye(3)[:, free_translation].expand(len(hold.indices), -1, -1)
-        typical = hold.typical
+        compliance = _shift_compliance(hold)
         # A rotation about an axis moves a point by axis x point - axis x joint.
         axes = posed.joint_rotations.transpose(1, 2).flatten(2)[..., own_rotations]
         axis_cross_joint = torch.linalg.cross(axes, posed.joints[:, joints].mT, dim=1)
@@ -59,9 +65,9 @@ def frame_curvature(
             R_world_head = posed.joint_rotations[frame, JOINT["head"]]
             expression_moves = torch.tensordot(R_world_head, shape_moves, 1).transpose(0, 1)
             moves = torch.cat([translation_moves, rotation_moves, expression_moves], 2)
-            if hold.shift_share < 0.99:
-                moves = _less_their_mean(moves, typical, hold.shift_share)
-            blocks.append(moves.flatten(0, 1).T @ (hold.stiffness[frame] @ moves).flatten(0, 1))
+            forces = hold.stiffness[frame] @ moves
+            total = forces.sum(0).double()
+            blocks.append(moves.flatten(0, 1).T @ forces.flatten(0, 1) - total.T @ compliance[frame] @ total)
         curvature[:, columns[:, None], columns] += torch.stack(blocks)
     return curvature
 
@@ -71,7 +77,8 @@ def identity_curvature(model: PointModel, holds: Sequence[Hold]) -> Float[Tensor
     curvature = torch.zeros(IDENTITY_SIZE, IDENTITY_SIZE)
     for hold in holds:
         over_the_take = hold.lasting_share * len(hold.stiffness) * hold.typical
-        moves = _less_their_mean(basis[hold.indices], hold.typical, 0.0)  # Shifting a whole part is the pose's job.
+        shift = torch.einsum("p,pav->av", hold.typical / hold.typical.sum(), basis[hold.indices])
+        moves = basis[hold.indices] - shift  # Shifting a whole part is the pose's job.
         moves = (moves * over_the_take.sqrt()[:, None, None]).flatten(0, 1)
         curvature += moves.T @ moves
     return curvature

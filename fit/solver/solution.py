@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 from fit.data.observations import Observations
 from fit.solver.closest import Scans
+from fit.solver.contacts import FootContacts
+from fit.solver.floor import Floor
 from fit.solver.flows import Flows
-from fit.solver.ground import Ground
 from fit.solver.rig import Rig
 from fit.solver.room import Room
 from fit.solver.state import Free, State
@@ -26,7 +27,7 @@ class Subject:
     pose_priors: Mapping[str, PosePrior | HandSpace]  # For "hand", and maybe for "body".
     shape_prior: ShapePrior
     height: float | None = None
-    ground: Ground | None = None
+    contacts: FootContacts | None = None
     flows: Flows | None = None
     scans: Scans | None = None
 
@@ -40,6 +41,7 @@ class Solution:
     fixed: Free  # The solver leaves these blocks alone.
     additions: frozenset[str] = frozenset()  # The optional terms that count.
     room: Room | None = None
+    floor: Floor | None = None
 
     @property
     def performer(self) -> Subject:
@@ -48,12 +50,12 @@ class Solution:
 
     @property
     def state(self) -> State:
-        return State(tuple(subject.parameters for subject in self.subjects), self.rig)
+        return State(tuple(subject.parameters for subject in self.subjects), self.rig, self.floor)
 
     def with_state(self, state: State) -> "Solution":
         pairs = zip(self.subjects, state.people, strict=True)
         subjects = tuple(replace(subject, parameters=person) for subject, person in pairs)
-        return replace(self, subjects=subjects, rig=state.rig)
+        return replace(self, subjects=subjects, rig=state.rig, floor=state.floor)
 
     def with_performer(self, performer: Subject) -> "Solution":
         return replace(self, subjects=(performer, *self.subjects[1:]))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import torch
+
 from fit.solver.initialise import with_wrists_turned
 from fit.solver.optimiser import minimise
 from fit.solver.outliers import without_outliers
@@ -31,8 +33,9 @@ class Stage:
     details: bool = False  # Whether the landmarks of a body's hands and face count.
     rejects_outliers: bool = True  # By the solution so far, which must then be roughly right.
     turns_wrists: bool = False  # Whether it starts from the wrists' rotations that the hand network saw.
+    keeps_best: bool = False  # Of its rounds. Terms that pair points anew may find that the last one made things worse.
     robust_scale: float = 1.0
-    tolerance: float = 3e-4
+    tolerance: float = 5e-3  # A round ends when an iteration gains less.
 
 
 def _prepared(subject: Subject, rig: Rig, stage: Stage) -> Subject:
@@ -45,18 +48,36 @@ def _prepared(subject: Subject, rig: Rig, stage: Stage) -> Subject:
 
 def problem_of(solution: Solution, stage: Stage, landmarks: int) -> Problem:
     contexts = [
-        Context(subject, solution.rig, landmarks, stage.details, stage.robust_scale, solution.additions, solution.room)
+        Context(
+            subject,
+            solution.rig,
+            landmarks,
+            stage.details,
+            stage.robust_scale,
+            solution.additions,
+            solution.room,
+            solution.floor,
+        )
         for subject in solution.subjects
     ]
     return Problem(contexts, stage.terms)
+
+
+@torch.no_grad()
+def _energy(solution: Solution, stage: Stage) -> float:
+    return float(problem_of(solution, stage, stage.rounds[-1].landmarks).energy(solution.state))
 
 
 def solve(solution: Solution, *stages: Stage) -> Solution:
     for stage in stages:
         prepared = replace(solution, subjects=tuple(_prepared(one, solution.rig, stage) for one in solution.subjects))
         free = stage.free & ~solution.fixed
+        results = []
         for one in stage.rounds:
             problem = problem_of(prepared, stage, one.landmarks)
             prepared = prepared.with_state(minimise(problem, prepared.state, free, one.iterations, stage.tolerance))
+            results.append(prepared)
+        if stage.keeps_best:
+            prepared = min(results, key=lambda result: _energy(result, stage))
         solution = solution.with_state(prepared.state)
     return solution

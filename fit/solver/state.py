@@ -1,4 +1,4 @@
-"""What the solver solves for, in blocks of variables: each person's identity and frames, and each camera."""
+"""What the solver solves for, in blocks of variables: each person's identity and frames, each camera, the floor."""
 
 from dataclasses import dataclass
 from enum import Flag, auto
@@ -6,6 +6,7 @@ from enum import Flag, auto
 from jaxtyping import Float
 from torch import Tensor
 
+from fit.solver.floor import Floor
 from fit.solver.rig import Rig
 from soma.body.gaze import LOOK_SHAPES, with_lids_following
 from soma.body.skeleton import JOINT_COUNT
@@ -29,6 +30,7 @@ class Free(Flag):
     CAMERA_PATHS = auto()
     LENSES = auto()
     DELAYS = auto()
+    FLOOR = auto()
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Step:
     people: tuple[PersonStep, ...]
     cameras: Float[Tensor, "views 9"] | None = None
     paths: Float[Tensor, "moving frames 6"] | None = None
+    floor: Float[Tensor, " 3"] | None = None
 
 
 def expression_of(person: Parameters) -> Float[Tensor, "frames expressions"]:
@@ -67,6 +70,7 @@ class State:
 
     people: tuple[Parameters, ...]
     rig: Rig
+    floor: Floor | None = None
 
     def stepped(self, step: Step) -> "State":
         rig = self.rig
@@ -74,4 +78,7 @@ class State:
             rig = rig.stepped(step.cameras)
         if step.paths is not None:
             rig = rig.with_paths_stepped(step.paths)
-        return State(tuple(_stepped(*pair) for pair in zip(self.people, step.people, strict=True)), rig)
+        floor = self.floor
+        if floor and step.floor is not None:
+            floor = floor.stepped(step.floor)
+        return State(tuple(_stepped(*pair) for pair in zip(self.people, step.people, strict=True)), rig, floor)

@@ -1,6 +1,6 @@
 """The steps from one stretch of a person's observations to a solution, in their order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from jaxtyping import Float
@@ -9,7 +9,9 @@ from torch import Tensor
 from fit.data.observations import Observations
 from fit.options import Method
 from fit.settings import SETTINGS
-from fit.solver.ground import Ground, find_ground, planted_on
+from fit.solver.contacts import find_contacts
+from fit.solver.floor import Floor
+from fit.solver.ground import find_floor
 from fit.solver.initialise import initialise, with_wrists_turned
 from fit.solver.predicted import predicted_person
 from fit.solver.recipes import DENSE, KEYPOINTS_ONLY, LONE_HAND, UNTANGLING, Recipe
@@ -61,8 +63,9 @@ def first_guess(
     cameras: Sequence[Camera] | None = None,
     height: float | None = None,
     identity: Float[Tensor, " identity"] | None = None,
+    focals_px: Mapping[int, float] | None = None,
 ) -> Solution:
-    """Whatever is given stays fixed."""
+    """Whatever is given stays fixed, but for `focals_px`, from which those views start."""
     fixed = Free(0)
     predicted = predicted_person(observations)
     shape_prior = _shape_prior(weights.shape_prior(), method.gender, predicted.identity[:BODY_SHAPE_SIZE])
@@ -76,7 +79,7 @@ def first_guess(
         observations = observations.undistorted(cameras)
         given_rig = Rig.ideal(cameras, observations.camera_moves)
         fixed |= Free.CAMERA_POSES | Free.LENSES
-    person, rig = initialise(observations, predicted, given_rig)
+    person, rig = initialise(observations, predicted, given_rig, focals_px or {})
     subject = Subject(observations, person, predicted, _pose_priors(weights, method), shape_prior, height)
     return Solution((subject,), rig, fixed, method.additions)
 
@@ -92,24 +95,39 @@ def with_lenses(solution: Solution) -> Solution:
     return solution if Free.LENSES in solution.fixed else solve(solution, _recipe(solution).calibrating)
 
 
-def finished(
-    solution: Solution, preview: bool, floor: Ground | None = None, up: Float[Tensor, " 3"] | None = None
+def grounded(
+    solution: Solution,
+    preview: bool,
+    floor: Floor | None = None,
+    up: Float[Tensor, " 3"] | None = None,
+    earlier_feet: Float[Tensor, "frames 6 3"] | None = None,
 ) -> Solution:
-    """With hands, face and ground contact. `floor` is from another stretch of the take, and `up` from a calibration."""
-    if not preview:
-        solution = solve(solution, *_recipe(solution).detailing)
+    """With the floor and the feet's contacts.
+
+    `floor` and the performer's `earlier_feet` are from other stretches of the take, and `up` is from a calibration.
+    """
+    performer = solution.performer
+    if performer.observations.followed != "body":
+        return solution
+    fixed = solution.fixed if floor is None and up is None else solution.fixed | Free.FLOOR
+    floor = floor or find_floor(performer.observations, performer.parameters, solution.rig, solution.room, up)
     subjects = []
     for subject in solution.subjects:
-        observations = subject.observations
-        person = with_wrists_turned(observations, subject.parameters, solution.rig) if preview else subject.parameters
-        ground = None
-        if observations.followed == "body" and floor:
-            ground = planted_on(observations, person, solution.rig, floor.up, floor.floor)
-        elif observations.followed == "body":
-            ground = floor = find_ground(observations, person, solution.rig, solution.room, up)
-        subjects.append(replace(subject, parameters=person, ground=ground))
-    solution = replace(solution, subjects=tuple(subjects))
-    return solution if preview else solve(solution, _recipe(solution).finishing)
+        contacts = find_contacts(subject.observations, subject.parameters, solution.rig, floor.up)
+        if subject is performer and earlier_feet is not None:
+            contacts = contacts.anchored(earlier_feet)
+        subjects.append(replace(subject, contacts=contacts))
+    solution = replace(solution, subjects=tuple(subjects), floor=floor, fixed=fixed)
+    return solution if preview else solve(solution, _recipe(solution).grounding)
+
+
+def finished(solution: Solution, preview: bool) -> Solution:
+    """With hands and face."""
+    if not preview:
+        recipe = _recipe(solution)
+        return solve(solution, *recipe.detailing, recipe.finishing)
+    people = (with_wrists_turned(one.observations, one.parameters, solution.rig) for one in solution.subjects)
+    return solution.with_state(replace(solution.state, people=tuple(people)))
 
 
 def untangled(solution: Solution) -> Solution:

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from fit.data.observations import Observations
 from fit.settings import SETTINGS
+from fit.solver.floor import Floor
 from fit.solver.residuals import Residuals
 from fit.solver.rig import Rig
 from fit.solver.room import Room
@@ -41,6 +42,7 @@ class Context:
     robust_scale: float = 1.0  # Widens the losses that give up on a far point.
     additions: frozenset[str] = frozenset()
     room: Room | None = None
+    floor: Floor | None = None
 
     @property
     def observations(self) -> Observations:
@@ -82,6 +84,7 @@ class Candidate:
     person: Parameters
     rig: Rig
     points: Float[Tensor, "frames 3 points"]  # The term's own `points`, in the world.
+    floor: Floor | None = None
 
     @property
     def frames(self) -> int:

@@ -5,17 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from fit.data.detection import Detection
+from fit.data.detection import HANDS, Detection
 from fit.settings import SETTINGS
 from fit.tracking.detect import is_credible
 from fit.tracking.estimator import Estimator
 from fit.tracking.estimators import Estimators
+from fit.tracking.face_detail import is_blurred
 from soma.formats.images import Image
 from soma.landmarks.crops import MARGIN, Crop
 from soma.landmarks.points import point_set
 
-HANDS = ("left_hand", "right_hand")
-DETAILS = ("face", *HANDS)
 # An adult's sizes.
 _LENGTH_METRES = {"face": 0.14, "left_hand": 0.18, "right_hand": 0.18}
 _BONE_METRES = {
@@ -123,7 +122,8 @@ def find_details(
         if expected is None:
             continue
         estimator = estimators.near_hands(part) if part in HANDS and _hands_are_near(body) else estimators.of(part)
-        if detection := _detect(estimator, image, expected, _carried(last, part, body), flipped):
+        detection = _detect(estimator, image, expected, _carried(last, part, body), flipped)
+        if detection and not (part == "face" and is_blurred(image, detection)):
             found[part] = detection
     hands = [found[part] for part in HANDS if part in found]
     if len(hands) == 2 and _same_hand(*hands):

@@ -31,11 +31,13 @@ def follow(
     performer_px = performer_size_px(estimators, view) if target.part == "body" else 0.0
     tracker = Tracker(estimators, target, performer_px, previous)
     frames: Iterable[Frame | None] = chain(islice(view.frames(), done, None), [None])
+    start, end = target.span
     due = -np.inf
     flipped = False
     for frame, upcoming in pairwise(frames):
         assert frame is not None
-        if upcoming is not None and upcoming.seconds <= due:
+        outside = due > -np.inf and not start <= frame.seconds <= end
+        if upcoming is not None and (outside or upcoming.seconds <= min(due, end)):
             cache.add(frame.seconds, None, last=False)
         else:
             detections = tracker.detect(frame.seconds, frame.image, flipped)

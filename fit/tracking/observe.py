@@ -1,22 +1,22 @@
 """The tracking stage: watches and listens to every view, side by side."""
 
 from concurrent.futures import CancelledError
-from itertools import islice
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
 import numpy as np
 
 from fit.data.config import CaptureConfig
-from fit.data.view_observations import Segments, ViewObservations
+from fit.data.view_observations import ViewObservations
 from fit.inputs.footage.sound import onsets
 from fit.inputs.footage.views import View
 from fit.inputs.keypoints.folders import KeypointFolder
 from fit.inputs.take import Take
 from fit.options import MOST_PEOPLE
-from fit.settings import SETTINGS
+from fit.tracking.background import with_background
 from fit.tracking.cache import LandmarkCache, folder_name, store
-from fit.tracking.edges import straight_edges
+from fit.tracking.edges import room_edges
 from fit.tracking.estimators import Estimators
 from fit.tracking.follow import follow
 from fit.tracking.keypoints import from_keypoints_alone, with_keypoints
@@ -25,13 +25,6 @@ from fit.tracking.pace import EVERY_FRAME, HASTY, SINGLE_VIEW, USUAL
 from fit.tracking.tracker import Target
 from soma.priors.vae import PoseVae
 from soma.runtime.threads import thread_pool
-
-
-def _room_edges(view: View, cache: LandmarkCache) -> Segments:
-    index = min(SETTINGS.tracking.edge_detection, len(cache) - 1)
-    people_px = np.concatenate([np.zeros((0, 2)), *(person.main.outline_px for person in cache[index].values())])
-    frame = next(islice(view.frames(), cache.detected_frames[index], None))
-    return straight_edges(frame.image, people_px)
 
 
 class Observer:
@@ -65,18 +58,17 @@ class Observer:
         self._config.progress.advance(frames)
 
     def _cache_name(self, view: View, target: Target) -> str:
-        return folder_name(view, target.part, target.people, target.pace, self._config.weights.fingerprint)
+        return folder_name(view, target, self._config.weights.fingerprint)
 
     def _target(self, view: View) -> Target:
         config = self._config
         people = config.people or MOST_PEOPLE
-        if config.every_frame:
-            return Target(config.part, people, EVERY_FRAME)
-        full = Target(config.part, people, SINGLE_VIEW if len(self._take.views) == 1 else USUAL)
-        # A preview does not throw away the landmarks of a full run.
-        if config.preview and not (self._folder / self._cache_name(view, full)).exists():
-            return Target(config.part, people, HASTY)
-        return full
+        usual = SINGLE_VIEW if len(self._take.views) == 1 else USUAL
+        full = Target(config.part, people, EVERY_FRAME if config.every_frame else usual)
+        if (self._folder / self._cache_name(view, full)).exists():
+            return full  # A run that asks for less does not throw away the landmarks of a full one.
+        pace = HASTY if config.preview and not config.every_frame else full.pace
+        return Target(config.part, people, pace, config.details, config.span)
 
     def _from_networks(self, view: View, target: Target) -> LandmarkCache:
         name = self._cache_name(view, target)
@@ -106,7 +98,6 @@ class Observer:
         target = self._target(view)
         files = self._take.detections.get(view.name)
         cache = self._from_files(view, target, files) if files else self._from_networks(view, target)
-        edges = np.zeros((0, 2, 2)) if self._config.calibration else _room_edges(view, cache)
-        return ViewObservations(
-            view.name, view.size, cache.timestamps, cache.detected_frames, cache, onsets(view), edges
-        )
+        observed = ViewObservations(view.name, view.size, cache.timestamps, cache.detected_frames, cache, onsets(view))
+        observed = with_background(observed.between(*self._config.span), view)
+        return observed if self._config.calibration else replace(observed, edges=room_edges(observed, view))

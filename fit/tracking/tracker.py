@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fit.data.detection import Detection, FrameDetections, PersonDetection
+from fit.data.detection import DETAILS, Detection, FrameDetections, PersonDetection
+from fit.data.timeline import WHOLE_TAKE
 from fit.options import MOST_PEOPLE
 from fit.settings import SETTINGS
 from fit.tracking.colours import colours_of, unlikeness
 from fit.tracking.crowd import without
-from fit.tracking.details import DETAILS, expected_px, find_details
+from fit.tracking.details import expected_px, find_details
 from fit.tracking.detect import find_all, find_largest, is_credible, overlap, prominence, repeats
 from fit.tracking.estimators import Estimators
 from fit.tracking.pace import Pace
@@ -24,6 +25,7 @@ class Target:
     people: int
     pace: Pace
     details: tuple[str, ...] = DETAILS  # Those that are sought on a body.
+    span: tuple[float, float] = WHOLE_TAKE
 
 
 def _same_body(one: Detection, other: Detection) -> bool:

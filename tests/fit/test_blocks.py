@@ -8,7 +8,9 @@ import torch
 from exact import CAMERAS, MODEL, MOTION, WEIGHTS, observe, person_at
 
 from fit.options import Method
+from fit.solver.recipes import DENSE
 from fit.solver.rig import CAMERA_SIZE
+from fit.solver.stages import Round, solve
 from fit.solver.state import Free
 from fit.solver.stature import at_height
 from fit.solver.steps import finished, first_guess, posed, with_lenses
@@ -53,7 +55,7 @@ def test_a_camera_that_was_taken_to_be_still_has_its_path_recovered():
     unmoved = torch.eye(4)[:3].repeat(len(CAMERAS), len(times), 1, 1)
     start = replace(guess, rig=replace(guess.rig, moves=unmoved, moving=(0,)), fixed=guess.fixed | Free.DELAYS)
 
-    solution = finished(posed(start), preview=False)
+    solution = solve(posed(start), replace(DENSE.calibrating, rounds=(Round(landmarks=100, iterations=80),) * 3))
 
     rig = solution.rig
     assert (rig.positions[0] - torch.tensor(places)).norm(dim=1).max() < 0.01

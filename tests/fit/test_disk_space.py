@@ -8,8 +8,8 @@ import pytest
 from generated import contents
 
 from fit import api
-from fit.export.formats import write_exports
-from fit.options import BLENDER_FORMATS, FORMATS
+from fit.export.writing import write_exports
+from fit.formats import FORMATS
 from fit.output.space import Extent, export_bytes, result_bytes
 from fit.result import save_result
 from soma.errors import described
@@ -20,7 +20,7 @@ def bytes_in(folder):
     return sum(map(len, contents(folder).values()))
 
 
-@pytest.mark.parametrize("name", [name for name in FORMATS if name not in BLENDER_FORMATS])
+@pytest.mark.parametrize("name", [name for name in FORMATS if not FORMATS[name].needs_blender])
 def test_each_export_fits_in_its_estimate(result, tmp_path, name):
     write_exports(tmp_path, result, [name])
     assert bytes_in(tmp_path) < export_bytes(Extent.of_result(result), [name]) < 1.8 * bytes_in(tmp_path) + 20_000

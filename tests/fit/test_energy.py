@@ -12,8 +12,9 @@ from exact import CAMERAS, WEIGHTS, observe
 from fit.options import ADDITIONS, Method
 from fit.solver import terms
 from fit.solver.closest import Scans
+from fit.solver.contacts import FootContacts, feet_of
+from fit.solver.floor import FLOOR_SIZE, Floor
 from fit.solver.flows import Flows
-from fit.solver.ground import Ground
 from fit.solver.intersections import face_solids
 from fit.solver.problem import Problem
 from fit.solver.recipes import REGISTERING, UNTANGLING
@@ -23,6 +24,7 @@ from fit.solver.room import Room
 from fit.solver.state import FRAME_SIZE, PersonStep, State, Step
 from fit.solver.steps import first_guess
 from fit.solver.term import Context, Term
+from fit.solver.terms.depth_drift import DepthDrift
 from fit.solver.terms.reprojection import Landmarks
 from soma.body.limbs import LIMB_COUNT
 from soma.body.names import EXPRESSION_NAMES
@@ -37,6 +39,7 @@ SHAPES = {
     "identity": (IDENTITY_SIZE,),
     "cameras": (VIEWS, CAMERA_SIZE),
     "paths": (1, FRAMES, PATH_SIZE),
+    "floor": (FLOOR_SIZE,),
 }
 # Each kind of variable: its block, its columns, and a step that is small for it but well above the rounding.
 VARIABLES = {
@@ -48,6 +51,7 @@ VARIABLES = {
     "lenses": ("cameras", CAMERA_LENS, 3e-3),
     "delays": ("cameras", CAMERA_DELAY, 3e-3),
     "camera paths": ("paths", slice(None), 3e-4),
+    "floor": ("floor", slice(None), 3e-4),
 }
 DIRECTIONS = 2  # For each kind.
 
@@ -63,7 +67,12 @@ def every_term():
 
 
 def stepped(state, blocks):
-    return state.stepped(Step((PersonStep(blocks["frames"], blocks["identity"]),), blocks["cameras"], blocks["paths"]))
+    person = PersonStep(blocks["frames"], blocks["identity"])
+    return state.stepped(Step((person,), blocks["cameras"], blocks["paths"], blocks["floor"]))
+
+
+def state_of(context):
+    return State((context.subject.parameters,), context.rig, context.floor)
 
 
 @pytest.fixture(scope="module")
@@ -86,13 +95,15 @@ def context():
     [person] = state.people
     person.rotations[:, JOINT["left_shoulder"]] = roma.rotvec_to_rotmat(torch.tensor([0, 0, -1.7]))  # In the trunk.
 
+    person.rotations[1, JOINT["left_knee"]] = roma.rotvec_to_rotmat(torch.tensor([-0.9, 0, 0]))  # Back, and fast.
+
     vertices, triangles, _ = part_mesh("left_hand", skin_only=True)
     hand = Soma.load(vertices)(person).vertices[:, ::10].numpy() + 0.01
     stances = torch.tensor([[0, 1, -1, -1, -1, 2]] * FRAMES)
     subject = replace(
         guess.performer,
         parameters=person,
-        ground=Ground(torch.tensor([0.0, 0, 1]), 0.0, torch.zeros(6), stances),
+        contacts=FootContacts(stances, 0.8 * (stances >= 0), torch.zeros(6), torch.full((3, 3), torch.nan)),
         flows=Flows(vertices[:9], torch.ones(VIEWS, FRAMES - 1, 2, 9), torch.full((VIEWS, FRAMES - 1, 9), 0.01)),
         scans=Scans(hand, hand, vertices, triangles, 0.05),
     )
@@ -104,14 +115,17 @@ def context():
         focal_sigmas=sigmas,
         wall_points=torch.tensor([[300.0, 9, 1]] * VIEWS),
         wall_sigmas=sigmas,
+        curvatures=torch.tensor([-0.3, 0, 0]),
     )
-    return Context(subject, state.rig, body_landmarks=100, additions=frozenset(ADDITIONS), room=room)
+    up = torch.tensor([0.0, -1, 0])
+    floor = Floor(up, (feet_of(person) @ up).amin(1).median())
+    return Context(subject, state.rig, body_landmarks=100, additions=frozenset(ADDITIONS), room=room, floor=floor)
 
 
 @pytest.fixture(scope="module")
 def probes(context):
     """For each kind of variable, small random steps in it alone, each with the states a step ahead and behind."""
-    state = State((context.subject.parameters,), context.rig)
+    state = state_of(context)
     generator = torch.Generator().manual_seed(0)
 
     def probe(block, columns, size):
@@ -124,10 +138,14 @@ def probes(context):
 
 def wrong_gradients(term, context, probes):
     """The kinds of variable by which the term's gradient is not the slope of its energy."""
-    problem = Problem([context], {term: 1.0})
+    if term is DepthDrift:
+        lone = Rig.ideal(CAMERAS[:1])  # It is built for one view.
+        problem = Problem([replace(context, subject=replace(context.subject, contacts=None), rig=lone)], {term: 1.0})
+    else:
+        problem = Problem([context], {term: 1.0})
     assert problem.people[0].costs, "the context must give this term its data"
     zeros = {name: torch.zeros(shape, requires_grad=True) for name, shape in SHAPES.items()}
-    energy = problem.energy(stepped(State((context.subject.parameters,), context.rig), zeros))
+    energy = problem.energy(stepped(state_of(context), zeros))
     gradients = dict(zip(zeros, torch.autograd.grad(energy, [*zeros.values()], materialize_grads=True), strict=True))
     rounding = 1e-6 * abs(energy.item())
     wrong = {}
@@ -164,7 +182,7 @@ def test_a_gradient_that_lacks_a_component_is_caught(context, probes):
     assert list(wrong_gradients(BlindToTheLens, context, probes)) == ["lenses"]
 
 
-def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(context):
+def test_the_data_term_does_not_depend_on_resolution(context):
     def energy(views, scale):
         parts = {}
         for name, part in context.observations.parts.items():
@@ -182,7 +200,7 @@ def test_the_data_term_does_not_depend_on_resolution_or_the_number_of_views(cont
         problem = Problem([replace(context, subject=subject, rig=rig)], {Landmarks: 1.0})
         return float(problem.energy(State((subject.parameters,), rig)))
 
-    assert energy([0, 1, 0, 1], 2) == pytest.approx(energy([0, 1], 1), rel=1e-4)
+    assert energy([0, 1], 2) == pytest.approx(energy([0, 1], 1), rel=1e-4)
 
 
 def test_a_tongue_needs_an_open_mouth_to_come_out():

@@ -18,9 +18,9 @@ from scipy.spatial import KDTree
 
 from fit import api
 from fit.export.face import write_face
-from fit.export.formats import write_exports
 from fit.export.markers import markers
-from fit.options import BLENDER_FORMATS, FORMATS, USUAL_FORMATS
+from fit.export.writing import write_exports
+from fit.formats import FORMATS, USUAL_FORMATS
 from soma.body.names import ARKIT_NAMES, EXPRESSION_NAMES, KEYPOINT
 from soma.body.skeleton import JOINT, JOINT_NAMES
 
@@ -35,7 +35,7 @@ validator.validateBytes(bytes).then((report) => console.log(JSON.stringify(repor
 @pytest.fixture(scope="module")
 def out(tmp_path_factory, result):
     folder = saved(tmp_path_factory.mktemp("results") / "my take", result)
-    api.export(folder, *(name for name in FORMATS if name not in BLENDER_FORMATS))
+    api.export(folder, *(name for name in FORMATS if not FORMATS[name].needs_blender))
     return folder
 
 

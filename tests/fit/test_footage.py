@@ -6,14 +6,15 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
+from exact import track_of
 from PIL import Image
 
-from fit.data.detection import Detection, PersonDetection
+from fit.data.detection import Detection, Parts, PersonDetection
 from fit.data.view_observations import ViewObservations
 from fit.inputs.footage import ahead
 from fit.inputs.footage.views import open_views
 from fit.matching.frames import timeline
-from fit.matching.gather import Track, gather
+from fit.matching.gather import gather
 from fit.tracking.colours import NO_COLOURS
 from fit.tracking.estimator import fuse
 from soma.errors import InputError
@@ -159,13 +160,13 @@ def test_frames_come_in_natural_order_and_at_one_size(tmp_path):
 
 def track(timestamps, detections):
     frames = [{0: PersonDetection(0.0, {"body": one}, NO_COLOURS)} for one in detections]
-    return Track(ViewObservations("cam", (9, 9), timestamps, np.arange(len(frames)), frames), {0}, offset=0.0)
+    return track_of(ViewObservations("cam", (9, 9), timestamps, np.arange(len(frames)), frames))
 
 
 def test_a_slower_shorter_view_is_interpolated_and_then_ends():
     fast = track(np.arange(6) / 60, [detection(0)] * 6)
     slow = track(np.arange(2) / 30, [detection(10), detection(20)])
-    observations = gather([fast, slow], timeline([fast.timestamps, slow.timestamps]))
+    observations = gather([fast, slow], timeline([fast.timestamps, slow.timestamps]), Parts())
     assert observations.seen[1].tolist() == [True] * 4 + [False] * 2
     assert observations.parts["body"].points_px[1, :3, 0, 0].tolist() == pytest.approx([10, 15, 20])
 

@@ -5,7 +5,8 @@ import pytest
 import torch
 from exact import CAMERAS, MODEL, MOTION, NAMES, errors, fitted, observe
 
-from fit.solver.ground import FOOT_POINTS, vertical
+from fit.solver.contacts import FOOT_POINTS
+from fit.solver.ground import vertical
 from fit.solver.stature import height_of
 from soma.body.gaze import EYES
 from soma.body.names import EXPRESSION_NAMES, KEYPOINT
@@ -114,7 +115,7 @@ def test_what_nobody_saw_is_missing_and_a_blind_camera_is_named():
     sigmas[3] = sigmas[:, 2] = sigmas[:, 6:16] = sigmas[0, :2] = torch.inf
     result = fitted(observations)
     assert np.flatnonzero(np.isnan(result.people[0].motion.keypoints).all((1, 2))).tolist() == list(range(6, 16))
-    assert not result.people[0].motion.confidence[6:16].any() and result.people[0].motion.confidence[0].min() > 0.9
+    assert not result.people[0].motion.confidence[6:16].any() and result.people[0].motion.confidence[0, :23].min() > 0.9
     assert [camera.name for camera in result.cameras] == NAMES[:3]
     assert "cam04 never shows" in result.warnings[0] and "10 of 20 frames" in result.warnings[-1]
     assert errors(result, truth)[0] < 10

@@ -7,17 +7,30 @@ import av
 import numpy as np
 import pytest
 import torch
-from exact import CAMERAS, MODEL, NAMES, WEIGHTS, captured, errors, fitted, given, observe, person_at, views_of
+from exact import (
+    CAMERAS,
+    MODEL,
+    NAMES,
+    WEIGHTS,
+    captured,
+    errors,
+    fitted,
+    given,
+    observe,
+    person_at,
+    track_of,
+    views_of,
+)
 from hypothesis import given as for_all
 from hypothesis import strategies as st
 
-from fit.data.detection import PersonDetection
+from fit.data.detection import Parts, PersonDetection
 from fit.data.tracklet import Tracklet
 from fit.data.view_observations import ViewObservations
 from fit.inputs.footage.sound import onsets
 from fit.inputs.footage.views import open_views
 from fit.matching.clocks import Clock, in_step, synchronise
-from fit.matching.gather import Track, gather
+from fit.matching.gather import gather
 from fit.matching.people import match_people
 from fit.motion import windows
 from fit.options import Method
@@ -120,7 +133,9 @@ def test_a_performer_who_leaves_is_known_again_and_a_stand_in_is_not_taken_for_t
 def test_a_close_up_that_one_view_loses_for_a_moment_is_matched_by_its_place():
     def tracklet(view, number, frames, place):
         pixels = np.tile(CAMERAS[view].project(np.array([place])), (len(frames), 1, 1))
-        return Tracklet(view, number, frames / 10, pixels, np.zeros((len(frames), 16, 3)), np.ones(16), NO_COLOURS, 0.5)
+        return Tracklet(
+            view, number, frames / 10, pixels, np.zeros((len(frames), 16, 3)), np.ones(16), NO_COLOURS, 0.5, 200.0
+        )
 
     spells = [(0, np.arange(20)), (1, np.arange(8)), (1, np.arange(12, 20))]
     own = [tracklet(view, number, frames, [0, 0, 1.0]) for number, (view, frames) in enumerate(spells)]
@@ -149,20 +164,22 @@ def test_frames_between_the_detections_are_filled_in():
 
 def track(timestamps, bodies):
     frames = [{0: PersonDetection(0.0, {"body": body}, NO_COLOURS)} for body in bodies]
-    return Track(ViewObservations("cam", (336, 448), timestamps, np.arange(len(frames)), frames), {0}, offset=0.0)
+    return track_of(ViewObservations("cam", (336, 448), timestamps, np.arange(len(frames)), frames))
 
 
 def test_a_view_sees_nothing_in_the_frames_that_it_missed():
     body = views_of(observe(np.array([0.0]), 1.0)[0])[0].detections[0][0].main
     frames = np.r_[0:10, 13:20, 50:60]
-    seen = gather([track(frames / 30, [body] * len(frames))], np.arange(60) / 30).seen[0]
+    seen = gather([track(frames / 30, [body] * len(frames))], np.arange(60) / 30, Parts()).seen[0]
     assert seen[:22].all() and not seen[23:47].any() and seen[48:].all()
 
 
 def test_no_limb_is_put_halfway_between_two_frames_that_disagree_on_left_and_right():
     body = views_of(observe(np.array([0.0]), 1.0)[0])[0].detections[0][0].main
     bodies = [body, replace(body, points_px=body.points_px[mirror_permutation("body")] + [1, 0])]
-    found = gather([track(np.array([0.0, 0.1]), bodies)], np.array([0.04])).parts["body"].points_px[0, 0].numpy()
+    found = (
+        gather([track(np.array([0.0, 0.1]), bodies)], np.array([0.04]), Parts()).parts["body"].points_px[0, 0].numpy()
+    )
     assert np.abs(found - body.points_px).max() < 3 < np.abs(bodies[1].points_px - body.points_px).mean()
 
 

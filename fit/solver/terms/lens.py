@@ -4,25 +4,30 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fit.settings import SETTINGS
-from fit.solver.residuals import Residuals, cauchy
+from fit.solver.residuals import Residuals, cauchy, pseudo_huber
 from fit.solver.term import Candidate, Context, Term
 
 
 @dataclass(frozen=True)
 class UsualLens(Term):
-    """A wide prior about the usual focal length, and one with heavy tails about no distortion."""
+    """Priors about the usual focal length, about no distortion, and about one lens for views of one size."""
 
     of_the_rig = True
-    independent_frames: float
+    weight: float
 
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
-        yield cls(context.independent_frames)
+        settings = SETTINGS.terms
+        flattening = (context.observations.main.uncertainty.nanmean() / settings.usual_uncertainty).nan_to_num(1)
+        yield cls(settings.lens_points * float(flattening.clamp(0.1, 1)) ** 2)
 
     def residuals(self, now: Candidate) -> Iterator[Residuals]:
-        settings, rig = SETTINGS.terms, now.rig
-        sigma = settings.focal_sigma if len(rig) > 1 else settings.lone_focal_sigma
-        log_ratios = (rig.focals_px / (settings.usual_focal * rig.sizes.amax(1))).log()
-        yield Residuals(log_ratios, sigma**-2, 1 / self.independent_frames)
+        settings = SETTINGS.terms
+        rig = now.rig
         loss = cauchy(settings.outlier_sigmas)
+        log_ratios = (rig.focals_px / (settings.usual_focal * rig.sizes.amax(1))).log()
+        yield Residuals(log_ratios, settings.focal_sigma**-2, self.weight, pseudo_huber(1))
         yield Residuals(rig.radials, settings.radial_sigma**-2, settings.radial_points / len(rig), loss)
+        alike = (rig.sizes[:, None] == rig.sizes).all(-1) * self.weight / len(rig) / 2
+        yield Residuals(log_ratios[:, None] - log_ratios, settings.alike_focal_sigma**-2, alike, cauchy(1))
+        yield Residuals(rig.radials[:, None] - rig.radials, settings.radial_sigma**-2, alike, cauchy(1))

@@ -2,23 +2,34 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
 from fit.data.observations import Observations, PartObservations
 from fit.settings import SETTINGS
-from fit.solver.residuals import Loss, Residuals, cauchy, geman_mcclure
+from fit.solver.residuals import Loss, Residuals, cauchy, geman_mcclure, pseudo_huber
 from fit.solver.term import Candidate, Context, Term, keypoints_only, own_keypoints
 from soma.body.names import KEYPOINT
+from soma.body.skeleton import JOINT
 from soma.landmarks.points import PointSet, point_set
+from soma.model import Parameters, Soma
 
 
 def view_weights(part: PartObservations) -> Float[Tensor, "views frames"]:
     """Divides each frame among the views that saw the part, and averages over the frames."""
     seen = part.given.any(2)
     return seen / seen.sum(0).clamp(min=1) / seen.shape[1]
+
+
+def independent_landmarks(observations: Observations, part: str) -> float:
+    """As how many independent measurements a part's landmarks count, in all views together."""
+    settings = SETTINGS.terms
+    views = float(observations.seen.sum(0).float().mean().clamp(1, settings.most_independent_views))
+    return settings.landmark_points.of(part) * (views if part == "body" else 1)
 
 
 def fitted_points(observations: Observations, part: str, body_landmarks: int) -> PointSet:
@@ -46,10 +57,18 @@ class _Reprojection(Term):
     loss: Loss
     # Cameras agree less on where a body's hand or face is than on its shape, so its points may share a shift.
     shift_precisions: Float[Tensor, "views frames"] | None
+    # A body's points all err together on its size, which is all that one camera knows of its distance.
+    size_precisions: Float[Tensor, "views frames"] | None
 
     @classmethod
     def of(
-        cls, points: PointSet, part: PartObservations, independent_points: float, loss: Loss, may_shift: bool
+        cls,
+        points: PointSet,
+        part: PartObservations,
+        independent_points: float,
+        loss: Loss,
+        may_shift: bool,
+        size_sigmas: Float[Tensor, "views frames"] | None = None,
     ) -> "_Reprojection":
         shift_precisions = None
         if may_shift:
@@ -64,23 +83,60 @@ class _Reprojection(Term):
             independent_points=independent_points,
             loss=loss,
             shift_precisions=shift_precisions,
+            size_precisions=None if size_sigmas is None else size_sigmas**-2,
         )
 
     @property
     def points(self) -> PointSet:
         return self.point_set
 
+    @cached_property
+    def _point_weights(self) -> Float[Tensor, "views frames 1 points"]:
+        return (self.precisions / self.precisions.sum(-1, keepdim=True).clamp(min=1e-20))[:, :, None]
+
+    def _mean(self, values: Float[Tensor, "views frames 2 points"]) -> Float[Tensor, "views frames 2"]:
+        return (values * self._point_weights).sum(-1)
+
+    @cached_property
+    def _offsets_px(self) -> Float[Tensor, "views frames 2 points"]:
+        return self.observed_px - self._mean(self.observed_px)[..., None]
+
+    @cached_property
+    def _growth_weights(self) -> Float[Tensor, "views frames 2 points"]:
+        """They take errors to the share by which the model looks too large, by least squares."""
+        spreads = self._mean(self._offsets_px.square()).sum(-1).clamp(min=1e-6)
+        return self._point_weights * self._offsets_px / spreads[..., None, None]
+
     def residuals(self, now: Candidate) -> Iterator[Residuals]:
         observed = torch.addcmul(self.observed_px, self.velocities_px, -now.rig.delays[:, None, None, None])
         errors = now.rig.project(now.points) - observed
+        if self.size_precisions is not None:
+            shift = self._mean(errors)[..., None]
+            growth = (errors * self._growth_weights).sum((2, 3)).clamp(min=-0.9)
+            factor = growth[..., None, None]
+            errors = shift + (errors - shift - factor * self._offsets_px) / (1 + factor)
+            yield Residuals(growth.log1p(), self.size_precisions, self.view_weights, pseudo_huber(2))
         if self.shift_precisions is not None:
-            shares = self.precisions / self.precisions.sum(-1, keepdim=True).clamp(min=1e-20)
-            shift = (errors * shares[:, :, None]).sum(-1)
+            shift = self._mean(errors)
             errors = errors - shift[..., None]
             weights = SETTINGS.terms.shift_points * self.view_weights
             yield Residuals(shift, self.shift_precisions, weights, self.loss, axis=2)
         weights = self.independent_points / len(self.point_set) * self.view_weights[..., None]
         yield Residuals(errors, self.precisions, weights, self.loss, axis=2)
+
+
+@torch.no_grad()
+def _size_sigmas(body: PartObservations, person: Parameters) -> Float[Tensor, "views frames"]:
+    """The networks judge a crouching body's size far worse than an upright one's."""
+    model = Soma.load(np.arange(1))
+
+    def lengths(joints: Tensor) -> Tensor:
+        ankles = joints[..., [JOINT["left_ankle"], JOINT["right_ankle"]], :]
+        return (ankles - joints[..., [JOINT["neck"]], :]).norm(dim=-1).amax(-1)
+
+    crouch = (1 - lengths(model(person).joints) / lengths(model.rest_joints(person.identity))).clamp(min=0)
+    shares = SETTINGS.terms.size_error_share + SETTINGS.terms.crouched_size_error_share * crouch
+    return body.uncertainty.nan_to_num(1)[:, None] * shares
 
 
 class Landmarks(_Reprojection):
@@ -95,7 +151,9 @@ class Landmarks(_Reprojection):
         for name, part in observations.parts.items():
             points = fitted_points(observations, name, context.body_landmarks)
             used = part.only([*range(len(points.landmarks)), *point_set(name).places(points.keypoint_names)])
-            yield cls.of(points, used, SETTINGS.terms.landmark_points.of(name), loss, name != observations.followed)
+            count = independent_landmarks(observations, name)
+            size_sigmas = _size_sigmas(used, context.subject.predicted) if name == "body" else None
+            yield cls.of(points, used, count, loss, may_shift=name != observations.followed, size_sigmas=size_sigmas)
 
 
 class _Keypoints(_Reprojection):

@@ -30,10 +30,15 @@ class RoomLines(Term):
 
         ups = room.ups(rig)
         precisions = room.up_sigmas**-2
-        yield Residuals(ups - precisions @ ups / precisions.sum(), precisions, weight, cauchy(scale), axis=1)
+        yield Residuals(
+            ups - precisions @ ups / precisions.sum().clamp(min=1e-6), precisions, weight, cauchy(scale), axis=1
+        )
 
         # Linear tails, since errors of the landmarks pull on a focal length hard enough to escape Cauchy's.
         yield Residuals((rig.focals_px / room.focals_px).log(), room.focal_sigmas**-2, weight, pseudo_huber(scale))
+
+        precisions = (room.curvatures != 0) / SETTINGS.room.curvature_sigma**2
+        yield Residuals(rig.radials - room.radials(rig), precisions, weight, pseudo_huber(scale))
 
         walls = room.walls(rig)
         # Its length is the angle, if small, by which two views' walls are neither parallel nor perpendicular.

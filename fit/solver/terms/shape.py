@@ -1,4 +1,4 @@
-"""What is known of a person's shape. Without given cameras, these two terms alone decide a take's scale.
+"""What is known of a person's shape. Without given cameras or a given subject, these terms decide a take's scale.
 
 Landmarks cannot tell a small person from a large one who is further away. So the unit of length is the one at which
 the body has the user's `--height`, or else the size that people of its proportions usually have.
@@ -27,7 +27,7 @@ class UsualShape(Term):
 
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
-        yield cls(context.subject.shape_prior, context.independent_frames)
+        yield cls(context.subject.shape_prior, context.independent_frames / SETTINGS.terms.shape_points)
 
     def energy(self, now: Candidate) -> Tensor:
         return -self.prior.log_prob(now.person.identity) / self.independent_frames
@@ -42,7 +42,7 @@ class UsualShape(Term):
 
 
 @dataclass(frozen=True)
-class Height(Term):
+class GivenHeight(Term):
     """A stiff spring to `--height`."""
 
     metres: float

@@ -11,7 +11,7 @@ from fit.settings import SETTINGS
 from fit.solver.residuals import Residuals, cauchy, pseudo_huber
 from fit.solver.state import FREE_SHAPES, expression_of
 from fit.solver.term import Candidate, Context, Term
-from fit.solver.terms.reprojection import fitted_points
+from fit.solver.terms.reprojection import fitted_points, independent_landmarks
 from soma.body.skeleton import JOINT, JOINT_COUNT
 from soma.landmarks.points import PointSet
 
@@ -36,8 +36,10 @@ class SmoothPoints(Term):
         settings, observations = SETTINGS.terms, context.observations
         part = observations.followed
         points = fitted_points(observations, part, 0 if observations.keypoints_only else context.body_landmarks)
-        counts = settings.keypoint_points if observations.keypoints_only else settings.landmark_points
-        yield cls(points, context.intervals, settings.usual_acceleration.of(part), counts.of(part))
+        count = independent_landmarks(observations, part)
+        if observations.keypoints_only:
+            count = settings.keypoint_points.of(part)
+        yield cls(points, context.intervals, settings.usual_acceleration.of(part), count)
 
     @property
     def points(self) -> PointSet:

@@ -1,0 +1,42 @@
+"""What holds a person's distance from a lone camera, where their size in its image is unsure."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from fit.settings import SETTINGS
+from fit.solver.residuals import Residuals, cauchy
+from fit.solver.term import Candidate, Context, Term, keypoints_only
+from soma.landmarks.points import PointSet
+
+_TRUNK = ("left_shoulder", "right_shoulder", "left_hip", "right_hip")
+
+
+@dataclass(frozen=True)
+class DepthDrift(Term):
+    """A weak drag on the trunk along the camera's ray. The networks make a crouching person small, and so far."""
+
+    time_order = 1
+    intervals: Float[Tensor, " intervals"]
+    weights: Float[Tensor, " intervals"]
+
+    @classmethod
+    def build(cls, context: Context) -> Iterator[Term]:
+        rig = context.rig
+        if context.observations.followed == "body" and len(rig) == 1 and not rig.travels and len(context.intervals):
+            contacts = context.subject.contacts
+            # Planted feet measure the distance by steps. Until they are known, half the frames count.
+            planted = contacts.planted.any(1)[1:].float() if contacts else torch.full_like(context.intervals, 0.5)
+            yield cls(context.intervals, SETTINGS.terms.depth_points * (1 - planted))
+
+    @property
+    def points(self) -> PointSet:
+        return keypoints_only(_TRUNK)
+
+    def residuals(self, now: Candidate) -> Iterator[Residuals]:
+        trunk = now.rig.from_world(now.points.mean(2, keepdim=True))[0, :, :, 0]
+        speeds = trunk.norm(dim=1).diff() / self.intervals
+        yield Residuals(speeds, SETTINGS.terms.depth_speed_sigma**-2, self.weights / now.frames, cauchy(1))

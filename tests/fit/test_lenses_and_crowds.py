@@ -1,0 +1,78 @@
+"""What made rigs fail: distorting lenses, people who cross, and views that do not belong."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from exact import CAMERAS, NAMES, WEIGHTS, captured, fitted, observe, person_at, views_of
+
+from fit.calibrate.distortion import find_curvature
+from fit.data.config import CaptureConfig
+from fit.data.tracklet import in_view
+from fit.matching.match import match_views
+
+
+def chords(curvature):
+    """Of straight lines, as a lens with that curvature bends them and a detector breaks them up."""
+    rng = np.random.default_rng(0)
+    starts = rng.uniform(-0.5, 0.5, (30, 1, 2))
+    points = starts + np.linspace(0, 1, 8)[:, None] * (rng.uniform(-0.5, 0.5, (30, 1, 2)) - starts)
+    points = 2 * points / (1 + np.sqrt(1 - 4 * curvature * np.square(points).sum(-1, keepdims=True)))
+    return np.stack([points[:, :-1], points[:, 1:]], 2).reshape(-1, 2, 2) + rng.normal(0, 1e-4, (210, 2, 2))
+
+
+@pytest.mark.parametrize("curvature", [0.0, -0.3, -0.6])
+def test_bent_edges_give_the_lenss_distortion(curvature):
+    assert find_curvature(chords(curvature)) == pytest.approx(curvature, abs=0.04)
+
+
+def test_a_tracklet_that_passes_to_someone_alike_is_cut_there():
+    times = np.arange(60) / 10
+    people = []
+    for start, pace in ((0.0, 1), (0.35, -1.6)):
+        person = person_at(times + start)
+        path = np.column_stack([np.cos(pace * (times - 3)), np.sin(pace * (times - 3)), np.zeros(60)]) - [0.3, 0, 0]
+        truth = replace(person, translation=person.translation + torch.tensor(path).float())
+        people.append(observe(times, truth=truth, pose_error=0.1)[0])
+    sound = np.random.default_rng(0).random(3000)
+    views = [replace(view, onsets=sound) for view in views_of(*people)]
+    for frame in views[2].detections[30:]:
+        frame[0], frame[1] = frame[1], frame[0]
+    performer = match_views(views, CaptureConfig(WEIGHTS)).performer
+    [number] = {tracklet.number for tracklet in in_view(performer, 0)}
+    for seconds, expected in ((1.0, number), (5.0, 1 - number)):
+        assert [one.number for one in in_view(performer, 2) if one.covers(np.array([seconds]))] == [expected]
+
+
+def test_a_camera_that_dropped_frames_is_brought_back_into_step():
+    times = np.arange(120) / 30
+    warped = times + 0.4 * np.sin(1.7 * times)  # So that the movement does not repeat.
+    views = views_of(observe(times, cameras=CAMERAS[:2], truth=person_at(warped), pose_error=0.1)[0])
+    assert not match_views(views, CaptureConfig(WEIGHTS)).drops
+    kept = [*views[1].detections[:60], *views[1].detections[66:]]
+    views[1] = replace(views[1], timestamps=times[:114], detected_frames=np.arange(114), detections=kept)
+    matched = match_views(views, CaptureConfig(WEIGHTS))
+    assert [drop.view for drop in matched.drops] == [1]
+    true_times = np.delete(times, slice(60, 66))
+    assert np.quantile(np.abs(matched.views[1].timestamps + matched.clocks[1].offset - true_times), 0.9) < 0.03
+
+
+def test_a_smaller_copy_of_a_video_is_named_and_left_out():
+    observations, _ = observe(slice(0, None, 10), cameras=[CAMERAS[0].resized(0.5), CAMERAS[0]])
+    result = captured(views_of(observations, names=["take copy", "take"]))
+    assert result.left_out == {"take copy": "seems to be a copy of take"}
+
+
+def test_of_two_views_of_different_takes_one_is_left_out():
+    observations, _ = observe(slice(0, None, 6), sigma_px=1.0, cameras=CAMERAS[:2], pose_error=0.1)
+    other, _ = observe(np.array([0.9, 0.6, 1.2, 0.1, 0.4]), cameras=CAMERAS[:2])
+    observations.main.points_px[1] = other.main.points_px[1]
+    observations.main.rotations[1] = other.main.rotations[1]
+    result = fitted(observations)
+    assert len(result.cameras) == 1 and "another take" in next(iter(result.left_out.values()))
+
+
+def test_lenses_that_nothing_fixes_get_a_warning():
+    result = fitted(observe(slice(2), sigma_px=8.0)[0])
+    assert any(f"does not fix the lens of {', '.join(NAMES)}" in warning for warning in result.warnings)

@@ -1,0 +1,92 @@
+"""What was not seen is not invented, joints stay possible, and a result says what it is sure of."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+import roma
+import torch
+from exact import CAMERAS, MOTION, fitted, observe
+
+from fit.data.detection import Detection
+from fit.inputs.subject import read_subject
+from fit.options import Options
+from fit.solver.stature import height_of
+from fit.tracking.face_detail import is_blurred
+from soma.body.names import EXPRESSION_NAMES, KEYPOINT
+from soma.body.skeleton import JOINT
+from soma.errors import InputError
+from soma.formats.motion import MOTION_FILE
+from soma.geometry.rotations import angle_between
+
+JAW = EXPRESSION_NAMES.index("jawOpen")
+
+
+def open_mouthed(cameras):
+    truth = MOTION.parameters.frame(slice(2))
+    truth = replace(truth, expression=torch.zeros_like(truth.expression).index_fill(1, torch.tensor(JAW), 0.7))
+    return observe(slice(2), parts=["body", "face"], cameras=cameras, truth=truth)[0]
+
+
+@pytest.mark.parametrize(("scale", "details", "shown"), [(3, ("face",), True), (3, (), False), (0.7, ("face",), False)])
+def test_a_face_that_is_tiny_or_not_wanted_rests_with_a_low_confidence(scale, details, shown):
+    cameras = [camera.resized(scale) for camera in CAMERAS[:2]]
+    [person] = fitted(open_mouthed(cameras), cameras, details=details).people
+    assert bool(person.motion.parameters.expression[:, JAW].min() > 0.5) == shown
+    assert shown or person.motion.parameters.expression[:, JAW].max() < 0.15
+    assert bool(person.motion.confidence[:, KEYPOINT["face_57"]].min() > 0.25) == shown
+    assert any(span.part == "face" for span in person.doubtful) == (bool(details) and not shown)
+
+
+def test_a_blurred_face_is_told_from_a_sharp_one():
+    points = open_mouthed([CAMERAS[0].resized(4)]).parts["face"].points_px[0, 0].numpy()
+    face = Detection("face", points, np.ones(len(points)), np.zeros((3, 3, 3)), np.zeros(0), np.zeros(64), 1.0)
+    image = np.full((*CAMERAS[0].resized(4).size[::-1], 3), 170, np.uint8)
+    for first, last in ((36, 42), (42, 48), (48, 60)):
+        outline = face.at(*(f"face_{number}" for number in range(first, last))).astype(np.int32)
+        cv2.fillPoly(image, [outline], (90, 70, 70))
+    assert not is_blurred(image, face)
+    assert is_blurred(cv2.GaussianBlur(image, (0, 0), face.extent_px / 14), face)
+
+
+def test_a_hand_that_is_seen_from_its_wrong_side_for_a_moment_does_not_flip():
+    truth = MOTION.parameters.frame(torch.zeros(8, dtype=torch.long))
+    flipped = replace(truth, rotations=truth.rotations.clone())
+    flipped.rotations[3:5, JOINT["left_wrist"]] @= roma.rotvec_to_rotmat(torch.tensor([3.0, 0, 0]))
+    observations, _ = observe(slice(8), sigma_px=2.0, cameras=CAMERAS[:1], truth=truth, pose_error=0.05)
+    hand = observe(slice(8), sigma_px=2.0, parts=["left_hand"], cameras=CAMERAS[:1], truth=flipped)[0].main
+    result = fitted(replace(observations, parts={**observations.parts, "left_hand": hand}))
+    wrists = result.people[0].motion.parameters.rotations[:, JOINT["left_wrist"]]
+    assert angle_between(wrists[1:], wrists[:-1]).rad2deg().max() < 45
+
+
+def test_a_subject_gives_its_body_and_the_scale(tmp_path):
+    (tmp_path / MOTION_FILE).parent.mkdir()
+    MOTION.save(tmp_path / MOTION_FILE)
+    identity = read_subject(tmp_path)
+    result = fitted(observe(slice(2), sigma_px=2.0)[0], identity=identity)
+    [person] = result.people
+    assert torch.equal(person.motion.parameters.identity, MOTION.parameters.identity) and result.scale == "subject"
+    assert (person.height.metres, person.height.source) == (pytest.approx(float(height_of(identity))), "subject")
+    ours, theirs = (np.linalg.norm(one[0].position - one[2].position) for one in (result.cameras, CAMERAS))
+    assert ours == pytest.approx(theirs, rel=0.03)
+
+
+def test_a_subject_that_is_none_or_comes_with_a_height_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"holds no motion\.npz"):
+        read_subject(tmp_path)
+    (tmp_path / "motion.npz").write_text("not a result")
+    with pytest.raises(InputError, match=r"motion\.npz"):
+        read_subject(tmp_path / "motion.npz")
+    with pytest.raises(InputError, match="leave --height out"):
+        Options(tmp_path, tmp_path, subject=tmp_path, height=1.7)
+
+
+def test_doubtful_frames_are_named_with_their_cause_and_a_guessed_height_has_a_sigma():
+    observations, _ = observe(slice(16), cameras=CAMERAS[:2])
+    observations.main.sigmas_px[1, 9:] = torch.inf
+    [person] = fitted(observations, details=()).people
+    [span] = person.doubtful
+    assert (span.part, span.first_frame, span.last_frame) == ("body", 9, 15) and "only one camera" in span.cause
+    assert person.height.source == "shape" and 0.05 < person.height.sigma_metres < 0.2
