@@ -20,7 +20,7 @@ _SOMEONE_ELSE = "seems to show someone else, or another take"
 
 
 def mirrored_views(observations: Observations) -> list[int]:
-    """Those that most others see as their mirror image. Where the votes are even, the earlier view is believed."""
+    """The smaller of two groups that are each other's mirror images. Of equal ones, the earlier view's is believed."""
     if observations.followed != "body":
         return []
     settings = SETTINGS.calibration
@@ -28,20 +28,16 @@ def mirrored_views(observations: Observations) -> list[int]:
     posture = postures("body", body.rotations, body.expressions).numpy()
     seen = body.seen.numpy()
     gain = settings.mirror_gain if len(seen) == 2 else settings.outvoted_mirror_gain
-    compared = np.zeros((len(seen), len(seen)), bool)
-    opposite = np.zeros_like(compared)
+    alike = np.eye(len(seen))  # 1 for two views that agree, -1 for mirror images, and 0 if they share no frame.
     for view, other in combinations(range(len(seen)), 2):
         if (both := seen[view] & seen[other]).any():
             as_it_is = np.linalg.norm(posture[view, both] - posture[other, both], axis=-1).mean()
             flipped = np.linalg.norm(posture[view, both] - mirrored(posture[other, both]), axis=-1).mean()
-            compared[view, other] = compared[other, view] = True
-            if flipped < gain * as_it_is and as_it_is > settings.least_asymmetry_metres:
-                opposite[view, other] = opposite[other, view] = True
-    if len(seen) == 2:
-        return [1] if opposite.any() else []
-    votes = opposite.sum(1) - (compared & ~opposite).sum(1)
-    mostly_earlier = 2 * np.tril(opposite).sum(1) > opposite.sum(1)
-    return np.flatnonzero((votes > 0) | ((votes == 0) & mostly_earlier)).tolist()
+            opposite = flipped < gain * as_it_is and as_it_is > settings.least_asymmetry_metres
+            alike[view, other] = alike[other, view] = -1 if opposite else 1
+    sides = np.linalg.eigh(alike)[1][:, -1].round(6)
+    groups = [np.flatnonzero(sides > 0).tolist(), np.flatnonzero(sides < 0).tolist()]
+    return min(groups, key=lambda group: (len(group), -min(group, default=0)))
 
 
 def copied_views(observations: Observations, names: Sequence[str]) -> dict[int, int]:

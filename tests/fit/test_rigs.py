@@ -8,6 +8,7 @@ import pytest
 import torch
 from exact import CAMERAS, MOTION, NAMES, captured, errors, fitted, observe, person_at, views_of
 
+from fit.calibrate.faulty_views import mirrored_views
 from fit.calibrate.vanishing_points import read_room
 from fit.inputs.calibration.pairing import pair_calibration
 from fit.inputs.footage.views import View
@@ -58,6 +59,14 @@ def test_a_camera_that_cannot_belong_is_named_and_left_out(spoil, cause):
     result = fitted(observations)
     assert list(result.left_out) == ["cam02"] and cause in result.left_out["cam02"]
     assert result.warnings[0].startswith("cam02") and errors(result, truth)[0] < 8
+
+
+@pytest.mark.parametrize(("views", "spoiled"), [(3, [0]), (3, [2]), (2, [1]), (4, [1, 3]), (4, [])])
+def test_the_mirrored_views_are_the_minority_wherever_they_stand(views, spoiled):
+    observations, _ = observe(SPARSE, cameras=CAMERAS[:views], pose_error=0.1)
+    for view in spoiled:
+        mirror(observations.main, view)
+    assert mirrored_views(observations) == spoiled
 
 
 def calibrated(folder, stated, filming, frames=slice(0, None, 16)):
