@@ -18,7 +18,7 @@ def test_two_ray_nodes_render_the_same_files_and_fit_a_batch(rendered, render_ar
     isolated = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
     if not shutil.which("unshare") or subprocess.run([*isolated, "true"]).returncode:
         pytest.skip("needs Linux namespaces")
-    Weights().estimator("body")  # The backbone cannot download in there.
+    Weights().network("body")  # The backbone cannot download in there.
     monkeypatch.setenv("HF_HUB_OFFLINE", "1")
     for take in ("bad", "good"):
         (tmp_path / "day" / take / "front").mkdir(parents=True)

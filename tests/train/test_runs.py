@@ -17,6 +17,7 @@ from fit.tracking.estimators import Estimators
 from fit.weights import Weights
 from soma.formats.dataset import Dataset
 from soma.formats.images import read_image
+from soma.formats.poses import POSES_FILE, read_poses
 from soma.landmarks.crops import Crop
 from soma.model import IDENTITY_SIZE, SHAPE_SIZE
 from soma.network.landmark_network import LandmarkNetwork
@@ -226,3 +227,10 @@ def test_exporting_something_else_is_explained(tmp_path):
     (tmp_path / "notes.ckpt").write_text("notes")
     with pytest.raises(SystemExit, match=r"^error: .*notes\.ckpt: not a checkpoint"):
         export.main([str(tmp_path / "notes.ckpt"), "-o", str(tmp_path)])
+
+
+def test_a_body_prior_learns_from_poses_that_were_drawn_without_pictures(assets, tmp_path):
+    succeed("synth.render", "dataset=poses", "count=12", f"assets={assets}", f"out={tmp_path / 'poses'}")
+    assert read_poses(tmp_path / "poses" / POSES_FILE).shape == (12, 22, 3)
+    main(arguments("body_gmm", tmp_path / "poses", tmp_path))
+    assert load_prior(tmp_path / "body_gmm.safetensors").spec.kind == "gmm"
