@@ -65,7 +65,9 @@ def test_the_wheel_fits_the_demo_and_opensim_reads_the_markers(call, checkout, r
     assert wheel.stat().st_size < 80e6
     call(UV, "pip", "install", "--python", "env", wheel)
     call("env/bin/python", "-c", ABSENT)
-    assert "warning" not in call("env/bin/fit", DEMO / "videos").stderr.lower()
+    said = call("env/bin/fit", DEMO / "videos").stderr.lower().splitlines()
+    # The demo's performer stays in one place, which leaves its focal lengths about a tenth off.
+    assert all("does not fix the lens" in line for line in said if "warning" in line)
 
     found = api.load(tmp_path / "out")
     motion = found.people[0].motion

@@ -42,6 +42,7 @@ def out(tmp_path, result, monkeypatch):
 @pytest.fixture
 def run(monkeypatch):
     """Runs lines of `python -m`, but in this process, which has PyTorch loaded."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # runpy would cache the type-checked code as the plain.
 
     def run(lines):
         for line in lines.splitlines():

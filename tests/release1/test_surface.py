@@ -31,6 +31,7 @@ def case(*values, extras):
 def run(monkeypatch, capsys, tmp_path):
     """As `python -m` would, but in this process, which has PyTorch loaded. Returns the exit's cause and the output."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # runpy would cache the type-checked code as the plain.
 
     def run(command, *arguments):
         monkeypatch.setattr(sys, "argv", [command, *arguments])
