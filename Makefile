@@ -77,8 +77,11 @@ runs/first/body.safetensors runs/weights/face.safetensors runs/first/hand.safete
 runs/second/body.safetensors: runs/first/body.safetensors
 	$(call learn,more_body,start=$< schedule.rounds=12 schedule.learning_rate=0.002)
 
-runs/weights/body.safetensors: runs/second/body.safetensors
+runs/third/body.safetensors: runs/second/body.safetensors
 	$(call learn,last_body,start=$< schedule.rounds=8 schedule.learning_rate=0.001 data.copies=3)
+
+runs/weights/body.safetensors: runs/third/body.safetensors
+	$(call learn,body,start=$< data.count=6144 schedule.rounds=5 schedule.learning_rate=0.001 precision=bf16-mixed)
 
 runs/second/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
