@@ -47,7 +47,7 @@ def _in_turn(one: Tracklet, other: Tracklet, by_clothes: float) -> _Affinity:
     earlier, later = sorted((one, other), key=lambda tracklet: tracklet.timestamps[0])
     if one.view != other.view or later.timestamps[0] - earlier.timestamps[-1] > settings.handover_seconds:
         return _Affinity(max(by_clothes, settings.least_cost_in_turn), 0.2)
-    jump = np.linalg.norm(later.limbs_px[0].mean(0) - earlier.limbs_px[-1].mean(0)) / earlier.extent_px
+    jump = float(np.linalg.norm(later.limbs_px[0].mean(0) - earlier.limbs_px[-1].mean(0))) / earlier.extent_px
     return _Affinity(max(by_clothes, settings.least_cost_in_turn, min(jump / settings.jump_share, 1.5)), 0.5)
 
 
