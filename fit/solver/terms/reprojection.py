@@ -152,7 +152,9 @@ class Landmarks(_Reprojection):
             points = fitted_points(observations, name, context.body_landmarks)
             used = part.only([*range(len(points.landmarks)), *point_set(name).places(points.keypoint_names)])
             count = independent_landmarks(observations, name)
-            size_sigmas = _size_sigmas(used, context.subject.predicted) if name == "body" else None
+            # Two cameras measure the distance, and the body's size must then be the one that they see.
+            may_scale = name == "body" and len(observations.sizes) == 1
+            size_sigmas = _size_sigmas(used, context.subject.predicted) if may_scale else None
             yield cls.of(points, used, count, loss, may_shift=name != observations.followed, size_sigmas=size_sigmas)
 
 
