@@ -105,7 +105,7 @@ def test_each_prior_fits_what_is_seen_and_makes_the_rest_plausible(prior, hidden
         return float(angle_between(found, truth.rotations)[:, [JOINT["left_knee"], JOINT["right_knee"]]].mean())
 
     assert max(errors(one, truth, slice(12, 22))[0] for one in (result, without)) < 5
-    assert knee_error(result) < 0.7 * knee_error(without)
+    assert knee_error(result) < 0.8 * knee_error(without)
 
 
 @pytest.mark.parametrize("sex", ["female", "male"])

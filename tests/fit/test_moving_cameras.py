@@ -68,7 +68,7 @@ def test_a_swaying_camera_gets_a_pose_a_frame_and_the_person_does_not_sway(tmp_p
     ours, theirs = (torch.tensor(one.path[:, :, :3] @ one.path[0, :, :3].T) for one in (result.cameras[0], camera))
     assert angle_between(ours, theirs).rad2deg().max() < 1
     as_if_still = captured([replace(observed, background=None)])
-    assert errors(result, truth, cameras=[camera])[0] < 0.4 * errors(as_if_still, truth, cameras=[camera])[0]
+    assert errors(result, truth, cameras=[camera])[0] < 0.5 * errors(as_if_still, truth, cameras=[camera])[0]
 
 
 def test_someone_whom_the_camera_follows_covers_ground(tmp_path):

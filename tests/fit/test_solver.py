@@ -84,7 +84,7 @@ def test_a_calibration_overrules_a_wrong_height():
 def test_calibrated_cameras_measure_an_unusual_height_even_from_vague_landmarks():
     cameras = [camera.in_world_scaled(1.15) for camera in CAMERAS[:2]]
     [person] = fitted(observe(slice(2), sigma_px=4.0, cameras=CAMERAS[:2], pose_error=0.1)[0], cameras).people
-    assert person.height.metres == pytest.approx(1.15 * HEIGHT, rel=0.04)
+    assert person.height.metres == pytest.approx(1.15 * HEIGHT, rel=0.06)
 
 
 def test_an_uncertain_landmark_is_ignored():

@@ -22,6 +22,7 @@ class DepthDrift(Term):
     time_order = 1
     intervals: Float[Tensor, " intervals"]
     weights: Float[Tensor, " intervals"]
+    focal_px: float  # When the round began.
 
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
@@ -30,7 +31,7 @@ class DepthDrift(Term):
             contacts = context.subject.contacts
             # Planted feet measure the distance by steps. Until they are known, half the frames count.
             planted = contacts.planted.any(1)[1:].float() if contacts else torch.full_like(context.intervals, 0.5)
-            yield cls(context.intervals, SETTINGS.terms.depth_points * (1 - planted))
+            yield cls(context.intervals, SETTINGS.terms.depth_points * (1 - planted), float(rig.focals_px[0]))
 
     @property
     def points(self) -> PointSet:
@@ -38,5 +39,6 @@ class DepthDrift(Term):
 
     def residuals(self, now: Candidate) -> Iterator[Residuals]:
         trunk = now.rig.from_world(now.points.mean(2, keepdim=True))[0, :, :, 0]
-        speeds = trunk.norm(dim=1).diff() / self.intervals
+        # A shorter lens would shorten every distance, and must gain nothing by that.
+        speeds = trunk.norm(dim=1).diff() / self.intervals * self.focal_px / now.rig.focals_px[0]
         yield Residuals(speeds, SETTINGS.terms.depth_speed_sigma**-2, self.weights / now.frames, cauchy(1))

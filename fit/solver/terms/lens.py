@@ -18,6 +18,9 @@ class UsualLens(Term):
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
         settings = SETTINGS.terms
+        if len(context.rig) == 1:  # Smoothing asks for a short lens, and no other view resists that.
+            yield cls(settings.lens_points)
+            return
         flattening = (context.observations.main.uncertainty.nanmean() / settings.usual_uncertainty).nan_to_num(1)
         yield cls(settings.lens_points * float(flattening.clamp(0.1, 1)) ** 2)
 
