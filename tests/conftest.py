@@ -8,11 +8,15 @@ import numpy as np
 import pytest
 import torch
 from generated import bvh_text, succeed, write_material, write_proxy
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 PLAIN_FOLDERS = [Path(__file__).with_name(name) for name in ("fit", "soma", "release1")]
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+# A whole pose is a large example, of which older releases of Hypothesis complain.
+large = [HealthCheck.large_base_example]
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=large
+)
 settings.load_profile("seeded")
 
 

@@ -35,7 +35,7 @@ class FootContacts:
     def footprints(self, feet: Float[Tensor, "frames 6 3"]) -> Float[Tensor, "stances 3"]:
         """The mean position in each stance."""
         numbers = self.stances[self.planted]
-        weights = self.confidence[self.planted, None]
+        weights = self.confidence[self.planted][:, None]
         sums = feet.new_zeros(len(self.anchors), 3).index_add(0, numbers, weights * feet[self.planted])
         return sums / weights.new_zeros(len(self.anchors), 1).index_add(0, numbers, weights)
 
