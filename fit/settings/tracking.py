@@ -35,6 +35,11 @@ class TrackingSettings:
     probed_views: int = 3
     usual_colour_difference: tuple[float, ...] = (30, 14, 14)  # L*a*b*, between two views of one person.
 
+    # The cells around the last detection. The backbone merges the others.
+    hint_margin_cells: float = 0.6
+    hint_margin_sigmas: float = 1.0
+    most_straying_share: float = 0.02  # Of the new detection's points. With more in merged cells, it is made again.
+
     # How often the networks run
     body_seconds: float = 1 / 14
     detail_seconds: float = 1 / 28  # A blink, or a finger's tap, is over in three of these.

@@ -84,14 +84,14 @@ def _carried(last: Mapping[str, Detection], part: str, body: Detection) -> Detec
 def _detect(
     estimator: Estimator, image: Image, expected: Crop, last: Detection | None, flipped: bool
 ) -> Detection | None:
-    starts = [expected]
+    starts: list[tuple[Crop, Detection | None]] = [(expected, None)]
     most_tries = 2
     if last and _belongs(last, expected):
-        starts.insert(0, last.crop(image))
+        starts.insert(0, (last.crop(image), last))
         if expected.side_px < estimator.input_px:
             most_tries = 1  # Reframing a crop that is already enlarged shows nothing new, and the next frame does it.
-    for start in starts:
-        detection = estimator.reframe(image, replace(start, flipped=flipped), most_tries)
+    for start, hint in starts:
+        detection = estimator.reframe(image, replace(start, flipped=flipped), most_tries, hint)
         if is_credible(detection, SETTINGS.tracking.detail_uncertainty) and _belongs(detection, expected):
             return detection
     return None

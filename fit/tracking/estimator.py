@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from jaxtyping import Bool
 
 from fit.data.detection import Detection
 from fit.settings import SETTINGS
@@ -18,6 +19,7 @@ from soma.network.prediction import Prediction
 from soma.runtime.devices import run_on
 
 _BATCH = 4
+_HINT_POINTS = 400  # The first of a part's, which cover it evenly.
 
 
 def fuse(detections: Sequence[Detection]) -> Detection:
@@ -34,6 +36,23 @@ def fuse(detections: Sequence[Detection]) -> Detection:
     return replace(detections[int(uncertainties.argmin())], points_px=fused, sigmas_px=np.sqrt(variances))
 
 
+def background_of(hint: Detection, crop: Crop, grid: int) -> Bool[np.ndarray, "grid grid"]:
+    """The crop's cells that lie clear of a detection. An unsure point claims more of them."""
+    settings = SETTINGS.tracking
+    points = (crop.from_image(hint.points_px[:_HINT_POINTS]) + 1) * grid / 2
+    sigmas = hint.sigmas_px[:_HINT_POINTS] / crop.side_px * grid
+    reach = 0.5 + np.maximum(settings.hint_margin_cells, settings.hint_margin_sigmas * sigmas)
+    columns, rows = np.abs(points.T[..., None] - (np.arange(grid) + 0.5)) < reach[:, None]
+    return np.asarray(rows.T.astype(np.float32) @ columns.astype(np.float32) == 0)
+
+
+def _strays_into(background: Bool[np.ndarray, "grid grid"], detection: Detection, crop: Crop) -> bool:
+    grid = len(background)
+    cells = np.floor((crop.from_image(detection.points_px[:_HINT_POINTS]) + 1) * grid / 2).astype(int)
+    columns, rows = cells[((cells >= 0) & (cells < grid)).all(1)].T
+    return bool(background[rows, columns].sum() > SETTINGS.tracking.most_straying_share * len(cells))
+
+
 class Estimator:
     """A network that detects one part.
 
@@ -47,21 +66,29 @@ class Estimator:
         self.part = part
         self.input_px = network.spec.image_size
 
-    @torch.no_grad()
-    def predict(self, image: Image, crops: Sequence[Crop]) -> list[Detection]:
-        if not self.target.symmetric:
-            crops = [replace(crop, flipped=self.part == "right_hand") for crop in crops]
-        detections = []
-        for start in range(0, len(crops), _BATCH):
-            batch = crops[start : start + _BATCH]
-            cuts = np.stack([crop.cut(image, self.input_px) for crop in batch])
-            prediction = self._run(torch.from_numpy(cuts))
-            detections += [self._in_image(prediction, row, crop) for row, crop in enumerate(batch)]
-        return detections
+    def _sided(self, crop: Crop) -> Crop:
+        return crop if self.target.symmetric else replace(crop, flipped=self.part == "right_hand")
 
-    def _run(self, cuts: torch.Tensor) -> Prediction:
+    def predict(self, image: Image, crops: Sequence[Crop]) -> list[Detection]:
+        crops = [self._sided(crop) for crop in crops]
+        batches = (crops[start : start + _BATCH] for start in range(0, len(crops), _BATCH))
+        return [detection for batch in batches for detection in self._run(image, batch)]
+
+    def predict_near(self, image: Image, crop: Crop, hint: Detection | None) -> tuple[Detection, bool]:
+        """Quicker for knowing where the part was a moment ago. Also whether it has kept to those cells."""
+        crop = self._sided(crop)
+        if hint is None or not self._network.merges_background:
+            return self._run(image, [crop])[0], True
+        background = background_of(hint, crop, self._network.backbone.grid)
+        [detection] = self._run(image, [crop], background)
+        return detection, not _strays_into(background, detection, crop)
+
+    @torch.no_grad()
+    def _run(self, image: Image, crops: Sequence[Crop], background: np.ndarray | None = None) -> list[Detection]:
+        cuts = torch.from_numpy(np.stack([crop.cut(image, self.input_px) for crop in crops]))
         device = next(self._network.head.parameters()).device
-        return run_on(device, lambda: self._network(cuts.to(device)).cpu())
+        prediction = run_on(device, lambda: self._network(cuts.to(device), background).cpu())
+        return [self._in_image(prediction, row, crop) for row, crop in enumerate(crops)]
 
     def _in_image(self, prediction: Prediction, row: int, crop: Crop) -> Detection:
         target = self.target
@@ -83,14 +110,15 @@ class Estimator:
         presence = float(prediction.presence_logit[row].sigmoid())
         return Detection(self.part, points, sigmas, rotations.numpy(), shape, expression, presence, limbs)
 
-    def reframe(self, image: Image, crop: Crop, most_tries: int = 3) -> Detection:
-        """Predicts until the crop that gave a detection is the crop that it asks for."""
+    def reframe(self, image: Image, crop: Crop, most_tries: int = 3, hint: Detection | None = None) -> Detection:
+        """Predicts until the crop that gave a detection is the crop that it asks for. The first try takes the hint."""
         for _ in range(most_tries):
-            [detection] = self.predict(image, [crop])
+            detection, as_hinted = self.predict_near(image, crop, hint)
+            hint = None
             wanted = detection.crop(image)
             shift = np.linalg.norm(wanted.centre_px - crop.centre_px) / crop.side_px
             framed = shift < 0.1 and abs(np.log(wanted.side_px / crop.side_px)) < 0.17
-            if framed or detection.presence < 0.1:
+            if (framed and as_hinted) or detection.presence < 0.1:
                 break
             crop = replace(wanted, flipped=crop.flipped)
         return detection

@@ -77,7 +77,8 @@ class FaceEstimator(Estimator):
                     eyes += estimator.predict(image, _variants(crop))
         return replace(sharpened, rotations=_with_gaze(sharpened, eyes))
 
-    def reframe(self, image: Image, crop: Crop, most_tries: int = 3) -> Detection:
+    def reframe(self, image: Image, crop: Crop, most_tries: int = 3, hint: Detection | None = None) -> Detection:
+        """A face fills its crop, so a hint saves nothing."""
         return self._sharpened(image, super().reframe(image, crop, most_tries), crop.flipped, augmented=False)
 
     def predict_augmented(self, image: Image, region: Crop) -> Detection:

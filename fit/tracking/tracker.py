@@ -72,7 +72,8 @@ class Tracker:
         for number, last in latest_first:
             others = [found.get(other, one.main) for other, one in self._recent.items() if other != number]
             alone = without(image, [one for one in others if not _same_body(one, last.main)], last.main)
-            detection = self._estimator.reframe(alone, replace(last.main.crop(image), flipped=flipped), most_tries=2)
+            crop = replace(last.main.crop(image), flipped=flipped)
+            detection = self._estimator.reframe(alone, crop, most_tries=2, hint=last.main)
             if (
                 is_credible(detection, settings.following_uncertainty)
                 and unlikeness(colours_of(image, detection), last.colours) < settings.someone_else_unlikeness

@@ -16,7 +16,7 @@ from threading import Lock
 
 import numpy as np
 import torch
-from jaxtyping import Float, UInt8
+from jaxtyping import Bool, Float, Int, UInt8
 from torch import Tensor, nn
 from torch.nn.functional import layer_norm
 
@@ -26,6 +26,8 @@ from soma.network.graph import FUSED, Graph, Runner
 
 _LARGEST_WEIGHT = 63  # Without VNNI instructions, a pair of products with larger weights overflows.
 _NORM_EPSILON = 1e-6
+_MERGED_SIDE = 4  # Cells. The background of each such square becomes one token.
+_UNMERGED_BLOCKS = 2  # The patches learn what they show first. Merged sooner, they cost the heads some accuracy.
 _LOADING = Lock()  # Networks load side by side.
 
 
@@ -80,8 +82,19 @@ def _loaded(path: Path, threads: int) -> _Dinov2:
     )
 
 
+def _merged_tokens(background: Bool[np.ndarray, "grid grid"]) -> Int[np.ndarray, " tokens"]:
+    """For the class token and each cell, the token that stands for it."""
+    rows, columns = np.indices(background.shape) // _MERGED_SIDE
+    cells = np.arange(background.size).reshape(background.shape)
+    groups = np.where(background, background.size + rows * len(background) + columns, cells)
+    return np.unique([-1, *groups.ravel()], return_inverse=True)[1]
+
+
 class Int8Backbone(nn.Module):
-    """A `Backbone` of DINOv2-S that runs only on a CPU, and has no gradients."""
+    """A `Backbone` of DINOv2-S that runs only on a CPU, and has no gradients.
+
+    Its time follows the number of tokens, so cells that are known to be background are merged into a few.
+    """
 
     def __init__(self, layers: Sequence[int], image_size: int) -> None:
         super().__init__()
@@ -98,17 +111,28 @@ class Int8Backbone(nn.Module):
         self._token_biases[0] += state["cls_token"][0, 0]
         self._token_biases[1:] += state["patch_embed.proj.bias"]
 
-    def _features(self, tokens: Float[np.ndarray, "tokens width"]) -> Float[np.ndarray, "cells layers width"]:
-        patches_by_layer = []
-        for block in self._blocks:
+    def _features(
+        self, tokens: Float[np.ndarray, "tokens width"], background: Bool[np.ndarray, "grid grid"] | None
+    ) -> Float[np.ndarray, "cells layers width"]:
+        token_of = np.arange(len(tokens))
+        patches_by_layer = {}
+        for layer, block in enumerate(self._blocks):
+            if layer == _UNMERGED_BLOCKS and background is not None:
+                token_of = _merged_tokens(background)
+                members = (np.arange(token_of.max() + 1)[:, None] == token_of).astype(np.float32)
+                tokens = members / members.sum(1, keepdims=True) @ tokens
             tokens = block(tokens)
-            patches_by_layer.append(tokens[1:])
+            if layer in self._layers:
+                patches_by_layer[layer] = tokens[token_of[1:]]
         return np.stack([patches_by_layer[layer] for layer in self._layers], 1)
 
-    def forward(self, images: UInt8[Tensor, "batch size size 3"]) -> Float[Tensor, "batch cells channels"]:
+    def forward(
+        self, images: UInt8[Tensor, "batch size size 3"], background: Bool[np.ndarray, "grid grid"] | None = None
+    ) -> Float[Tensor, "batch cells channels"]:
         pixels = (images - torch.tensor(IMAGE_MEAN)) / torch.tensor(IMAGE_STD)
         patches = pixels.unfold(1, PATCH, PATCH).unfold(2, PATCH, PATCH).movedim(3, 5)
         embedded = patches.reshape(len(images), self.grid**2, -1) @ self._patch_embedding
         tokens = nn.functional.pad(embedded, (0, 0, 1, 0)) + self._token_biases
-        features = np.stack([self._features(one) for one in tokens.numpy()])  # A batch would share its scales.
+        # One at a time, since a batch would share its scales.
+        features = np.stack([self._features(one, background) for one in tokens.numpy()])
         return layer_norm(torch.from_numpy(features), [WIDTH]).flatten(2)

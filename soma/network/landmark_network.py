@@ -4,8 +4,9 @@ import dataclasses
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import torch
-from jaxtyping import UInt8
+from jaxtyping import Bool, UInt8
 from torch import Tensor, nn
 
 from soma.errors import InputError
@@ -92,8 +93,16 @@ class LandmarkNetwork(nn.Module):
         self.backbone.train(mode and not self.spec.frozen)
         return self
 
-    def forward(self, crops: UInt8[Tensor, "batch size size 3"]) -> Prediction:
-        return self.head(self.backbone(crops), torch.arange(len(self.target.points), device=crops.device))
+    @property
+    def merges_background(self) -> bool:
+        return isinstance(self.backbone, Int8Backbone)
+
+    def forward(
+        self, crops: UInt8[Tensor, "batch size size 3"], background: Bool[np.ndarray, "grid grid"] | None = None
+    ) -> Prediction:
+        """Only a network that `merges_background` takes one."""
+        cells = self.backbone(crops) if background is None else self.backbone(crops, background)
+        return self.head(cells, torch.arange(len(self.target.points), device=crops.device))
 
     def _own_state(self) -> dict[str, Tensor]:
         return self.head.state_dict(prefix="head.") if self.spec.keeps_public_backbone else self.state_dict()
