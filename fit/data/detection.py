@@ -1,6 +1,6 @@
 """What the networks find in one image."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Float
@@ -74,6 +74,25 @@ class Detection:
         gain = SETTINGS.tracking.swap_gain
         better = exchanged_cost + exchanged_cost[twins] < gain**2 * (kept_cost + kept_cost[twins])
         return np.where(better, exchanged, self.points_px)
+
+    def toward(self, later: "Detection", share: float) -> "Detection":
+        """What lies between two detections. The more they differ, the less sure it is."""
+        moves = later.points_px - self.points_px
+        changes_px = np.linalg.norm(moves - moves.mean(0), axis=1)
+        sigmas = np.hypot(self.sigmas_px + share * (later.sigmas_px - self.sigmas_px), share * (1 - share) * changes_px)
+        return replace(
+            self if share < 0.5 else later,
+            points_px=self.points_px + share * moves,
+            sigmas_px=sigmas,
+            expression=self.expression + share * (later.expression - self.expression),
+        )
+
+    def carried(self, body_before_px: Float[np.ndarray, "_ 2"], body: "Detection") -> "Detection":
+        """A hand or a face, moved as far as the body's own landmarks on it have plainly moved."""
+        indices = point_set("body").places(point_set(self.part).keypoint_names)
+        move = (body.points_px - body_before_px)[indices].mean(0)
+        noise = np.square(body.sigmas_px[indices]).mean()
+        return replace(self, points_px=self.points_px + move * (1 - noise / max(move @ move, noise)))
 
     def visible_points(self, image: Image) -> Float[np.ndarray, "visible 2"]:
         """Points beyond the frame are guesses, and a crop that followed them would drift."""

@@ -1,6 +1,7 @@
 """Brings one person's detections from every view onto one timeline."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 import roma
@@ -31,6 +32,7 @@ class Track:
         self._frame_times = view.timestamps + offset
         self._detections = view.detections
         self._tracklets = tracklets
+        self.parts = lru_cache(16)(self._parts)
         self.path = None if camera is None else camera.path
 
     @classmethod
@@ -39,8 +41,29 @@ class Track:
     ) -> "Track":
         return cls(views[view], in_view(person, view), offset, camera)
 
-    def parts(self, index: int) -> Mapping[str, Detection]:
-        """In one of the detected frames."""
+    def _parts(self, index: int) -> Mapping[str, Detection]:
+        """In one of the detected frames, with the hands and the face that the networks skipped there."""
+        found = dict(self._detected(index))
+        if "body" in found:
+            for part in DETAILS:
+                if part not in found and (between := self._bridged(part, index, found["body"])):
+                    found[part] = between
+        return found
+
+    def _bridged(self, part: str, index: int, body: Detection) -> Detection | None:
+        times = self._own_times
+        gap = SETTINGS.tracking.longest_detail_gap_seconds
+        first, stop = np.searchsorted(times, [times[index] - gap, times[index] + gap]).tolist()
+        before = next((at for at in range(index - 1, first - 1, -1) if part in self._detected(at)), None)
+        after = next((at for at in range(index + 1, stop) if part in self._detected(at)), None)
+        if before is None or after is None or times[after] - times[before] > gap:
+            return None
+        share = float((times[index] - times[before]) / (times[after] - times[before]))
+        earlier, later = self._detected(before), self._detected(after)
+        body_px = (1 - share) * earlier["body"].sided_like(body) + share * later["body"].sided_like(body)
+        return earlier[part].toward(later[part], share).carried(body_px, body)
+
+    def _detected(self, index: int) -> Mapping[str, Detection]:
         frame = self._detections[index]
         own = [
             one.number

@@ -41,10 +41,13 @@ class TrackingSettings:
     most_straying_share: float = 0.02  # Of the new detection's points. With more in merged cells, it is made again.
 
     # How often the networks run
-    body_seconds: float = 1 / 14
+    body_seconds: float = 0.085  # A little over two frames of film.
     detail_seconds: float = 1 / 28  # A blink, or a finger's tap, is over in three of these.
     large_detail_share: float = 0.08  # Of the image's longer side.
     longest_move_share: float = 0.05  # Of the subject's size, by its fastest points.
+    small_detail_px: float = 90  # A smaller hand or face shows no quick movement: the networks' noise is greater.
+    small_detail_seconds: float = 1 / 6
+    longest_detail_gap_seconds: float = 0.26  # Across which one is followed, and interpolated.
     face_retry_seconds: float = 0.25  # A lost face seldom comes back at once.
 
     # Painting neighbours out

@@ -71,16 +71,6 @@ def _belongs(detection: Detection, expected: Crop) -> bool:
     return bool(distance < 0.55 and 0.35 < detection.extent_px / expected.side_px < 1.8)
 
 
-def _carried(last: Mapping[str, Detection], part: str, body: Detection) -> Detection | None:
-    """A part as it was last seen, moved as far as the body's own landmarks on it have plainly moved since."""
-    if part not in last:
-        return None
-    indices = point_set("body").places(point_set(part).keypoint_names)
-    move = (body.points_px - last["body"].points_px)[indices].mean(0)
-    noise = np.square(body.sigmas_px[indices]).mean()
-    return replace(last[part], points_px=last[part].points_px + move * (1 - noise / max(move @ move, noise)))
-
-
 def _detect(
     estimator: Estimator, image: Image, expected: Crop, last: Detection | None, flipped: bool
 ) -> Detection | None:
@@ -122,7 +112,8 @@ def find_details(
         if expected is None:
             continue
         estimator = estimators.near_hands(part) if part in HANDS and _hands_are_near(body) else estimators.of(part)
-        detection = _detect(estimator, image, expected, _carried(last, part, body), flipped)
+        start = last[part].carried(last["body"].points_px, body) if part in last else None
+        detection = _detect(estimator, image, expected, start, flipped)
         if detection and not (part == "face" and is_blurred(image, detection)):
             found[part] = detection
     hands = [found[part] for part in HANDS if part in found]

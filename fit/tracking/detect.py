@@ -56,11 +56,11 @@ def _windows(image: Image, level: int) -> list[Crop]:
     return [Crop(np.array([x, y]), side) for y in centres(height) for x in centres(width)]
 
 
-def _search(estimators: Estimators, part: str, image: Image) -> Iterator[list[Detection]]:
-    """Everything found so far, most prominent first, after each level of smaller windows."""
+def _search(estimators: Estimators, part: str, image: Image, known: Sequence[Detection]) -> Iterator[list[Detection]]:
+    """Everything `known` or found so far, most prominent first, after each level of smaller windows."""
     settings = SETTINGS.tracking
     widening = settings.detector_widening if part == "body" else 1.0
-    found: list[Detection] = []
+    found = distinct(known)
     for level in range(settings.search_levels):
         proposals = estimators.detector(part).predict(image, _windows(image, level))
         tried: list[Detection] = []
@@ -77,13 +77,13 @@ def _search(estimators: Estimators, part: str, image: Image) -> Iterator[list[De
         yield found
 
 
-def find_all(estimators: Estimators, part: str, image: Image) -> list[Detection]:
-    return list(_search(estimators, part, image))[-1]
+def find_all(estimators: Estimators, part: str, image: Image, known: Sequence[Detection] = ()) -> list[Detection]:
+    return list(_search(estimators, part, image, known))[-1]
 
 
-def find_largest(estimators: Estimators, part: str, image: Image) -> list[Detection]:
+def find_largest(estimators: Estimators, part: str, image: Image, known: Sequence[Detection] = ()) -> list[Detection]:
     """Stops at the first level, after the whole frame, that has found any."""
-    for level, found in enumerate(_search(estimators, part, image)):
+    for level, found in enumerate(_search(estimators, part, image, known)):
         if found and level > 0:
             return found
     return []

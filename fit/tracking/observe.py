@@ -40,7 +40,8 @@ class Observer:
 
     def observe(self) -> list[ViewObservations]:
         views, config = self._take.views, self._config
-        with thread_pool(len(views)) as pool:
+        has_details = config.part == "body" and bool(config.details)
+        with thread_pool(len(views), threads_a_job=2 if has_details else 1) as pool:
             if not self._take.only_detections:
                 # In the pool, so that it gets a view's share of the cores, and a download comes before the progress.
                 pool.submit(self._estimators.of, config.part).result()

@@ -1,11 +1,14 @@
 """How many frames the networks may skip. Those in between are interpolated."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from fit.data.detection import FrameDetections, PersonDetection
+from fit.data.detection import DETAILS, Detection, FrameDetections, PersonDetection
 from fit.settings import SETTINGS
+from fit.tracking.details import expected_crop, expected_px
+from soma.formats.images import Image
 
 
 @dataclass(frozen=True)
@@ -14,15 +17,17 @@ class Pace:
 
     patience: float  # Scales every pause.
     least_detail: float  # A body's hands and face are skipped below this share of the image's longer side.
-    # Whether to augment each newcomer, and seek a lost face in every frame: no other view may fill the gap.
-    thorough: bool = False
+    thorough: bool = False  # Whether to augment each newcomer: no other view may put a wrong start right.
 
-    def seeks(self, part: str, last: PersonDetection | None, seconds: float) -> bool:
-        """Whether this hand or face is sought at that time."""
-        if self.thorough or part != "face" or last is None or part in last.parts:
+    def seeks(self, part: str, size_px: float, followed: bool, previous_seconds: float | None, seconds: float) -> bool:
+        """Whether a hand or a face is sought now. `previous_seconds` is when its body was last detected."""
+        settings = SETTINGS.tracking
+        small = size_px < settings.small_detail_px
+        if not self.patience or previous_seconds is None or (not small and (followed or part != "face")):
             return True
-        period = SETTINGS.tracking.face_retry_seconds
-        return bool(seconds // period > last.seconds // period)
+        period = settings.face_retry_seconds if part == "face" and not followed else settings.small_detail_seconds
+        phase = DETAILS.index(part) / len(DETAILS)  # They take turns.
+        return int(seconds / period + phase) > int(previous_seconds / period + phase)
 
 
 EVERY_FRAME = Pace(patience=0, least_detail=0, thorough=True)
@@ -31,12 +36,18 @@ USUAL = Pace(patience=1, least_detail=0)
 HASTY = Pace(patience=1.5, least_detail=SETTINGS.tracking.large_detail_share)
 
 
-def _pause_for(last: PersonDetection | None, now: PersonDetection, longer_px: int) -> float:
+def _shows_detail(main: Detection, details: Collection[str], image: Image) -> bool:
+    """Whether a hand or a face is large enough for its quick movements to show."""
+    large_px = SETTINGS.tracking.large_detail_share * max(image.shape[:2])
+    if main.part != "body":
+        return main.extent_px > large_px
+    return any(expected_px(main, part) > large_px and expected_crop(main, part, image) for part in details)
+
+
+def _pause_for(last: PersonDetection | None, now: PersonDetection, detailed: bool) -> float:
     settings = SETTINGS.tracking
     if last is None:
         return settings.detail_seconds
-    large_px = settings.large_detail_share * longer_px
-    detailed = any(part != "body" and one.extent_px > large_px for part, one in now.parts.items())
     moves = np.linalg.norm(now.main.points_px - last.main.sided_like(now.main), axis=1)
     beyond_noise = np.quantile(moves - 2 * np.maximum(now.main.sigmas_px, last.main.sigmas_px), 0.97)
     speed = max(beyond_noise, 1e-6) / now.main.extent_px / (now.seconds - last.seconds)
@@ -44,7 +55,10 @@ def _pause_for(last: PersonDetection | None, now: PersonDetection, longer_px: in
     return min(longest, float(settings.longest_move_share / speed))
 
 
-def pause(before: FrameDetections, now: FrameDetections, size: tuple[int, int]) -> float:
+def pause(before: FrameDetections, now: FrameDetections, details: Collection[str], image: Image) -> float:
     """The seconds until the next detection, after these two."""
-    pauses = (_pause_for(before.get(number), person, max(size)) for number, person in now.items())
+    pauses = (
+        _pause_for(before.get(number), person, _shows_detail(person.main, details, image))
+        for number, person in now.items()
+    )
     return min(pauses, default=SETTINGS.tracking.body_seconds)

@@ -10,7 +10,6 @@ from fit.options import MOST_PEOPLE
 from fit.settings import SETTINGS
 from fit.tracking.colours import colours_of, unlikeness
 from fit.tracking.crowd import without
-from fit.tracking.details import expected_px, find_details
 from fit.tracking.detect import find_all, find_largest, is_credible, overlap, prominence, repeats
 from fit.tracking.estimators import Estimators
 from fit.tracking.pace import Pace
@@ -58,10 +57,10 @@ class Tracker:
         if self._is_time_to_search(seconds, len(found)):
             found = self._search(image, found)
             self._searched_at = seconds
-        people = {}
-        for number, main in found.items():
-            details = self._details(main, self._recent.get(number), seconds, image, flipped)
-            people[number] = PersonDetection(seconds, {main.part: main} | details, colours_of(image, main), main.part)
+        people = {
+            number: PersonDetection(seconds, {main.part: main}, colours_of(image, main), main.part)
+            for number, main in found.items()
+        }
         self._recent |= people
         return people
 
@@ -104,7 +103,7 @@ class Tracker:
         find = find_largest if self._target.people == 1 else find_all
         newcomers = [
             one
-            for one in find(self._estimators, self._target.part, image)
+            for one in find(self._estimators, self._target.part, image, list(followed.values()))
             if one.extent_px >= self._smallest_px and not repeats(one, followed.values())
         ]
         wanted = self._wanted([*followed.values(), *newcomers])
@@ -131,14 +130,3 @@ class Tracker:
                 return number
         self._next_number += 1
         return self._next_number - 1
-
-    def _details(
-        self, body: Detection, last: PersonDetection | None, seconds: float, image: Image, flipped: bool
-    ) -> dict[str, Detection]:
-        if body.part != "body":
-            return {}
-        pace = self._target.pace
-        least_px = pace.least_detail * max(image.shape[:2])
-        large = [part for part in self._target.details if expected_px(body, part) >= least_px]
-        sought = [part for part in large if pace.seeks(part, last, seconds)]
-        return find_details(self._estimators, sought, image, body, last.parts if last else {}, flipped)

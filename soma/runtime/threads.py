@@ -1,13 +1,19 @@
 """Shares the cores among independent jobs, which suits small tensors better than sharing each operation."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 import torch
 
 _held_back = ContextVar("held_back", default=0)  # The cores that `one_thread` keeps from each operation.
+
+
+def _prepare_thread(threads: int) -> None:
+    torch.set_num_threads(threads)
+    torch.set_flush_denormal(True)
 
 
 @contextmanager
@@ -35,18 +41,35 @@ def spare_cores() -> Iterator[ThreadPoolExecutor]:
 
 
 @contextmanager
-def thread_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
-    """Jobs that have not started when the block fails never do."""
+def in_order(most_waiting: int) -> Iterator[Callable[[Callable[[], object]], None]]:
+    """Gives a function that hands jobs to one other thread. None runs after one that has failed."""
+    waiting: deque[Future[None]] = deque()
+
+    def run(job: Callable[[], object], before: Future[None] | None) -> None:
+        if before:
+            before.result()
+        job()
+
+    def hand_over(job: Callable[[], object]) -> None:
+        waiting.append(thread.submit(run, job, waiting[-1] if waiting else None))
+        if len(waiting) > most_waiting:
+            waiting.popleft().result()
+
+    with ThreadPoolExecutor(1, initializer=_prepare_thread, initargs=(torch.get_num_threads(),)) as thread:
+        yield hand_over
+        for job in waiting:
+            job.result()
+
+
+@contextmanager
+def thread_pool(jobs: int, threads_a_job: int = 1) -> Iterator[ThreadPoolExecutor]:
+    """Jobs that have not started when the block fails never do. A job may start further threads of its own."""
     threads = torch.get_num_threads()
-
-    def prepare() -> None:
-        torch.set_num_threads(max(1, threads // jobs))
-        torch.set_flush_denormal(True)
-
+    share = max(1, threads // (jobs * threads_a_job))
     cores = threads + _held_back.get()
     # A few jobs all run at once, so that no core idles while the last one ends.
     all_at_once = cores > 1 and jobs <= 2 * cores
-    pool = ThreadPoolExecutor(jobs if all_at_once else cores, initializer=prepare)
+    pool = ThreadPoolExecutor(jobs if all_at_once else cores, initializer=_prepare_thread, initargs=(share,))
     try:
         with one_thread():
             yield pool
