@@ -18,7 +18,7 @@ def sample_of(
     timestamps: Float[np.ndarray, " frames"], person: Person, offsets: Mapping[int, float]
 ) -> Float[np.ndarray, " _"]:
     """All of a short take. Of a long one, even steps through the frames that two views share, and some of each view."""
-    if len(timestamps) <= SETTINGS.motion.window_frames:
+    if len(timestamps) <= SETTINGS.motion.whole_take_frames:
         return timestamps
     seen = np.zeros((len(offsets), len(timestamps)), bool)
     for row, (view, offset) in enumerate(offsets.items()):

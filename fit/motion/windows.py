@@ -133,7 +133,7 @@ def fit_person(
     sample_is_whole = np.array_equal(sample.performer.observations.timestamps, keyframes)
     fitted = FittedKeyframes(identity, len(keyframes), len(calibrated.cameras))
     done = 0
-    for window in windows(len(keyframes)):
+    for window in [slice(0, len(keyframes))] if sample_is_whole else windows(len(keyframes)):
         solution = sample if sample_is_whole else fitter.solved(keyframes[window], identity, fitted.feet(window))
         if solution:
             fitted.add(window, fitter.refined(solution))

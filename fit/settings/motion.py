@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class MotionSettings:
-    window_frames: int = 128  # The most that are solved together.
+    window_frames: int = 128  # That are solved together, in a long take.
+    whole_take_frames: int = 224  # A take with no more keyframes is solved at once, with its cameras.
     overlap_frames: int = 20
     longest_gap_seconds: float = 0.3  # That is bridged while no camera shows the person.
     half_confidence_metres: float = 0.05  # The sigma of a keypoint whose confidence is 0.5.

@@ -41,7 +41,7 @@ class TrackingSettings:
     most_straying_share: float = 0.02  # Of the new detection's points. With more in merged cells, it is made again.
 
     # How often the networks run
-    body_seconds: float = 0.085  # A little over two frames of film.
+    body_seconds: float = 1 / 14
     detail_seconds: float = 1 / 28  # A blink, or a finger's tap, is over in three of these.
     large_detail_share: float = 0.08  # Of the image's longer side.
     longest_move_share: float = 0.05  # Of the subject's size, by its fastest points.

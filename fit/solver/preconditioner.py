@@ -6,7 +6,7 @@ the smoothing terms resist. It only changes how fast the minimum is reached, so 
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import torch
 from jaxtyping import Bool, Float
@@ -24,6 +24,7 @@ from soma.body.gaze import EYES
 from soma.body.skeleton import JOINT_COUNT
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Posed
 from soma.network.targets import joints_of
+from soma.runtime.threads import Map
 
 _TIME_ORDERS = (1, 2)
 _SAMPLED_FRAMES = 5  # In which the smoothing terms' curvature is carried through the model.
@@ -203,18 +204,17 @@ def _zero_step(state: State, free: Free) -> Step:
 
 
 @torch.no_grad()
-def precondition(problem: Problem, state: State, free: Free) -> Preconditioner:
+def precondition(problem: Problem, state: State, free: Free, each: Map = map) -> Preconditioner:
     step = _zero_step(state, free)
     with torch.enable_grad():
         stepped = state.stepped(step)
     frames, identities, all_curvatures = [], [], []
     for own, person, person_step in zip(problem.people, stepped.people, step.people, strict=True):
         posed = own.posed(person)
-        curvatures = []
-        for cost in own.costs:
-            points = posed.vertices.mT.index_select(2, cost.indices).requires_grad_()
-            now = Candidate(person, stepped.rig, points, stepped.floor)
-            curvatures.append(curvature_of(cost, now, person_step, step, free))
+        points = (posed.vertices.mT.index_select(2, cost.indices).requires_grad_() for cost in own.costs)
+        candidates = [Candidate(person, stepped.rig, some, stepped.floor) for some in points]
+        of_a_cost = partial(curvature_of, person=person_step, step=step, free=free)
+        curvatures = list(each(of_a_cost, own.costs, candidates))
         frames.append(_frame_whitening(own, posed, curvatures, free))
         identities.append(_identity_whitening(own, curvatures, free))
         all_curvatures += curvatures

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -44,6 +45,18 @@ class PersonProblem:
             person = replace(person, expression=None)
         return self.model(person)
 
+    def energy(self, costs: Sequence[Cost], number: int, state: State) -> Float[Tensor, ""]:
+        """Of some of its costs, for the person who has this `number` in the state."""
+        person = state.people[number]
+        points = person.translation.new_zeros(len(person.translation), 3, 0)
+        if any(len(cost.indices) for cost in costs):
+            points = self.posed(person).vertices.mT
+        energies = [
+            cost.term.energy(Candidate(person, state.rig, points.index_select(2, cost.indices), state.floor))
+            for cost in costs
+        ]
+        return torch.stack(energies).double() @ torch.tensor([cost.weight for cost in costs], dtype=torch.float64)
+
 
 class Problem:
     """Several people's terms, which share the cameras."""
@@ -53,13 +66,13 @@ class Problem:
         of_a_person = {kind: weight for kind, weight in weights.items() if not kind.of_the_rig}
         self.people = [PersonProblem(contexts[0], weights)]
         self.people += [PersonProblem(context, of_a_person) for context in contexts[1:]]
+        # Summands of the energy that can be evaluated side by side. The priors take about as long as the model.
+        self.summands = [
+            partial(problem.energy, costs, number)
+            for number, problem in enumerate(self.people)
+            for on_points in (True, False)
+            if (costs := [cost for cost in problem.costs if bool(len(cost.indices)) == on_points])
+        ]
 
     def energy(self, state: State) -> Float[Tensor, ""]:
-        energies, weights = [], []
-        for problem, person in zip(self.people, state.people, strict=True):
-            points = problem.posed(person).vertices.mT
-            for cost in problem.costs:
-                own = points.index_select(2, cost.indices) if len(cost.indices) else points.new_zeros(len(points), 3, 0)
-                energies.append(cost.term.energy(Candidate(person, state.rig, own, state.floor)))
-                weights.append(cost.weight)
-        return torch.stack(energies).double() @ torch.tensor(weights, dtype=torch.float64)
+        return torch.stack([summand(state) for summand in self.summands]).sum()

@@ -79,7 +79,7 @@ class Recipe:
 _DENSE_POSING = Stage(
     _ALL_BUT_LENSES,
     _POSING,
-    (Round(landmarks=150, iterations=20),) * 2,
+    (Round(landmarks=150, iterations=40),),
     rejects_outliers=False,
     robust_scale=2,
 )
@@ -110,6 +110,13 @@ DENSE = Recipe(
         details=True,
     ),
 )
+# A body's stages each go on where the last stopped, and so can stop early. Its hands and face make them costly.
+BODY = replace(
+    DENSE,
+    grounding=replace(DENSE.grounding, rounds=(Round(landmarks=150, iterations=25),)),
+    detailing=(replace(_DENSE_DETAILING, rounds=(Round(landmarks=150, iterations=18),)),),
+    finishing=replace(DENSE.finishing, rounds=(Round(landmarks=500, iterations=22),)),
+)
 # A hand alone is cheap to solve. Its prior is stiff, so a small gain does not show that its fingers have settled.
 LONE_HAND = replace(
     DENSE, finishing=replace(DENSE.finishing, rounds=(Round(landmarks=300, iterations=40),) * 2, tolerance=1e-6)
@@ -129,7 +136,7 @@ def _annealed(stage: Stage, priors: float = 1, hands: float = 1, face: float = 1
 KEYPOINTS_ONLY = Recipe(
     placing=_annealed(DENSE.placing, robust_scale=5),
     posing=(
-        _annealed(replace(_DENSE_POSING, rounds=_DENSE_POSING.rounds[:1]), priors=5, robust_scale=4),
+        _annealed(replace(_DENSE_POSING, rounds=(Round(landmarks=0, iterations=20),)), priors=5, robust_scale=4),
         _annealed(_DENSE_POSING, priors=2, robust_scale=2),
     ),
     calibrating=_annealed(DENSE.calibrating),

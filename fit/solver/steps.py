@@ -14,7 +14,7 @@ from fit.solver.floor import Floor
 from fit.solver.ground import find_floor
 from fit.solver.initialise import initialise, with_wrists_turned
 from fit.solver.predicted import predicted_person
-from fit.solver.recipes import DENSE, KEYPOINTS_ONLY, LONE_HAND, UNTANGLING, Recipe
+from fit.solver.recipes import BODY, DENSE, KEYPOINTS_ONLY, LONE_HAND, UNTANGLING, Recipe
 from fit.solver.rig import Rig
 from fit.solver.solution import Solution, Subject
 from fit.solver.stages import solve
@@ -53,7 +53,7 @@ def _recipe(solution: Solution) -> Recipe:
     observations = solution.performer.observations
     if observations.keypoints_only:
         return KEYPOINTS_ONLY
-    return LONE_HAND if target_of(observations.followed) == "hand" else DENSE
+    return {"body": BODY, "hand": LONE_HAND, "face": DENSE}[target_of(observations.followed)]
 
 
 def first_guess(

@@ -37,6 +37,20 @@ def _changed_features(size: int, coupling: int) -> Bool[Tensor, " features"]:
     return (indices >= _MAIN_FEATURES) | (bits == half)
 
 
+class _Coupling(transforms.AffineCouplingTransform):
+    """The same map as nflows' own, whose indexing of every feature takes a third of the prior's time."""
+
+    def forward(self, inputs: Tensor, context: None = None) -> tuple[Tensor, Tensor]:
+        main, others = inputs.split([_MAIN_FEATURES, self.features - _MAIN_FEATURES], 1)
+        changed_main = self.transform_features[: _MAIN_FEATURES // 2]
+        kept = main.index_select(1, self.identity_features)
+        changed = torch.cat([main.index_select(1, changed_main), others], 1)
+        changed, log_determinant = self._coupling_transform_forward(changed, self.transform_net(kept))
+        new_main, new_others = changed.split([len(changed_main), others.shape[1]], 1)
+        order = torch.cat([self.identity_features, changed_main]).argsort()
+        return torch.cat([torch.cat([kept, new_main], 1).index_select(1, order), new_others], 1), log_determinant
+
+
 class PoseFlow(PosePrior):
     """A normalising flow over poses: a fixed whitening, then affine couplings."""
 
@@ -61,7 +75,7 @@ class PoseFlow(PosePrior):
 
         layers = []
         for index in range(spec.couplings):
-            layers.append(transforms.AffineCouplingTransform(_changed_features(self.size, index).int(), conditioner))
+            layers.append(_Coupling(_changed_features(self.size, index).int(), conditioner))
             layers.append(transforms.ActNorm(self.size))
         # Named as in nflows' `Flow`, whose import would load matplotlib's pyplot into every fit.
         self.flow: Any = nn.ModuleDict({"_transform": transforms.CompositeTransform(layers)})

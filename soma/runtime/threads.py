@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 import torch
 
+Map = Callable[..., Iterator[Any]]
 _held_back = ContextVar("held_back", default=0)  # The cores that `one_thread` keeps from each operation.
 
 
@@ -38,6 +40,16 @@ def spare_cores() -> Iterator[ThreadPoolExecutor]:
         pool.shutdown()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def parallel_map() -> Iterator[Map]:
+    """Within `one_thread`, a `map` on the cores that it holds back. Elsewhere, the plain one."""
+    if not _held_back.get():
+        yield map
+        return
+    with ThreadPoolExecutor(1 + _held_back.get(), initializer=_prepare_thread, initargs=(1,)) as pool:
+        yield pool.map
 
 
 @contextmanager

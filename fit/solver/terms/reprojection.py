@@ -32,6 +32,13 @@ def independent_landmarks(observations: Observations, part: str) -> float:
     return settings.landmark_points.of(part) * (views if part == "body" else 1)
 
 
+def face_is_sharp(observations: Observations) -> bool:
+    """Whether any view shows it well enough for all of its landmarks to tell something."""
+    settings = SETTINGS.terms
+    face = observations.parts["face"]
+    return bool(((face.quality > settings.vague_face_sigmas**2) & (face.spread_px > settings.vague_face_px)).any())
+
+
 def fitted_points(observations: Observations, part: str, body_landmarks: int) -> PointSet:
     """The first of a part's landmarks, which cover it evenly, and its keypoints."""
     settings = SETTINGS.terms
@@ -39,8 +46,7 @@ def fitted_points(observations: Observations, part: str, body_landmarks: int) ->
     if part == "body":
         count = body_landmarks
     elif part == "face":
-        sharp = observations.parts[part].quality.max() > settings.vague_face_sigmas**2
-        count = None if sharp else settings.vague_face_landmarks
+        count = None if face_is_sharp(observations) else settings.vague_face_landmarks
     return PointSet(point_set(part).landmarks[:count], own_keypoints(part))
 
 
