@@ -1,8 +1,10 @@
 """Measures how the person's texture moves in the videos, and fits to that too."""
 
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from operator import call
 
 import cv2
 import numpy as np
@@ -20,7 +22,9 @@ from soma.geometry.cameras import Camera
 from soma.landmarks.points import point_set
 from soma.landmarks.topology import part_mesh
 from soma.model import Soma
-from soma.runtime.threads import thread_pool
+from soma.runtime.threads import parallel_map
+
+_POSED_TOGETHER = 8  # Frames. Skinning the whole mesh takes 2 MB for each.
 
 
 def texture_scale(size: tuple[int, int]) -> float:
@@ -55,11 +59,18 @@ def _measure(solution: Solution, videos: Sequence[GreyVideo]) -> Flows:
     vertices, triangles, _ = part_mesh(observations.followed)
     landmarks = point_set(observations.followed).landmarks[: SETTINGS.motion.flow_points]
     chosen = np.flatnonzero(np.isin(vertices, landmarks))
-    meshes = Soma.load(vertices)(solution.performer.parameters).vertices
+    model = Soma.load(vertices)
+    batches = torch.arange(len(times)).split(_POSED_TOGETHER)
+    meshes = torch.cat([model(solution.performer.parameters.frame(frames)).vertices for frames in batches])
     moves_px = solution.rig.project(meshes[:, chosen].mT).diff(dim=1)
     precisions = torch.zeros_like(moves_px[:, :, 0])
 
-    def measure_view(view: int, video: GreyVideo) -> None:
+    def measure_step(view: int, step: int, images: tuple[Grey, Grey], cameras: tuple[Camera, Camera]) -> None:
+        flow_px, sigmas_px = residual_flow(images, cameras, meshes[step : step + 2].numpy(), triangles, chosen)
+        moves_px[view, step] += torch.tensor(flow_px.T / videos[view].scale)
+        precisions[view, step] = torch.tensor(sigmas_px / videos[view].scale) ** -2
+
+    def steps_of(view: int, video: GreyVideo) -> Iterator[Callable[[], None]]:
         frames = np.interp(times, video.timestamps, np.arange(len(video.timestamps))).round().astype(int)
         in_step = np.abs(np.diff(video.timestamps[frames]) / np.diff(times) - 1) < 0.1
         seen = observations.seen[view].numpy()
@@ -69,13 +80,11 @@ def _measure(solution: Solution, videos: Sequence[GreyVideo]) -> Flows:
             second = video.image(after)
             if first is not None and second is not None:
                 cameras = video.camera.at(before), video.camera.at(after)
-                pair = meshes[step : step + 2].numpy()
-                flow_px, sigmas_px = residual_flow((first, second), cameras, pair, triangles, chosen)
-                moves_px[view, step] += torch.tensor(flow_px.T / video.scale)
-                precisions[view, step] = torch.tensor(sigmas_px / video.scale) ** -2
+                yield partial(measure_step, view, step, (first, second), cameras)
 
-    with thread_pool(len(videos)) as pool:
-        list(pool.map(measure_view, range(len(videos)), videos))
+    with parallel_map() as each:
+        for view, video in enumerate(videos):  # One at a time, since its pictures wait in memory.
+            list(each(call, steps_of(view, video)))
     return Flows(vertices[chosen], moves_px, precisions)
 
 

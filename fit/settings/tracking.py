@@ -45,8 +45,11 @@ class TrackingSettings:
     detail_seconds: float = 1 / 28  # A blink, or a finger's tap, is over in three of these.
     large_detail_share: float = 0.08  # Of the image's longer side.
     longest_move_share: float = 0.05  # Of the subject's size, by its fastest points.
-    small_detail_px: float = 90  # A smaller hand or face shows no quick movement: the networks' noise is greater.
+    # A hand or a face that is small or unclear shows no quick movement, since the networks' noise is greater.
     small_detail_seconds: float = 1 / 6
+    small_detail_px: float = 70
+    clear_detail_uncertainty: float = 0.032
+    close_detail_px: float = 150  # So large a one is followed closely, however unclear.
     longest_detail_gap_seconds: float = 0.26  # Across which one is followed, and interpolated.
     face_retry_seconds: float = 0.25  # A lost face seldom comes back at once.
 

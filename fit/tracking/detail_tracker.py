@@ -7,6 +7,7 @@ from fit.data.detection import FrameDetections, PersonDetection
 from fit.settings import SETTINGS
 from fit.tracking.details import expected_px, find_details
 from fit.tracking.estimators import Estimators
+from fit.tracking.pace import detail_period
 from fit.tracking.tracker import Target
 from soma.formats.images import Image
 
@@ -45,7 +46,8 @@ class DetailTracker:
                 starts[part] = last.parts[part].carried(last.main.points_px, body)
             size_px = expected_px(body, part)
             large_enough = size_px >= pace.least_detail * max(image.shape[:2])
-            if large_enough and pace.seeks(part, size_px, part in starts, previous_seconds, person.seconds):
+            period = detail_period(part, size_px, starts.get(part), image)
+            if large_enough and pace.seeks(part, period, previous_seconds, person.seconds):
                 sought.append(part)
         found = find_details(self._estimators, sought, image, body, starts, flipped=self._faces_found[number] % 2 == 1)
         return replace(person, parts=person.parts | found)

@@ -56,7 +56,9 @@ def _windows(image: Image, level: int) -> list[Crop]:
     return [Crop(np.array([x, y]), side) for y in centres(height) for x in centres(width)]
 
 
-def _search(estimators: Estimators, part: str, image: Image, known: Sequence[Detection]) -> Iterator[list[Detection]]:
+def _search(
+    estimators: Estimators, part: str, image: Image, known: Sequence[Detection], most_tries: int = 3
+) -> Iterator[list[Detection]]:
     """Everything `known` or found so far, most prominent first, after each level of smaller windows."""
     settings = SETTINGS.tracking
     widening = settings.detector_widening if part == "body" else 1.0
@@ -68,7 +70,7 @@ def _search(estimators: Estimators, part: str, image: Image, known: Sequence[Det
             if proposal.presence < settings.least_presence or repeats(proposal, found + tried):
                 continue
             crop = proposal.crop(image)
-            detection = estimators.of(part).reframe(image, replace(crop, side_px=widening * crop.side_px))
+            detection = estimators.of(part).reframe(image, replace(crop, side_px=widening * crop.side_px), most_tries)
             if is_credible(detection, settings.search_uncertainty):
                 found = distinct([*found, detection])
             tried.append(proposal)
@@ -81,9 +83,11 @@ def find_all(estimators: Estimators, part: str, image: Image, known: Sequence[De
     return list(_search(estimators, part, image, known))[-1]
 
 
-def find_largest(estimators: Estimators, part: str, image: Image, known: Sequence[Detection] = ()) -> list[Detection]:
+def find_largest(
+    estimators: Estimators, part: str, image: Image, known: Sequence[Detection] = (), most_tries: int = 3
+) -> list[Detection]:
     """Stops at the first level, after the whole frame, that has found any."""
-    for level, found in enumerate(_search(estimators, part, image, known)):
+    for level, found in enumerate(_search(estimators, part, image, known, most_tries)):
         if found and level > 0:
             return found
     return []

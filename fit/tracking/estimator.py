@@ -9,6 +9,7 @@ from jaxtyping import Bool
 
 from fit.data.detection import Detection
 from fit.settings import SETTINGS
+from fit.tracking.gpu import on_the_gpu
 from soma.body.limbs import LIMB_MIRROR
 from soma.body.names import EXPRESSION_MIRROR
 from soma.formats.images import Image
@@ -16,7 +17,6 @@ from soma.geometry.rotations import from_6d
 from soma.landmarks.crops import Crop
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.prediction import Prediction
-from soma.runtime.devices import run_on
 
 _BATCH = 4
 _HINT_POINTS = 400  # The first of a part's, which cover it evenly.
@@ -87,7 +87,7 @@ class Estimator:
     def _run(self, image: Image, crops: Sequence[Crop], background: np.ndarray | None = None) -> list[Detection]:
         cuts = torch.from_numpy(np.stack([crop.cut(image, self.input_px) for crop in crops]))
         device = next(self._network.head.parameters()).device
-        prediction = run_on(device, lambda: self._network(cuts.to(device), background).cpu())
+        prediction = self._network(cuts, background) if device.type == "cpu" else on_the_gpu(self._network)(cuts)
         return [self._in_image(prediction, row, crop) for row, crop in enumerate(crops)]
 
     def _in_image(self, prediction: Prediction, row: int, crop: Crop) -> Detection:

@@ -18,7 +18,7 @@ from fit.tracking.probe import performer_size_px
 from fit.tracking.tracker import Target, Tracker
 from soma.runtime.threads import in_order
 
-_MOST_WAITING = 6  # Detected frames, whose pictures are kept until their hands and faces have been found.
+_MOST_WAITING = 3  # Detected frames, whose pictures are kept until their hands and faces have been found.
 
 
 def _detected(

@@ -19,13 +19,10 @@ class Pace:
     least_detail: float  # A body's hands and face are skipped below this share of the image's longer side.
     thorough: bool = False  # Whether to augment each newcomer: no other view may put a wrong start right.
 
-    def seeks(self, part: str, size_px: float, followed: bool, previous_seconds: float | None, seconds: float) -> bool:
-        """Whether a hand or a face is sought now. `previous_seconds` is when its body was last detected."""
-        settings = SETTINGS.tracking
-        small = size_px < settings.small_detail_px
-        if not self.patience or previous_seconds is None or (not small and (followed or part != "face")):
+    def seeks(self, part: str, period: float, previous_seconds: float | None, seconds: float) -> bool:
+        """Whether a hand or a face that is wanted once a `period` is sought now, when its body is detected again."""
+        if not self.patience or not period or previous_seconds is None:
             return True
-        period = settings.face_retry_seconds if part == "face" and not followed else settings.small_detail_seconds
         phase = DETAILS.index(part) / len(DETAILS)  # They take turns.
         return int(seconds / period + phase) > int(previous_seconds / period + phase)
 
@@ -34,6 +31,19 @@ EVERY_FRAME = Pace(patience=0, least_detail=0, thorough=True)
 SINGLE_VIEW = Pace(patience=1, least_detail=0, thorough=True)
 USUAL = Pace(patience=1, least_detail=0)
 HASTY = Pace(patience=1.5, least_detail=SETTINGS.tracking.large_detail_share)
+
+
+def detail_period(part: str, size_px: float, last: Detection | None, image: Image) -> float:
+    """How often a hand or a face is worth seeking. Zero is whenever its body is."""
+    settings = SETTINGS.tracking
+    if last:
+        clear = size_px >= settings.small_detail_px and last.uncertainty < settings.clear_detail_uncertainty
+    elif part == "face":
+        return settings.face_retry_seconds
+    else:
+        clear = size_px >= max(settings.small_detail_px, settings.large_detail_share * max(image.shape[:2]))
+    close = size_px >= settings.close_detail_px
+    return 0.0 if clear or close else settings.small_detail_seconds
 
 
 def _shows_detail(main: Detection, details: Collection[str], image: Image) -> bool:

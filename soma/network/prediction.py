@@ -1,5 +1,6 @@
 """What a head returns. Positions and sigmas are in the crop's coordinates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +43,16 @@ class Prediction:
     # Whether the face is blurred, pixelated or masked, if the network has learned that.
     face_hidden_logit: Float[Tensor, " batch"] | None = None
 
+    def rows(self, chosen: slice) -> "Prediction":
+        """Without the heatmaps."""
+        return self._each(lambda tensor: tensor[chosen])
+
     def cpu(self) -> "Prediction":
         """Without the heatmaps."""
-        tensors: dict[str, Any] = {name: value.cpu() for name, value in vars(self).items() if isinstance(value, Tensor)}
+        return self._each(Tensor.cpu)
+
+    def _each(self, change: Callable[[Tensor], Tensor]) -> "Prediction":
+        tensors: dict[str, Any] = {
+            name: change(value) for name, value in vars(self).items() if isinstance(value, Tensor)
+        }
         return Prediction(**tensors)

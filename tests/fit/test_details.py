@@ -1,18 +1,19 @@
 """Where a body's hands are sought, when, and with which network."""
 
 from dataclasses import replace
+from itertools import pairwise
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from exact import WEIGHTS, observe, views_of
+from exact import WEIGHTS, observe, track_of, views_of
 from generated import DEMO
 
 from fit.inputs.footage.views import open_views
 from fit.tracking.details import expected_px, find_details
-from fit.tracking.estimator import Estimator
+from fit.tracking.estimator import Estimator, background_of
 from fit.tracking.estimators import Estimators
-from fit.tracking.pace import SINGLE_VIEW, USUAL
+from fit.tracking.pace import EVERY_FRAME, USUAL, detail_period
 from soma.landmarks.points import point_set
 
 HANDS = ("left_hand", "right_hand")
@@ -47,7 +48,39 @@ def test_a_hand_is_sought_where_the_body_has_plainly_taken_it(seen, move_px, fol
     assert first_crop.centre_px - last["left_hand"].crop(image).centre_px == pytest.approx([followed_px] * 2, abs=0.01)
 
 
-def test_a_lost_face_is_sought_less_often_unless_there_is_no_other_view(seen):
-    assert not USUAL.seeks("face", seen, 0.1) and USUAL.seeks("face", seen, 0.3)
-    assert USUAL.seeks("face", replace(seen, parts=seen.parts | {"face": seen.main}), 0.1)
-    assert USUAL.seeks("left_hand", seen, 0.1) and SINGLE_VIEW.seeks("face", seen, 0.1)
+def times_sought(pace, part, size_px, last):
+    times = np.arange(25) / 24
+    period = detail_period(part, size_px, last, np.zeros((1080, 1920, 3), np.uint8))
+    return sum(pace.seeks(part, period, *pair) for pair in pairwise(times))
+
+
+def test_only_a_large_and_clear_hand_or_face_is_sought_whenever_its_body_is(seen):
+    vague = replace(seen.main, sigmas_px=np.full_like(seen.main.sigmas_px, 0.05 * seen.main.extent_px))
+    assert times_sought(USUAL, "left_hand", 100, seen.main) == times_sought(USUAL, "left_hand", 200, None) == 24
+    assert times_sought(USUAL, "left_hand", 40, seen.main) == times_sought(USUAL, "left_hand", 100, vague) == 6
+    assert times_sought(USUAL, "face", 200, None) == 4
+    assert times_sought(EVERY_FRAME, "face", 40, None) == 24
+
+
+@pytest.mark.parametrize(("skipped", "bridged"), [([4, 5], True), (list(range(2, 14)), False)])
+def test_a_hand_that_the_networks_skip_is_interpolated_across_a_short_gap_only(skipped, bridged):
+    observations, _ = observe(slice(0, 16), parts=("body", "left_hand"))
+    view = views_of(observations)[0]
+    truths = [view.detections[frame][0].parts.pop("left_hand") for frame in skipped]
+    for frame, truth in zip(skipped, truths, strict=True):
+        found = track_of(view).parts(frame).get("left_hand")
+        assert bool(found) == bridged
+        if bridged:
+            assert np.linalg.norm(found.points_px - truth.points_px, axis=1).mean() < 0.08 * truth.extent_px
+
+
+def test_a_hint_spares_most_tokens_and_a_wrong_one_is_noticed(seen):
+    estimator, image = Estimators(WEIGHTS).of("body"), next(open_views(DEMO / "videos")[0].frames()).image
+    crop = seen.main.crop(image)
+    [plain] = estimator.predict(image, [crop])
+    hinted, as_hinted = estimator.predict_near(image, crop, plain)
+    assert background_of(plain, crop, 16).mean() > 0.5
+    assert as_hinted
+    assert 0 < np.median(np.linalg.norm(hinted.points_px - plain.points_px, axis=1)) < 0.01 * plain.extent_px
+    upper_half = np.minimum(plain.points_px, [np.inf, plain.points_px[:, 1].mean()])
+    assert not estimator.predict_near(image, crop, replace(plain, points_px=upper_half))[1]

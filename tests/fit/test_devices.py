@@ -1,6 +1,7 @@
 """No GPU is needed: PyTorch is told that it has one, and what would go there stays on the CPU."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -10,6 +11,7 @@ import torch
 
 from fit import api, cli, landmarks
 from fit.tracking.estimators import Estimators
+from fit.tracking.gpu import on_the_gpu
 from fit.weights import Weights
 from soma.errors import InputError
 from soma.landmarks.crops import Crop
@@ -78,5 +80,23 @@ def test_one_thread_alone_uses_apples_gpu(monkeypatch):
 
     with ThreadPoolExecutor(3) as views:
         assert all(views.map(predict, range(3)))
-    assert len(threads) == 4
+    assert len(threads) > 1  # The network, and at least one batch.
     assert len(set(threads)) == 1
+
+
+def test_crops_that_wait_for_a_gpu_go_in_one_batch_and_each_gets_its_own_answer():
+    network = Weights(device="cpu").network("detector")
+    crops = torch.randint(256, (4, 1, 126, 126, 3), dtype=torch.uint8, generator=torch.Generator().manual_seed(0))
+    expected = [network(one).means for one in crops]
+    batcher, sizes = on_the_gpu(network), []
+
+    def busy(_, inputs):
+        sizes.append(len(inputs[0]))
+        while sum(sizes) + len(batcher._waiting) < len(crops):
+            time.sleep(0.001)
+
+    network.register_forward_pre_hook(busy)
+    with ThreadPoolExecutor(4) as views:
+        found = [one.means for one in views.map(batcher, crops)]
+    assert len(sizes) <= 2
+    torch.testing.assert_close(found, expected, atol=0.02, rtol=0)

@@ -206,6 +206,7 @@ def test_two_windows_that_disagree_are_blended_over_their_overlap():
 
 def test_a_long_take_shows_no_seam(monkeypatch):
     monkeypatch.setitem(vars(SETTINGS.motion), "window_frames", 20)
+    monkeypatch.setitem(vars(SETTINGS.motion), "whole_take_frames", 20)
     monkeypatch.setitem(vars(SETTINGS.motion), "overlap_frames", 10)
     observations, truth = observe(np.arange(28) / 30, 2.0, pose_error=0.1)
     observations.parts["body"].points_px.add_(torch.randn(4, 28, 1, 2, generator=torch.Generator().manual_seed(0)))
@@ -220,6 +221,7 @@ def test_a_long_take_shows_no_seam(monkeypatch):
 def test_an_uncalibrated_take_of_several_windows_finds_a_late_start_and_the_one_lens_that_distorts(monkeypatch):
     """The windows are fitted through the cameras that a sample of the frames gave."""
     monkeypatch.setitem(vars(SETTINGS.motion), "window_frames", 10)
+    monkeypatch.setitem(vars(SETTINGS.motion), "whole_take_frames", 10)
     monkeypatch.setitem(vars(SETTINGS.motion), "overlap_frames", 3)
     wide = replace(CAMERAS[1], distortions=(-0.25, 0, 0, 0))
     times = np.arange(17) / 15
