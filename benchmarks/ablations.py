@@ -1,6 +1,6 @@
 """What each part of the method is worth, on the rendered takes of accuracy.py, as one Markdown table.
 
-  python benchmarks/ablations.py --assets DIR --out DIR [--count N] [--only ROW...]
+  python benchmarks/ablations.py --assets DIR --out DIR [--takes NAME...] [--only ROW...]
 
 Each row changes one thing in the plain method, which has no optional term. Cameras are not calibrated.
 """
@@ -13,9 +13,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from accuracy import captured, print_table, rendered_takes
+from accuracy import RIGS, captured, print_table, rendered_takes
 from metrics import take_errors
 
+from fit.data.config import CaptureConfig
 from fit.data.detection import Detection
 from fit.data.view_observations import ViewObservations
 from fit.inputs.keypoints.folders import KeypointFolder
@@ -122,12 +123,12 @@ def main() -> None:
     parser.add_argument("--assets", type=Path, metavar="DIR", required=True)
     parser.add_argument("--out", type=Path, metavar="DIR", required=True)
     parser.add_argument("--weights", type=Path, metavar="DIR")
-    parser.add_argument("--count", type=int, default=3)
+    parser.add_argument("--takes", nargs="+", metavar="NAME")
     parser.add_argument("--only", nargs="+", default=[""], metavar="ROW", help="parts of the rows' names")
     options, rows = parser.parse_args(), dict[str, list[dict[str, float]]]()
     tune_process()
     weights = Weights(options.weights)
-    for take in rendered_takes(options, weights):
+    for take in rendered_takes(options, CaptureConfig(weights)):
         trials: dict[str, tuple[Method, Change]] = {name: (one, replace) for name, one in _methods().items()}
         changes = _changes(take.folder, take.cameras, take.truth, weights)
         trials |= {name: (_PLAIN, change) for name, change in changes.items()}
@@ -135,9 +136,10 @@ def main() -> None:
             if any(part in name for part in options.only):
                 row = {}
                 for count, columns in _COLUMNS.items():
-                    changed = [change(one) for one in take.rigs[count]]
-                    motion = captured(changed, weights, "body", None, method, take.footage_of(count))
-                    errors = take_errors(motion, take.truth)
+                    changed = [change(one) for one in take.observed(RIGS[count])]
+                    footage = [take.footage[view] for view in RIGS[count]]
+                    result = captured(changed, replace(take.config, method=method), footage=footage)
+                    errors = take_errors(result.people[0].motion, take.truth)
                     row |= {f"{column}, {count}": errors[column] for column in columns}
                 rows.setdefault(name, []).append(row)
                 print(take.folder.name, name, *(f"{value:.3g}" for value in row.values()), file=sys.stderr)

@@ -1,6 +1,7 @@
 """The accuracy of `fit`, as Markdown tables. metrics.py defines the columns.
 
-  python benchmarks/accuracy.py takes --assets DIR --out DIR    rendered takes from 1, 2, 4 and 8 cameras
+  python benchmarks/accuracy.py takes --assets DIR --out DIR    twelve rendered takes from 1, 2 and 4 cameras
+  python benchmarks/accuracy.py moving --assets DIR --out DIR   seven of them from a moving camera and from a still one
   python benchmarks/accuracy.py faces --assets DIR --out DIR    rendered close-ups, of --size pixels a side
   python benchmarks/accuracy.py empty --assets DIR --out DIR    rendered places, in which nobody should be found
   python benchmarks/accuracy.py hands DIR                       photographs with a labels.json of 3D joints
@@ -12,25 +13,26 @@ import argparse
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import torch
-from metrics import aligned, gaze_degrees, millimetres, take_errors
+from metrics import aligned, gaze_degrees, millimetres, rotation_degrees, take_errors
+from takes import FIRST_SEED, SCRIPTS
 from tqdm import tqdm
 
 from fit.calibrate.calibrator import calibrate
 from fit.data.calibration import Calibration
 from fit.data.config import CaptureConfig
-from fit.data.detection import PersonDetection
+from fit.data.detection import DETAILS, PersonDetection
 from fit.data.view_observations import ViewObservations
 from fit.inputs.footage.views import View, open_views
 from fit.inputs.take import Take
 from fit.matching.match import match_views
 from fit.motion.capture import capture
-from fit.options import Method
 from fit.output.folder import OutputFolder
+from fit.result import Result
 from fit.tracking.colours import colours_of
 from fit.tracking.detect import find_all
 from fit.tracking.estimators import Estimators
@@ -48,11 +50,9 @@ from soma.landmarks.points import framing_points, point_set
 from soma.runtime.process import tune_process
 from soma.runtime.storage import read_json
 
-RIGS = {1: [0], 2: [0, 2], 4: [0, 2, 4, 6], 8: list(range(8))}
-_TAKE = ("dataset=take", "count=36", "dataset.cameras=8", "dataset.width=540", "dataset.height=720")
+RIGS = {1: [0], 2: [0, 1], 4: [0, 1, 2, 3]}
 _FACES = ("dataset=face_quick", "dataset.poses_per_person=1")
 _EMPTY = ("dataset=body_quick", "dataset.width=480", "dataset.height=360", "dataset.empty_share=1")
-_FIRST_SEED = 9000  # Far from those of the training sets, so that the people are new.
 _LEAST_EYE_SHARE = 25 / 320**2  # Of the pixels: a seventh of the usual. Dark glasses, hair or a squint leave fewer.
 _EVENTS = ("eyeBlinkLeft", "eyeBlinkRight", "jawOpen", "tongueOut")
 
@@ -74,72 +74,93 @@ def print_table(title: str, rows: Mapping[str, Sequence[Mapping[str, float]]]) -
 
 def captured(
     views: Sequence[ViewObservations],
-    weights: Weights,
-    part: str,
-    cameras: Sequence[Camera] | None,
-    method: Method | None = None,
+    config: CaptureConfig,
+    cameras: Sequence[Camera] | None = None,
     footage: Sequence[View] = (),
-) -> Motion:
+) -> Result:
     """The stages that follow tracking. The texture term needs the `footage` of the views."""
     calibration = Calibration(Path("truth"), {one.name: [one] for one in cameras}, []) if cameras else None
-    config = CaptureConfig(weights, part, calibration, method=method or Method())
+    config = replace(config, calibration=calibration)
     if (matched := match_views(views, config)) is None:
         raise SystemExit("nobody was found")
-    return capture(calibrate(matched, config), footage, config).people[0].motion
+    return capture(calibrate(matched, config), footage, config)
 
 
 @dataclass(frozen=True)
 class RenderedTake:
-    """A take from eight cameras, with its truth and what the networks found in it."""
+    """A take with its truth. Its still cameras come first, and then any moving one."""
 
     folder: Path
     footage: list[View]
     cameras: list[Camera]
     truth: Motion
-    rigs: dict[int, list[ViewObservations]]  # The views of each of the RIGS.
+    config: CaptureConfig
 
-    def footage_of(self, rig: int) -> list[View]:
-        return [self.footage[view] for view in RIGS[rig]]
+    def observed(self, views: Sequence[int]) -> list[ViewObservations]:
+        """What the networks find. `fit` tracks a single view more thoroughly, so that has a cache of its own."""
+        footage = [self.footage[view] for view in views]
+        return Observer(Take(footage, None, []), self.config, OutputFolder(self.folder).landmarks).observe()
+
+    def fitted(self, views: Sequence[int], calibrated: bool = False) -> Result:
+        cameras = [self.cameras[view] for view in views] if calibrated else None
+        return captured(self.observed(views), self.config, cameras, [self.footage[view] for view in views])
 
 
-def _observed(footage: list[View], weights: Weights, folder: Path) -> list[ViewObservations]:
-    caches = OutputFolder(folder / f"of_{len(footage)}").landmarks
-    return Observer(Take(footage, None, []), CaptureConfig(weights), caches).observe()
-
-
-def rendered_takes(options: argparse.Namespace, weights: Weights) -> Iterator[RenderedTake]:
-    for seed in range(_FIRST_SEED, _FIRST_SEED + options.count):
-        folder = _render(options, f"take_{seed}", *_TAKE, f"seed={seed}")
-        footage = open_views(folder / "videos")
-        together = _observed(footage, weights, folder)
-        rigs = {count: [together[view] for view in used] for count, used in RIGS.items()}
-        rigs[1] = _observed(footage[:1], weights, folder)  # `fit` tracks a single view more thoroughly.
+def rendered_takes(options: argparse.Namespace, config: CaptureConfig, moving: bool = False) -> Iterator[RenderedTake]:
+    for script in SCRIPTS:
+        if (options.takes and script.name not in options.takes) or (moving and script.moving_camera == "none"):
+            continue
+        folder = options.out / script.name
+        if not (folder / "truth" / MOTION_FILE).exists():
+            _render(options, script.name, *script.settings)
         cameras = read_cameras(folder / "truth" / CAMERAS_FILE)
-        yield RenderedTake(folder, footage, cameras, Motion.load(folder / "truth" / MOTION_FILE), rigs)
+        truth = Motion.load(folder / "truth" / MOTION_FILE)
+        yield RenderedTake(folder, open_views(folder / "videos"), cameras, truth, config)
+
+
+def _config(options: argparse.Namespace, weights: Weights) -> CaptureConfig:
+    return CaptureConfig(weights, details=() if options.body_only else DETAILS)
+
+
+def _noted(take: RenderedTake, rig: str, errors: dict[str, float]) -> dict[str, float]:
+    print(take.folder.name, rig, *(f"{name}={value:.3g};" for name, value in errors.items()), file=sys.stderr)
+    return errors
 
 
 def takes(options: argparse.Namespace, weights: Weights) -> None:
     rows: dict[str, list[dict[str, float]]] = {}
-    for take in rendered_takes(options, weights):
-        for count, views in RIGS.items():
-            cameras = [take.cameras[view] for view in views]
-            for label, given in ((f"{count}", None), (f"{count}, calibrated", cameras)):
-                motion = captured(take.rigs[count], weights, "body", given, footage=take.footage_of(count))
-                rows.setdefault(label, []).append(take_errors(motion, take.truth))
+    for take in rendered_takes(options, _config(options, weights)):
+        for rig in options.rigs:
+            result = take.fitted(RIGS[int(rig[0])], calibrated=rig.endswith("c"))
+            errors = take_errors(result.people[0].motion, take.truth)
+            rows.setdefault(rig.replace("c", ", calibrated"), []).append(_noted(take, rig, errors))
     print_table("Cameras", rows)
+
+
+def moving(options: argparse.Namespace, weights: Weights) -> None:
+    rows: dict[str, list[dict[str, float]]] = {}
+    for take in rendered_takes(options, _config(options, weights), moving=True):
+        others = RIGS[4][1 : 1 + options.beside]
+        row = {}
+        for name, view in (("still", 0), ("moving", len(take.cameras) - 1)):
+            result = take.fitted([view, *others])
+            errors = take_errors(result.people[0].motion, take.truth)
+            row |= {f"{column}, {name}": errors[column] for column in ("MPJPE", "Path, %", "Vertical")}
+        row["Rotation"] = rotation_degrees(result.cameras[0], take.cameras[-1])
+        rows[f"{take.folder.name}, {take.cameras[-1].name}"] = [_noted(take, "", row)]
+    print_table("Take", rows | {"Mean": [row for [row] in rows.values()]})
 
 
 def _fit_photograph(weights: Weights, part: str, image: Image, region: Crop, camera: Camera) -> Motion:
     detection = Estimators(weights).of(part).predict_augmented(image, region)
     people = {0: PersonDetection(0.0, {part: detection}, colours_of(image, detection), followed=part)}
-    return captured(
-        [ViewObservations(camera.name, camera.size, np.zeros(1), np.arange(1), [people])], weights, part, [camera]
-    )
+    view = ViewObservations(camera.name, camera.size, np.zeros(1), np.arange(1), [people])
+    return captured([view], CaptureConfig(weights, part), [camera]).people[0].motion
 
 
 def faces(options: argparse.Namespace, weights: Weights) -> None:
     settings = (*_FACES, f"dataset.width={options.size}", f"dataset.height={options.size}", f"count={options.count}")
-    dataset = Dataset(_render(options, f"faces_{options.size}", *settings, f"seed={_FIRST_SEED}"))
+    dataset = Dataset(_render(options, f"faces_{options.size}", *settings, f"seed={FIRST_SEED}"))
     gazes, shown, found, true = [], [], [], []
     for index in tqdm(dataset.indices()[: options.count], unit="face", disable=None):
         sample = dataset.read(index)
@@ -173,7 +194,7 @@ def faces(options: argparse.Namespace, weights: Weights) -> None:
 
 
 def empty(options: argparse.Namespace, weights: Weights) -> None:
-    dataset = Dataset(_render(options, "empty", *_EMPTY, f"count={options.count}", f"seed={_FIRST_SEED}"))
+    dataset = Dataset(_render(options, "empty", *_EMPTY, f"count={options.count}", f"seed={FIRST_SEED}"))
     views = tqdm(dataset.indices()[: options.count], unit="view", disable=None)
     haunted = [index for index in views if find_all(Estimators(weights), "body", dataset.image(index))]
     print(f"Someone was found in {len(haunted)} of {options.count} empty views", *haunted)
@@ -198,12 +219,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--weights", type=Path, metavar="DIR")
     commands = parser.add_subparsers(required=True)
-    for run, count in ((takes, 3), (faces, 200), (empty, 100)):
+    for run, count in ((takes, None), (moving, None), (faces, 200), (empty, 100)):
         command = commands.add_parser(run.__name__)
         command.add_argument("--assets", type=Path, metavar="DIR", required=True)
         command.add_argument("--out", type=Path, metavar="DIR", required=True)
-        command.add_argument("--count", type=int, default=count)
+        if count:
+            command.add_argument("--count", type=int, default=count)
+        else:
+            command.add_argument("--takes", nargs="+", choices=[script.name for script in SCRIPTS])
+            command.add_argument("--body-only", action="store_true", help="without hands and face, which is quicker")
         command.set_defaults(run=run)
+    rigs = [f"{count}{given}" for count in RIGS for given in ("", "c")]
+    commands.choices["takes"].add_argument("--rigs", nargs="+", choices=rigs, default=rigs, help="c is calibrated")
+    commands.choices["moving"].add_argument("--beside", type=int, choices=range(4), default=0, help="still cameras")
     commands.choices["faces"].add_argument("--size", type=int, default=320, metavar="PX")
     command = commands.add_parser("hands")
     command.add_argument("folder", type=Path, metavar="DIR")

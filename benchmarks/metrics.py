@@ -5,15 +5,20 @@ import roma
 import torch
 from torch import Tensor
 
+from fit.biomechanics.angles import joint_angles
 from fit.solver.contacts import FOOT_POINTS
+from fit.solver.stature import height_of
 from soma.body.gaze import EYES
 from soma.body.kinematics import global_rotations
 from soma.body.names import KEYPOINT
-from soma.body.skeleton import BODY_JOINT_COUNT, JOINT, ancestry
+from soma.body.skeleton import BODY_JOINT_COUNT, JOINT, SIDES, ancestry
 from soma.formats.motion import Motion
+from soma.geometry.cameras import Camera
+from soma.geometry.rotations import angle_between
 from soma.model import Parameters, Region, Soma, model_arrays
 
 _PLANTED_METRES_A_SECOND = 0.05  # The true feet are retargeted, and never quite still.
+_SHORTEST_PATH_MM = 1000  # Someone who covers less stays in one place.
 
 
 def aligned(ours: Tensor, theirs: Tensor) -> Tensor:
@@ -44,6 +49,27 @@ def _foot_slide(ours: Motion, theirs: Motion, scale: float) -> float:
     return 100 * scale * float(np.nanmean(found[planted])) if planted.any() else np.nan
 
 
+def rotation_degrees(ours: Camera, theirs: Camera) -> float:
+    """The mean error of a moving camera's rotation since its first frame."""
+    assert theirs.path is not None
+    found, true = (
+        torch.tensor(np.array([one.at(frame).rotation @ one.rotation.T for frame in range(len(theirs.path))]))
+        for one in (ours, theirs)
+    )
+    return float(angle_between(found, true).rad2deg().mean())
+
+
+def _angle_errors(ours: Motion, theirs: Motion) -> dict[str, float]:
+    """The mean error of each flexion on both sides, and its bias: ours less the truth."""
+    found, true = joint_angles(ours), joint_angles(theirs)
+    errors = {}
+    for joint in ("knee", "elbow", "hip"):
+        differences = np.array([found[name] - true[name] for name in (f"{side}_{joint}_flexion" for side in SIDES)])
+        errors[joint.title()] = float(np.nanmean(np.abs(differences)))
+        errors[f"{joint.title()} bias"] = float(np.nanmean(differences))
+    return errors
+
+
 def take_errors(ours: Motion, theirs: Motion) -> dict[str, float]:
     """On the truth's frames: where the cameras' clocks were found a little apart, the result may have one more."""
     nearest = np.abs(theirs.timestamps[:, None] - ours.timestamps).argmin(1)
@@ -66,10 +92,19 @@ def take_errors(ours: Motion, theirs: Motion) -> dict[str, float]:
 
     rests = (soma.rest_vertices(one.identity)[None] for one in (found, true))
     period = float(np.median(np.diff(theirs.timestamps)))
+    path_mm = 1000 * float(true_joints[:, 0].diff(dim=0).norm(dim=-1).sum())
+    height_mm = 1000 * float(height_of(found.identity) - height_of(true.identity))
     assert found.expression is not None and true.expression is not None
     return {
         "MPJPE": millimetres(placed, true_joints),
         "PA-MPJPE": millimetres(aligned(joints, true_joints), true_joints),
+        "Path, %": 100 * millimetres(placed[:, 0], true_joints[:, 0]) / path_mm
+        if path_mm > _SHORTEST_PATH_MM
+        else np.nan,
+        "Vertical": float(rotation[2, 2].clamp(max=1).acos().rad2deg()),
+        **_angle_errors(ours, theirs),
+        "Height": abs(height_mm),
+        "Height bias": height_mm,
         "Body vertices": surface(skin & ~head & ~left & ~right),
         "Hand vertices": (surface(left) + surface(right)) / 2,
         "Head vertices": surface(head),

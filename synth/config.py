@@ -25,6 +25,7 @@ class DatasetConfig:
     strands: int = MISSING  # on a scalp; fewer are drawn thicker
     poses_per_person: int = 1  # how many successive stills share a person's looks
     skin_detail: bool = False  # pores, and scattering under the skin
+    build: str = "any"  # or only adults, who are tall, short, heavy or average
 
     # The share of scenes with each of these.
     room_share: float = 0.0
@@ -49,6 +50,8 @@ class DatasetConfig:
     frame_rate: int = 24
     clip: str | None = None
     start_seconds: float = 0.0
+    moving_camera: str = "none"  # or one more camera, which is handheld, panning, following or zooming
+    plates: bool = False  # Still cameras render the place once, and then only the person, whose long shadows fade.
 
 
 @dataclass(unsafe_hash=True)
@@ -81,6 +84,8 @@ class RenderConfig:
         least |= {"dataset.width": 16, "dataset.height": 16, "dataset.bounces": 0}
         check_least(self, least | {f"dataset.{name}": 1 for name in sizes})
         choices = {"dataset.kind": ("stills", "take", "poses"), "dataset.part": ("body", "face", "left_hand")}
+        choices["dataset.build"] = ("any", "tall", "short", "heavy", "average")
+        choices["dataset.moving_camera"] = ("none", "handheld", "panning", "following", "zooming")
         check_choices(self, choices | {"split": SPLITS, "device": ("auto", "cpu")})
 
     @property

@@ -12,7 +12,7 @@ from soma.body.skeleton import JOINT
 from soma.errors import InputError
 from soma.formats.camera_file import CAMERAS_FILE, write_cameras
 from soma.formats.dataset import claim_folder
-from soma.formats.images import read_image, write_image
+from soma.formats.images import Image, read_image, write_image
 from soma.formats.motion import MOTION_FILE, Motion
 from soma.formats.video_writer import write_video
 from soma.geometry.cameras import Camera, intrinsics, look_at
@@ -22,13 +22,16 @@ from synth.assets.library import load_library
 from synth.body import body
 from synth.config import DatasetConfig, RenderConfig
 from synth.develop import Film, develop, sample_film
+from synth.plates import box_around, on_plate
 from synth.processes import render_processes
 from synth.sample.draws import direction
+from synth.sample.operators import operated
 from synth.sample.performances import sample_performance
 from synth.sample.person import sample_person
 from synth.sample.places import sample_floor, sample_place, sample_room
 from synth.sample.sky import sample_sky
-from synth.scene import Lighting, Scene
+from synth.sample.supports import sample_supports
+from synth.scene import Layers, Lighting, Scene
 
 _MANIFEST = "take.json"
 
@@ -69,14 +72,18 @@ def _render(config: RenderConfig) -> None:
     posed, framed = body().points(parameters), PointModel(point_set(dataset.part))(parameters).vertices.numpy()
     outward = framed.mean((0, 1)) - posed.joints[:, JOINT["head"] if dataset.part == "face" else 0].mean(0).numpy()
     cameras, sky = _rig(rng, dataset, framed.reshape(-1, 3), outward), sample_sky(rng, library)
+    if dataset.moving_camera != "none":
+        cameras.append(operated(rng, cameras[0], dataset.moving_camera, framed.mean(1), times))
     reach, lighting, place = float(posed.vertices[..., :2].norm(dim=-1).max()), sky.lighting, sample_place(rng, dataset)
     around = [sample_floor(rng, library, 3 + 2 * reach, dataset.texture_size, rng.uniform(0, 2))]
     if place == "room":
-        eyes = np.stack([camera.position for camera in cameras])
+        eyes = np.stack([camera.at(frame).position for camera in cameras for frame in range(config.count)])
         around, lamp = sample_room(rng, library, sky, reach + 0.5, eyes, dataset.texture_size)
         lighting = Lighting(0.7 * lighting.ambient, (lamp,))
     elif place == "sky":
         around = []
+    if around and dataset.part == "body":
+        around += sample_supports(rng, parameters, 1 / dataset.frame_rate)
 
     claim_folder(out, _MANIFEST, {"traits": person.traits}, config.recipe(library.counts()) | {"count": config.count})
     if (out / "truth" / MOTION_FILE).exists():
@@ -87,15 +94,25 @@ def _render(config: RenderConfig) -> None:
     renderer = Renderer(dataset, config.device, config.workers or core_count())
     backgrounds = [sky.seen_by(camera, 1.0) for camera in cameras]
     films: dict[str, Film] = {}
+    empty: dict[str, Layers] = {}
+    plates: dict[str, Image] = {}
+    if dataset.plates and around:
+        renderer.load(Scene(tuple(around), lighting))
+        empty = {camera.name: renderer.render(camera, 0) for camera in cameras if camera.path is None}
     # The first frame sets the exposure.
     missing = [frame for frame in range(config.count) if frame == 0 or not paths[frame][-1].exists()]
     for frame in tqdm(missing, "Rendering", unit="frame", disable=None):
         renderer.load(Scene((*person.things(body().pose(parameters.frame(frame))), *around), lighting))
-        for camera, background, path in zip(cameras, backgrounds, paths[frame], strict=True):
-            layers = renderer.render(camera, frame)
+        for camera, still_background, path in zip(cameras, backgrounds, paths[frame], strict=True):
+            box = box_around(camera, framed[frame]) if camera.name in empty else None
+            layers = renderer.render(camera.at(frame), frame, box)
+            background = still_background if camera.path is None else sky.seen_by(camera.at(frame), 1.0)
             if frame == 0:
                 films[camera.name] = sample_film(rng, layers, background)
-            write_image(path, develop(layers, background, films[camera.name], dataset.samples))
+                if camera.name in empty:
+                    plates[camera.name] = develop(empty[camera.name], background, films[camera.name], dataset.samples)
+            image = develop(layers, background, films[camera.name], dataset.samples)
+            write_image(path, image if box is None else on_plate(image, plates[camera.name], box))
     for camera, frames in zip(cameras, zip(*paths, strict=True), strict=True):
         images = zip(times, map(read_image, frames), strict=True)
         write_video(out / "videos" / f"{camera.name}.mp4", images, dataset.frame_rate, crf=20)

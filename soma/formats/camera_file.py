@@ -30,6 +30,7 @@ def _table(camera: Camera) -> dict[str, Any]:
         "translation": pose[..., 3].tolist(),
         "fisheye": camera.fisheye,
         "time_offset": float(camera.time_offset),
+        **({} if camera.zooms is None else {"zoom": camera.zooms.tolist()}),
     }
 
 
@@ -81,6 +82,9 @@ def camera_of(name: str, table: Mapping[str, Any]) -> Camera:
     coefficient_counts = [4] if fisheye else [4, 5, 8]  # OpenCV's models
     distortions = _numbers(table, "distortions", *((count,) for count in coefficient_counts))
     poses = _poses(table).reshape(-1, 3, 4)
+    zooms = _numbers(table, "zoom", (len(poses),)) if "zoom" in table and len(poses) > 1 else None
+    if zooms is not None and zooms.min() <= 0:
+        raise ValueError("needs positive numbers as its zoom")
     return Camera(
         size=(round(size[0]), round(size[1])),
         matrix=matrix,
@@ -91,6 +95,7 @@ def camera_of(name: str, table: Mapping[str, Any]) -> Camera:
         fisheye=fisheye,
         time_offset=float(_numbers(table, "time_offset", ())),
         path=poses if len(poses) > 1 else None,
+        zooms=zooms,
     )
 
 

@@ -31,13 +31,17 @@ class Camera:
     time_offset: float = 0.0  # It is added to its video's own time to get the result's.
     # Of a moving camera: the rotation and the translation, side by side, for each frame of its video.
     path: Float[np.ndarray, "frames 3 4"] | None = None
+    # Of one that zooms too: each frame's focal length, over that of `matrix`.
+    zooms: Float[np.ndarray, " frames"] | None = None
 
     def at(self, frame: int) -> "Camera":
         """A moving camera as it stood in one frame of its video."""
         if self.path is None:
             return self
-        pose = self.path[min(frame, len(self.path) - 1)]
-        return replace(self, rotation=pose[:, :3], translation=pose[:, 3], path=None)
+        frame = min(frame, len(self.path) - 1)
+        pose = self.path[frame]
+        matrix = self.matrix if self.zooms is None else self.matrix * [self.zooms[frame], self.zooms[frame], 1]
+        return replace(self, matrix=matrix, rotation=pose[:, :3], translation=pose[:, 3], path=None, zooms=None)
 
     @property
     def position(self) -> Float[np.ndarray, " 3"]:

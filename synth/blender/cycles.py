@@ -90,11 +90,11 @@ class Renderer:
                 points += [] if isinstance(slot, LightSlot) else [slot.points]
         self._outline = np.concatenate(points)
 
-    def _trace_only_geometry(self, camera: Camera) -> None:
+    def _trace_only_geometry(self, camera: Camera, box: np.ndarray | None) -> None:
         """A ray that hits nothing still costs a third of one that does."""
         low, high = np.zeros(2), np.ones(2)
-        if len(self._outline) and camera.from_world(self._outline)[:, 2].min() > 0:
-            pixels = camera.project(self._outline)
+        if box is not None or (len(self._outline) and camera.from_world(self._outline)[:, 2].min() > 0):
+            pixels = camera.project(self._outline) if box is None else box
             low, high = (
                 ((pixels.min(0) - 4) / camera.size).clip(0, 0.9),
                 ((pixels.max(0) + 5) / camera.size).clip(0.1, 1),
@@ -103,7 +103,8 @@ class Renderer:
         render.border_min_x, render.border_max_x = low[0], high[0]
         render.border_min_y, render.border_max_y = 1 - high[1], 1 - low[1]
 
-    def render(self, camera: Camera, seed: int) -> Layers:
+    def render(self, camera: Camera, seed: int, box: np.ndarray | None = None) -> Layers:
+        """Only between the two corners of a `box`, if there is one."""
         (width, height), matrix = camera.size, camera.matrix
         lens = self._scene.camera.data
         lens.sensor_fit, lens.clip_start = "HORIZONTAL", 0.02
@@ -116,7 +117,7 @@ class Renderer:
         self._scene.camera.matrix_world = T_world_camera.T.tolist()
         self._scene.render.resolution_x, self._scene.render.resolution_y = width, height
         self._scene.cycles.seed = seed
-        self._trace_only_geometry(camera)
+        self._trace_only_geometry(camera, box)
 
         path = self._pictures.path(".exr")
         self._scene.render.filepath = str(path)

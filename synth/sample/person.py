@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
+from torch import Tensor
 
 from soma.formats.dataset import Segment
 from soma.model import Region
@@ -21,6 +22,7 @@ from synth.sample.wearing import Worn
 from synth.scene import Material, Mesh, Strands
 
 _MOUTH_COLOURS = {Region.TONGUE: (0.72, 0.36, 0.37), Region.TEETH: (0.88, 0.84, 0.75), Region.GUMS: (0.68, 0.33, 0.35)}
+_ADULTS_TO_CHOOSE_FROM = 60
 _HAIR_STYLES = {
     True: ("long", "long", "long", "tied", "tied", "curly", "short"),
     False: ("short",) * 7 + ("curly", "curly", "long"),
@@ -54,10 +56,26 @@ def _shapes(sex: str) -> ShapePrior:
     return ShapePrior.load().of_sex(sex)
 
 
+def _of_build(rng: np.random.Generator, shapes: ShapePrior, build: str) -> tuple[Tensor, int]:
+    """An identity and its component: of many adults, the one who has most of that build."""
+    adults = []
+    while len(adults) < _ADULTS_TO_CHOOSE_FROM:
+        identity, component = shapes.sample(rng)
+        if shapes.ages[component, 0] >= 18:
+            adults.append((identity, component))
+    rests = [body().rest(identity) for identity, _ in adults]
+    heights = np.array([rest.height for rest in rests])
+    depths = np.array([rest.vertices[body().is_skin, 2].std() for rest in rests]) / heights
+    scores = {"tall": heights, "short": -heights, "heavy": depths, "average": -np.abs(heights - heights.mean())}
+    return adults[scores[build].argmax()]
+
+
 def sample_person(rng: np.random.Generator, library: Library, config: DatasetConfig) -> Person:
     """Leaves out what is too small or too far away to show when `config.part` fills the frame."""
     sex = pick(rng, ("female", "female", "male", "male", "ungendered"))
-    identity, component = _shapes(sex).sample(rng)
+    identity, component = (
+        _shapes(sex).sample(rng) if config.build == "any" else _of_build(rng, _shapes(sex), config.build)
+    )
     age, rest = rng.uniform(*_shapes(sex).ages[component].tolist()), body().rest(identity)
     feminine = sex == "female" or (sex == "ungendered" and rng.random() < 0.5)
     tone, adult, strands = float(rng.beta(1, 1.3)), age >= 18, config.strands
