@@ -22,16 +22,14 @@ from metrics import aligned, gaze_degrees, millimetres, rotation_degrees, take_e
 from takes import FIRST_SEED, SCRIPTS
 from tqdm import tqdm
 
-from fit.calibrate.calibrator import calibrate
 from fit.data.calibration import Calibration
 from fit.data.config import CaptureConfig
 from fit.data.detection import DETAILS, PersonDetection
 from fit.data.view_observations import ViewObservations
 from fit.inputs.footage.views import View, open_views
 from fit.inputs.take import Take
-from fit.matching.match import match_views
-from fit.motion.capture import capture
 from fit.output.folder import OutputFolder
+from fit.pipeline import fit_views
 from fit.result import Result
 from fit.tracking.colours import colours_of
 from fit.tracking.detect import find_all
@@ -81,9 +79,9 @@ def captured(
     """The stages that follow tracking. The texture term needs the `footage` of the views."""
     calibration = Calibration(Path("truth"), {one.name: [one] for one in cameras}, []) if cameras else None
     config = replace(config, calibration=calibration)
-    if (matched := match_views(views, config)) is None:
+    if (result := fit_views(views, footage, config)) is None:
         raise SystemExit("nobody was found")
-    return capture(calibrate(matched, config), footage, config)
+    return result
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from accuracy import captured
 from metrics import millimetres
 from scipy.spatial import KDTree
 
+from fit.data.config import CaptureConfig
 from fit.data.detection import Detection, PersonDetection
 from fit.data.view_observations import ViewObservations
 from fit.options import Method
@@ -103,8 +104,8 @@ def main() -> None:
     ]
     for _, true in zip(range(parser.parse_args().count), _touching(weights), strict=False):
         views = [_view(true, camera) for camera in cameras]
-        methods = (Method(additions=frozenset(names)) for names in ((), ["collisions"]))
-        off, on = (captured(views, weights, "body", cameras, one).parameters.frame(0) for one in methods)
+        configs = (CaptureConfig(weights, method=Method(additions=frozenset(names))) for names in ((), ["collisions"]))
+        off, on = (captured(views, one, cameras).people[0].motion.parameters.frame(0) for one in configs)
         rows.append([overlap_cm3(off), overlap_cm3(on), millimetres(joints(on).joints[:22], joints(off).joints[:22])])
         print("{:.0f} cm^3 without the term, {:.0f} with it; joints move {:.1f} mm".format(*rows[-1]), flush=True)
     without, left, moved = np.mean(rows, 0)

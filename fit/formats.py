@@ -13,10 +13,11 @@ class Format:
     frame_bytes: int = 0
     usual: bool = False  # Whether every fit writes it.
     needs_blender: bool = False
+    has_cameras: bool = False  # Whether its writer also takes the cameras that move.
 
 
 FORMATS = {
-    "glb": Format("motion.glb", "gltf:write_glb", 2_500_000, 1300, usual=True),
+    "glb": Format("motion.glb", "gltf:write_glb", 2_500_000, 1300, usual=True, has_cameras=True),
     "bvh": Format("motion.bvh", "bvh:write_bvh", 20_000, 1800, usual=True),
     "trc": Format("motion.trc", "marker_files:write_trc", frame_bytes=2400, usual=True),
     "c3d": Format("motion.c3d", "marker_files:write_c3d", frame_bytes=1300, usual=True),

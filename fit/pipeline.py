@@ -8,6 +8,7 @@ from fit.calibrate.calibrator import calibrate
 from fit.data.config import CaptureConfig
 from fit.data.detection import DETAILS
 from fit.data.progress import Progress, ProgressReporter
+from fit.data.view_observations import ViewObservations
 from fit.export.character import Character, character_bytes, read_character
 from fit.export.writing import files_of, write_exports
 from fit.formats import USUAL_FORMATS
@@ -20,6 +21,7 @@ from fit.inputs.take import Take, open_take
 from fit.matching.match import match_views
 from fit.motion.capture import capture
 from fit.motion.registration import REGISTERED_FOLDER, about_the_scans, write_registered
+from fit.motion.shots import FittedShot, config_of, joined, shots_of
 from fit.motion.texture import texture_scale
 from fit.options import Options
 from fit.output.folder import OutputFolder
@@ -65,12 +67,10 @@ def _run_stages(options: Options, folder: OutputFolder, progress: ProgressReport
     folder.drop_landmarks(keep=observer.caches_in_use)
     with spare_cores() as spare, one_thread():
         footage = take.views if options.preview else read_ahead(spare, take.views, _scales_to_keep(take.views))
-        matched = match_views(views, config)
-        if matched is None:
-            folder.drop_landmarks()
-            raise _nobody(options, take)
-        calibrated = calibrate(matched, config)
-        result = capture(calibrated, footage, config)
+        result = fit_views(views, footage, config)
+    if result is None:
+        folder.drop_landmarks()
+        raise _nobody(options, take)
 
     if take.scans:  # What the virtual cameras made of a scan matters less than how the model lies on it.
         warnings = list(about_the_scans(result.people[0].motion, config.part, take.scans, footage[0].images))
@@ -82,6 +82,17 @@ def _run_stages(options: Options, folder: OutputFolder, progress: ProgressReport
     if extras or character:  # Apart, so that the result outlives a failure of theirs.
         _export(folder, result, extras, character)
     return result
+
+
+def fit_views(views: Sequence[ViewObservations], footage: Sequence[View], config: CaptureConfig) -> Result | None:
+    """The stages that follow tracking, once for each shot of an edited video. None if nobody was seen."""
+    shots: list[FittedShot] = []
+    for shot in shots_of(views, config):
+        if matched := match_views(shot, config):
+            own_config = config_of(matched, shots, config)
+            calibrated = calibrate(matched, own_config)
+            shots.append(FittedShot(matched, capture(calibrated, footage, own_config)))
+    return joined(shots, views) if shots else None
 
 
 def _config(options: Options, take: Take, weights: Weights, progress: ProgressReporter) -> CaptureConfig:

@@ -8,7 +8,6 @@ import roma
 import torch
 from generated import DEMO
 
-from fit.calibrate.calibrator import calibrate
 from fit.data.calibration import Calibration
 from fit.data.config import CaptureConfig
 from fit.data.detection import Detection, PersonDetection
@@ -16,8 +15,7 @@ from fit.data.observations import Observations, PartObservations
 from fit.data.tracklet import Tracklet
 from fit.data.view_observations import ViewObservations
 from fit.matching.gather import Track
-from fit.matching.match import match_views
-from fit.motion.capture import capture
+from fit.pipeline import fit_views
 from fit.weights import Weights
 from soma.formats.camera_file import read_cameras
 from soma.formats.motion import MOTION_FILE, Motion
@@ -100,8 +98,7 @@ def given(cameras):
 
 def captured(views, footage=(), **settings):
     """The stages that follow tracking."""
-    config = CaptureConfig(WEIGHTS, **settings)
-    return capture(calibrate(match_views(views, config), config), footage, config)
+    return fit_views(views, footage, CaptureConfig(WEIGHTS, **settings))
 
 
 def fitted(observations, cameras=None, **settings):

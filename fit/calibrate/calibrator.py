@@ -6,8 +6,9 @@ import numpy as np
 from jaxtyping import Float
 
 from fit.calibrate.adapting import adapt, does_not_fit
-from fit.calibrate.camera_path import moving_camera, placed
+from fit.calibrate.camera_path import moving_camera
 from fit.calibrate.faulty_views import agreement_of, copied_views, mirrored_views
+from fit.calibrate.free_paths import at_the_persons_scale, placed, starting_as
 from fit.calibrate.sample import sample_of
 from fit.calibrate.upright import export_transform, vertical_axis
 from fit.calibrate.vanishing_points import find_room
@@ -16,6 +17,7 @@ from fit.data.config import CaptureConfig
 from fit.data.observations import Observations
 from fit.data.timeline import frame_period
 from fit.data.tracklet import Person, in_view, prominence_of
+from fit.data.view_observations import Segments
 from fit.matching.clocks import Clock
 from fit.matching.frames import keyframes, timeline
 from fit.matching.gather import Track, gather
@@ -47,6 +49,7 @@ class CalibratedViews:
     scale: str  # What set the unit of length: calibration, subject, height or shape.
     T_export_world: Float[np.ndarray, "4 4"]
     warnings: list[str]
+    hidden: dict[int, list[tuple[int, int]]]  # By moving view: the spells of frames that do not show how it moves.
 
     @property
     def offsets(self) -> dict[int, float]:
@@ -90,7 +93,7 @@ class _Calibrator:
         solution, T_export_world = self._on_its_floor(solution)
         self._config.progress.finish()
         self._retime(solution)
-        cameras = zip(self._clocks.items(), self._given or self._found_cameras(solution), strict=True)
+        cameras = zip(self._clocks.items(), self._cameras(solution), strict=True)
         return CalibratedViews(
             self._matched,
             cameras={view: replace(camera, time_offset=clock.offset) for (view, clock), camera in cameras},
@@ -103,6 +106,7 @@ class _Calibrator:
             scale=self._source_of_scale(),
             T_export_world=T_export_world,
             warnings=self._warnings,
+            hidden={view: moving.hidden for view, moving in self._moving.items()},
         )
 
     def _source_of_scale(self) -> str:
@@ -121,11 +125,13 @@ class _Calibrator:
         config.progress.advance()
         if not config.preview:
             solution = posed(solution)
+        if len(self._clocks) == 1 and (moving := self._moving.get(*self._clocks)):
+            solution = at_the_persons_scale(solution, moving)
         if not self._given:
             performer = solution.performer
             body_up = rough_vertical(performer.observations, performer.parameters, solution.rig)
             up = vertical(body_up, solution.rig.rotations)
-            edges = [self._views[view].edges for view in self._clocks]
+            edges = [self._edges(view) for view in self._clocks]
             solution = replace(solution, room=find_room(edges, solution.rig, up))
         config.progress.advance()
         if config.preview:
@@ -134,12 +140,16 @@ class _Calibrator:
         config.progress.advance()
         return solution if config.scans or not self._correct(solution) else None
 
+    def _edges(self, view: int) -> Segments:
+        """As its widest lens would show them, if it zooms."""
+        zooms = self._moving[view].camera.zooms if view in self._moving else None
+        return self._views[view].edges / (1.0 if zooms is None else zooms[0])
+
     def _gathered(self) -> Observations:
+        moving = {view: one.camera for view, one in self._moving.items()}
         offsets = {view: clock.offset for view, clock in self._clocks.items()}
         tracks = [
-            Track.of(
-                self._performer, self._views, view, offset, self._given[row] if self._given else self._moving.get(view)
-            )
+            Track.of(self._performer, self._views, view, offset, self._given[row] if self._given else moving.get(view))
             for row, (view, offset) in enumerate(offsets.items())
         ]
         self._timestamps = timeline([self._views[view].used_timestamps + offset for view, offset in offsets.items()])
@@ -178,17 +188,30 @@ class _Calibrator:
         if calibration and not config.scans:
             known_height = config.height if config.identity is None else float(height_of(config.identity))
             adapted = adapt(calibration, observations, names, config.weights, known_height)
-            self._given = adapted.cameras
+            self._given = list(map(self._with_its_path, views, adapted.cameras))
             self._warnings = adapted.warnings
             observations = self._gathered()  # A moving camera's path has been rotated and scaled too.
             self._metric_cameras = adapted.unit_known and bool(observations.seen.sum(0).max() > 1)
         height = None if self._metric_cameras else config.height  # A wrong one could only distort the body.
-        focals_px = {row: self._moving[view].matrix[0, 0] for row, view in enumerate(views) if view in self._moving}
+        moving = {row: self._moving[view].camera for row, view in enumerate(views) if view in self._moving}
+        focals_px = {row: camera.matrix[0, 0] for row, camera in moving.items()}
         guess = first_guess(
             observations, config.weights, config.method, self._given, height, config.identity, focals_px
         )
+        if len(views) > 1:  # The other views show where the person is, and so where a path has strayed.
+            guess = replace(guess, rig=replace(guess.rig, moving=tuple(moving)))
+        elif moving:  # The path holds for this lens alone.
+            guess = replace(guess, fixed=guess.fixed | Free.LENSES)
         exact = all(clock.exact for clock in self._clocks.values())
         return replace(guess, fixed=guess.fixed | Free.DELAYS) if exact else guess
+
+    def _with_its_path(self, view: int, given: Camera) -> Camera:
+        """A camera that the calibration has still may have been knocked, or picked up."""
+        if given.path is not None or not self._views[view].background:
+            return given
+        if view not in self._moving:
+            self._moving[view] = moving_camera(self._views[view], in_view(self._performer, view), given)
+        return starting_as(self._moving[view].camera, given)
 
     def _correct(self, solution: Solution) -> bool:
         """Whether it found something to correct."""
@@ -264,7 +287,15 @@ class _Calibrator:
             rotation = rig.rotations[row].double().numpy()
             translation = rig.translations[row].double().numpy()
             camera = Camera(view.size, matrix, rotation, translation, view.name, rig.distortions(row))
-            cameras.append(placed(self._moving[number], camera) if number in self._moving else camera)
+            cameras.append(camera)
+        return cameras
+
+    def _cameras(self, solution: Solution) -> list[Camera]:
+        cameras = list(self._given or self._found_cameras(solution))
+        for row, (view, clock) in enumerate(self._clocks.items()):
+            if view in self._moving:
+                frame_times = self._views[view].timestamps + clock.offset - float(solution.rig.delays[row])
+                cameras[row] = placed(self._moving[view].camera, cameras[row], frame_times, solution, row)
         return cameras
 
     def _filmed(self, timestamps: np.ndarray) -> np.ndarray:

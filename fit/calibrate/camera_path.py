@@ -1,193 +1,196 @@
-"""A moving camera's path: its rotations from the background, and its travel from the ground at the person's feet.
+"""A moving camera's path through a whole shot, from windows that are adjusted on their own and joined."""
 
-Features show that a camera travels, but not how far. The person's size gives the distance of the floor on which they
-stand, and so of its features. Where the floor is bare, their steps measure it.
-"""
-
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import ceil
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy import ndimage
-from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation, Slerp
-from scipy.special import softmax
 
-from fit.calibrate.camera_rotation import Rotations, focal_of, rays_of, rotations_of
+from fit.calibrate.camera_rotation import magnifications, rotations_of
+from fit.calibrate.gait import Gait, gait_of
+from fit.calibrate.path_adjustment import Adjusted, Lens, Path, adjusted
 from fit.calibrate.vanishing_points import read_room
-from fit.data.detection import Parts
+from fit.data.background import BackgroundTracks
 from fit.data.timeline import frame_period
 from fit.data.tracklet import Person
 from fit.data.view_observations import ViewObservations
-from fit.matching.gather import Track, gather
+from fit.matching.gather import Track
 from fit.settings import SETTINGS
-from fit.solver.pnp import body_in_cameras
-from fit.solver.predicted import predicted_person
-from soma.body.skeleton import JOINT
 from soma.geometry.cameras import Camera, intrinsics
 from soma.geometry.rotations import shortest_turn
-from soma.model import Soma
 
-_FEET = [JOINT["left_ankle"], JOINT["right_ankle"]]
-_ANKLE_METRES = 0.07  # Above the floor.
+_IMAGE_UP = np.array([0.0, -1, 0])
 
 
 @dataclass(frozen=True)
-class _Gait:
-    """A person as one camera sees them, along the axes of its first frame."""
+class MovingCamera:
+    """What the background and the person show of a camera."""
 
-    seconds: Float[np.ndarray, " frames"]
-    pelvis: Float[np.ndarray, "frames 3"]  # From the camera.
-    feet: Float[np.ndarray, "frames 2 3"]  # From the pelvis, as is the next.
-    neck: Float[np.ndarray, "frames 3"]
-    first_up: Float[np.ndarray, " 3"] | None = None  # If the room's lines show it.
-
-    def rotated(self, rotations: Float[np.ndarray, "frames 3 3"]) -> "_Gait":
-        pelvis, neck = (np.einsum("fij,fj->fi", rotations, points) for points in (self.pelvis, self.neck))
-        return _Gait(self.seconds, pelvis, self.feet @ rotations.swapaxes(1, 2), neck, self.first_up)
-
-    def ups(self) -> Float[np.ndarray, "frames 3"]:
-        """Over a few seconds, people keep their weight over their feet."""
-        ups = _unit(self.smoothed(_unit(self.neck - self.feet.mean(1)), SETTINGS.background.drift_seconds))
-        return ups if self.first_up is None else _unit(ups - ups[0] + self.first_up)
-
-    def smoothed(self, values: np.ndarray, seconds: float) -> np.ndarray:
-        return ndimage.gaussian_filter1d(values, seconds / frame_period(self.seconds), axis=0, mode="nearest")
-
-
-@torch.no_grad()
-def _gait(track: Track, focal_px: float) -> _Gait | None:
-    """Along the axes of each frame. None without a body."""
-    rows = []
-    window = SETTINGS.motion.window_frames
-    for start in range(0, len(track.timestamps), window):
-        observations = gather([track], track.timestamps[start : start + window], Parts(details=()))
-        if "body" in observations.parts:
-            person = predicted_person(observations)
-            [T_camera_body] = body_in_cameras(observations, person, torch.tensor([focal_px]))
-            joints = Soma.load(np.arange(1))(person).joints
-            joints = (joints - joints[:, :1]) @ T_camera_body[:, :3, :3].mT
-            columns = observations.timestamps, T_camera_body[:, :3, 3], joints[:, _FEET], joints[:, JOINT["neck"]]
-            rows.append([np.asarray(column, float)[observations.seen[0].numpy()] for column in columns])
-    gait = _Gait(*map(np.concatenate, zip(*rows, strict=True))) if rows else None
-    return gait if gait and len(gait.seconds) > 2 else None
+    camera: Camera  # In the frame of reference in which it starts.
+    hidden: list[tuple[int, int]]  # The first and the last frame of each spell in which they do not show its movement.
+    seconds: Float[np.ndarray, " frames"]  # On its own clock, at which the person was seen,
+    depths: Float[np.ndarray, " frames"]  # and how far before it their pelvis was taken to be. That set the scale.
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def _drift(gait: _Gait, travelling: np.ndarray) -> Float[np.ndarray, "frames 3 3"]:
-    """Parallax passes for rotation. These undo as much of it as shows in which way the person stands up."""
-    ups = gait.ups()
+def _body_ups(gait: Gait, R_world_camera: np.ndarray) -> Float[np.ndarray, "frames 3"]:
+    return np.einsum("fij,fj->fi", R_world_camera[gait.rows], gait.ups)
+
+
+@dataclass(frozen=True)
+class _Window:
+    """A few seconds of a shot."""
+
+    tracks: BackgroundTracks
+    seconds: Float[np.ndarray, " frames"]
+    gait: Gait
+
+    def first_guess(self, focals: Float[np.ndarray, " frames"]) -> Path:
+        rotations = rotations_of(self.tracks.steps(), focals)
+        up = _unit(_body_ups(self.gait, rotations).sum(0)) if len(self.gait.rows) else _IMAGE_UP
+        return Path(rotations, np.zeros((len(focals), 3)), focals, up)
+
+    def adjusted(self, start: Path, lens: Lens) -> Adjusted:
+        return adjusted(self.tracks, self.seconds, self.gait, start, lens)
+
+    def solved(self, lens: Lens) -> Adjusted:
+        """A zoom looks like an approach to features that are all equally far. It counts if it saves that travel."""
+        settings = SETTINGS.background
+        fixed = self.adjusted(self.first_guess(np.full(len(self.seconds), lens.focal)), lens)
+        growth = magnifications(self.tracks.steps())
+        if np.ptp(np.log(growth)) < settings.least_zoom:
+            return fixed
+        zooming = self.adjusted(self.first_guess(lens.focal * growth), replace(lens, zooms=True))
+        zoom_travel, fixed_travel = (np.ptp(one.path.positions, axis=0).max() for one in (zooming, fixed))
+        simpler = zoom_travel < fixed_travel / 2
+        bar = fixed.cost * (settings.zoom_cost_ratio if simpler else 1 / settings.zoom_cost_ratio)
+        return zooming if _zooms(zooming.path) and zooming.cost < bar else fixed
+
+
+def _windows(frames: int) -> list[slice]:
+    overlap = min(SETTINGS.background.overlap_frames, frames)
+    count = max(1, ceil((frames - overlap) / (SETTINGS.background.window_frames - overlap or 1)))
+    starts = np.linspace(0, frames - overlap, count + 1).round().astype(int).tolist()
+    return [slice(start, end + overlap) for start, end in pairwise(starts)]
+
+
+def _zooms(path: Path) -> bool:
+    return bool(np.ptp(np.log(path.focals)) > SETTINGS.background.least_zoom)
+
+
+def _solved(windows: Sequence[_Window], rows: Sequence[slice], lens: Lens) -> list[Adjusted]:
+    """Each window finds the focal length, and is then adjusted again with that of them all."""
+    found: list[Adjusted] = []
+    zooms = [1.0]  # At the start of each.
+    for window, own, following in zip(windows, rows, [*rows[1:], rows[-1]], strict=True):
+        found.append(window.solved(replace(lens, focal=lens.focal * zooms[-1])))
+        focals = found[-1].path.focals
+        zooms.append(zooms[-1] * focals[following.start - own.start] / focals[0])
+    if len(found) == 1 or not lens.sigma:
+        return found
+    precisions = np.array([one.focal_precision for one in found])
+    changes = np.log([one.path.focals[0] / zoom / lens.focal for one, zoom in zip(found, zooms, strict=False)])
+    focal = lens.focal * np.exp((precisions + lens.sigma**-2) @ changes / (precisions.sum() + lens.sigma**-2))
+    return [
+        window.adjusted(one.path, Lens(focal * zoom, 0.0, _zooms(one.path)))
+        for window, one, zoom in zip(windows, found, zooms, strict=False)
+    ]
+
+
+def _joined(found: Sequence[Adjusted], rows: Sequence[slice]) -> tuple[Path, Bool[np.ndarray, " steps"]]:
+    """Each window takes over in the middle of its overlap with the last."""
+    frames = rows[-1].stop
+    whole = Path(np.tile(np.eye(3), (frames, 1, 1)), np.zeros((frames, 3)), np.zeros(frames), found[0].path.up)
+    whole.focals[0] = found[0].path.focals[0]
+    hidden = np.zeros(frames - 1, bool)
+    for one, own in zip(found, rows, strict=True):
+        path = one.path
+        skipped = SETTINGS.background.overlap_frames // 2 if own.start else 0
+        first = own.start + skipped
+        R_whole_own = whole.R_world_camera[first] @ path.R_world_camera[skipped].T
+        moves = path.positions[skipped:] - path.positions[skipped]
+        whole.R_world_camera[first : own.stop] = R_whole_own @ path.R_world_camera[skipped:]
+        whole.positions[first : own.stop] = whole.positions[first] + moves @ R_whole_own.T
+        whole.focals[first : own.stop] = whole.focals[first] * path.focals[skipped:] / path.focals[skipped]
+        hidden[first : own.stop - 1] = one.hidden[skipped:]
+    return whole, hidden
+
+
+def _without_drift(path: Path, gait: Gait, seconds: np.ndarray) -> Path:
+    """Errors add up along a long walk. Over many seconds, people keep their weight over their feet."""
+    settings = SETTINGS.background
+    if len(gait.rows) < 2:
+        return path
+    ups = np.zeros_like(path.positions)
+    ups[gait.rows] = _body_ups(gait, path.R_world_camera)
+    ups = ndimage.gaussian_filter1d(ups, settings.drift_seconds / frame_period(seconds), axis=0)
+    ups = _unit(ups + 1e-9 * path.up)
+    moves = np.diff(path.positions, axis=0, prepend=path.positions[:1])
+    speeds = np.linalg.norm(moves, axis=1) / frame_period(seconds)
+    travelling = (speeds / settings.least_metres_a_second - 1).clip(0, 1)
     changes = np.diff(ups, axis=0, prepend=ups[:1]) * travelling[:, None]
-    return shortest_turn(torch.tensor(_unit(ups[0] + changes.cumsum(0))), torch.tensor(ups[0])).numpy()
+    turns = shortest_turn(torch.tensor(_unit(ups[0] + changes.cumsum(0))), torch.tensor(ups[0])).numpy()
+    positions = np.einsum("fij,fj->fi", turns, moves).cumsum(0)
+    return replace(path, R_world_camera=turns @ path.R_world_camera, positions=positions)
 
 
-def _step_over_the_ground(rays: Float[np.ndarray, "_ 2 3"], up: np.ndarray, foot: np.ndarray) -> np.ndarray:
-    """The camera's level move between two frames, if the features about as near as a foot lie on its floor. Or NaN."""
-    settings = SETTINGS.background
-    inverse_distances = rays[:, 0] @ up / min(foot @ up, -0.1)
-    near = inverse_distances * np.linalg.norm(foot) > 1 / settings.ground_reach
-    if near.sum() < settings.fewest_features:
-        return np.full(3, np.nan)
-    before, after = rays[near].swapaxes(0, 1)
-    level_axes = np.linalg.svd(up[None])[2][1:]
-    design = inverse_distances[near, None, None] * np.cross(after[:, None], level_axes).swapaxes(1, 2)
-    flow = np.cross(after, before)
-    weights = np.ones(len(flow))
-    for _ in range(6):  # Reweighted, against furniture and people.
-        rows = weights[:, None, None] * design
-        move = np.linalg.lstsq(rows.reshape(-1, 2), (weights[:, None] * flow).ravel(), rcond=None)[0]
-        errors = np.linalg.norm(design @ move - flow, axis=1)
-        weights = 1 / (1 + (errors / max(settings.match_sigma_share, float(np.median(errors)))) ** 2)
-    return move @ level_axes
+def _lens(view: ViewObservations, gait: Gait) -> Lens:
+    """The usual one, or what the room's lines show."""
+    usual = Lens(SETTINGS.terms.usual_focal, SETTINGS.terms.focal_sigma)
+    room = read_room(view.edges, gait.ups[0] if len(gait.rows) else _IMAGE_UP, usual.focal, 1)
+    if not room or room.focal_sigma > SETTINGS.terms.alike_focal_sigma:
+        return usual
+    return Lens(room.focal_px, SETTINGS.terms.alike_focal_sigma)
 
 
-def _velocities_by_the_ground(
-    view: ViewObservations, found: Rotations, focal: float, gait: _Gait
-) -> Float[np.ndarray, "frames 3"]:
-    """In the gait's frames. NaN where the ground is bare."""
+def _spells(hidden: Bool[np.ndarray, " steps"], frames: np.ndarray, seconds: np.ndarray) -> list[tuple[int, int]]:
+    ends = [[steps.start, steps.stop] for (steps,) in ndimage.find_objects(ndimage.label(hidden)[0])]
+    notable = [pair for pair in ends if np.ptp(seconds[pair]) > SETTINGS.background.notable_gap_seconds]
+    return [(int(frames[first]), int(frames[last])) for first, last in notable]
+
+
+def _poses_at(R_world_camera: np.ndarray, positions: np.ndarray, seconds: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """World to camera, interpolated."""
+    rotations = Slerp(seconds, Rotation.from_matrix(R_world_camera))(times.clip(seconds[0], seconds[-1])).inv()
+    positions = np.column_stack([np.interp(times, seconds, axis) for axis in positions.T])
+    return np.concatenate([rotations.as_matrix(), -rotations.apply(positions)[..., None]], 2)
+
+
+def _undistorted(tracks: BackgroundTracks, camera: Camera) -> BackgroundTracks:
+    centre_px = (np.array(camera.size) - 1) / 2
+    points = (camera.ideal_pixels(tracks.points * max(camera.size) + centre_px) - centre_px) / max(camera.size)
+    known = np.isfinite(points).all(1)
+    return BackgroundTracks(tracks.frames, tracks.rows[known], tracks.features[known], points[known])
+
+
+def moving_camera(view: ViewObservations, person: Person, given: Camera | None = None) -> MovingCamera:
+    """`person` has the performer's tracklets in this view. Of a `given` camera, only the lens counts."""
     assert view.background
-    seconds = view.timestamps[view.background.frames]
-    ups = gait.ups()
-    lower = gait.feet[np.arange(len(ups)), np.einsum("fij,fj->fi", gait.feet, ups).argmin(1)]
-    soles = gait.smoothed(gait.pelvis + lower, SETTINGS.background.travel_seconds) - _ANKLE_METRES * ups
-    nearest = np.searchsorted(gait.seconds, seconds).clip(max=len(ups) - 1)
-    velocities = []
-    for step, matches in enumerate(view.background.matches):
-        rays = np.einsum("mti,tij->mtj", rays_of(matches, focal), found.R_camera_first[step : step + 2])
-        move = _step_over_the_ground(rays, ups[nearest[step]], soles[nearest[step]])
-        velocities.append(move / (seconds[step + 1] - seconds[step]))
-    return np.array(velocities)[np.searchsorted(seconds[1:], gait.seconds).clip(max=len(velocities) - 1)]
-
-
-def _velocities_by_the_steps(gait: _Gait) -> Float[np.ndarray, "frames 3"]:
-    """The camera's, at which the lower foot stands still."""
-    heights = np.einsum("fij,fj->fi", gait.feet, gait.ups())
-    lower = softmax(-heights / SETTINGS.background.lower_foot_metres, axis=1)
-    return -(lower[..., None] * np.gradient(gait.pelvis[:, None] + gait.feet, gait.seconds, axis=0)).sum(1)
-
-
-def _velocities(view: ViewObservations, found: Rotations, focal: float, gait: _Gait) -> Float[np.ndarray, "frames 3"]:
-    assert view.background
-    settings = SETTINGS.background
-    seconds = view.timestamps[view.background.frames]
-    parallax = ndimage.median_filter(found.parallax_radians / np.diff(seconds), round(1 / frame_period(seconds)) | 1)
-    travels = np.interp(gait.seconds, seconds[1:], parallax) > settings.parallax_radians_a_second
-    by_the_ground = _velocities_by_the_ground(view, found, focal, gait)
-    by_the_steps = travels[:, None] * _velocities_by_the_steps(gait)
-    return gait.smoothed(np.where(np.isnan(by_the_ground), by_the_steps, by_the_ground), settings.travel_seconds)
-
-
-def _positions(gait: _Gait, velocities: np.ndarray, travelling: np.ndarray) -> Float[np.ndarray, "frames 3"]:
-    """The camera's. It rises and falls so that the feet keep to one level."""
-    up = _unit(gait.ups().mean(0))
-    heights = -((gait.pelvis[:, None] + gait.feet) @ up).min(1)
-    rises = np.gradient(gait.smoothed(heights, 2 * SETTINGS.background.travel_seconds), gait.seconds)
-    velocities = velocities + (rises - velocities @ up)[:, None] * up
-    return cumulative_trapezoid(travelling[:, None] * velocities, gait.seconds, axis=0, initial=0)
-
-
-def _focal(view: ViewObservations) -> float:
-    """In the image's longer sides."""
-    assert view.background
-    usual = SETTINGS.terms.usual_focal
-    if focal := focal_of(view.background):
-        return focal
-    room = read_room(view.edges, np.array([0.0, -1, 0]), usual, 1)
-    return room.focal_px if room and room.focal_sigma < SETTINGS.terms.alike_focal_sigma else usual
-
-
-def _in_every_frame(rotations: np.ndarray, seconds: np.ndarray, timestamps: np.ndarray) -> np.ndarray:
-    return Slerp(seconds, Rotation.from_matrix(rotations))(timestamps.clip(seconds[0], seconds[-1])).as_matrix()
-
-
-def moving_camera(view: ViewObservations, person: Person) -> Camera:
-    """In the frame of reference in which it starts. `person` has the performer's tracklets in this view."""
-    assert view.background
-    focal_px = _focal(view) * max(view.size)
-    found = rotations_of(view.background, focal_px / max(view.size))
-    seconds = view.timestamps[view.background.frames]
-    rotations = _in_every_frame(found.R_camera_first, seconds, view.timestamps)
-    positions = np.zeros((len(rotations), 3))
-    if gait := _gait(Track(view, person, 0.0), focal_px):
-        gait = gait.rotated(_in_every_frame(found.R_camera_first, seconds, gait.seconds).swapaxes(1, 2))
-        if room := read_room(view.edges, gait.ups()[0], focal_px, max(view.size)):
-            gait = replace(gait, first_up=_unit(room.zenith / [focal_px, focal_px, 1]))
-        velocities = _velocities(view, found, focal_px / max(view.size), gait)
-        travelling = (np.linalg.norm(velocities, axis=1) / SETTINGS.background.least_metres_a_second - 1).clip(0, 1)
-        drift = _drift(gait, travelling)
-        rotations = rotations @ _in_every_frame(drift, gait.seconds, view.timestamps).swapaxes(1, 2)
-        axes = _positions(gait.rotated(drift), np.einsum("fij,fj->fi", drift, velocities), travelling).T
-        positions = np.column_stack([np.interp(view.timestamps, gait.seconds, axis) for axis in axes])
-    path = np.concatenate([rotations, -rotations @ positions[..., None]], 2)
-    return Camera(view.size, intrinsics(focal_px, view.size), np.eye(3), np.zeros(3), view.name, path=path)
-
-
-def placed(moving: Camera, start: Camera) -> Camera:
-    """With the lens and the first pose of `start`, and the moves of a `moving_camera`."""
-    assert moving.path is not None
-    T_first_world = np.block([[start.rotation, start.translation[:, None]], [np.zeros(3), 1]])
-    return replace(start, path=moving.path @ T_first_world)
+    tracks = _undistorted(view.background, given) if given else view.background
+    seconds = view.timestamps[tracks.frames]
+    gait = gait_of(Track(view, person, 0.0), seconds, SETTINGS.terms.usual_focal)
+    rows = _windows(len(seconds))
+    windows = [_Window(tracks.part(some), seconds[some], gait.part(some)) for some in rows]
+    lens = Lens(given.matrix[0, 0] / max(view.size), 0.0) if given else _lens(view, gait)
+    path, hidden = _joined(_solved(windows, rows, lens), rows)
+    path = _without_drift(path, gait, seconds)
+    focal = lens.focal if given else float(path.focals.min())
+    camera = Camera(
+        view.size,
+        intrinsics(focal * max(view.size), view.size),
+        np.eye(3),
+        np.zeros(3),
+        view.name,
+        path=_poses_at(path.R_world_camera, path.positions, seconds, view.timestamps),
+        zooms=np.interp(view.timestamps, seconds, path.focals / focal) if _zooms(path) else None,
+    )
+    depths = gait.sizes * path.focals[gait.rows]
+    return MovingCamera(camera, _spells(hidden, tracks.frames, seconds), seconds[gait.rows], depths)

@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from jaxtyping import Float, Int
 
-from fit.data.background import BackgroundFlow
+from fit.data.background import BackgroundTracks, Shot
 from fit.data.detection import FrameDetections
 
 Segments = Float[np.ndarray, "_ 2 2"]  # The ends of straight edges, from the image's centre, in its longer sides.
@@ -52,8 +52,19 @@ class ViewObservations:
     detections: DetectionSequence  # For each of them.
     onsets: Float[np.ndarray, " moments"] | None = None  # Of its sound.
     edges: Segments = field(default_factory=lambda: np.zeros((0, 2, 2)))  # Of the room, in its first frames.
-    background: BackgroundFlow | None = None  # None if the camera stands still.
-    cuts: tuple[float, ...] = ()  # The times at which an edited video goes on with another shot.
+    shots: tuple[Shot, ...] = ()  # An edited video has several. With none, the camera is taken to stand still.
+
+    @property
+    def background(self) -> BackgroundTracks | None:
+        """Of a view that is one shot from a moving camera."""
+        return self.shots[0].background if len(self.shots) == 1 else None
+
+    def of_shot(self, shot: Shot) -> "ViewObservations":
+        alone = self.between(*self.timestamps[[shot.first_frame, shot.last_frame]])
+        if shot.background:  # Its path starts in the frame that the edges are from.
+            first, last = np.searchsorted(shot.background.frames, alone.detected_frames[[0, -1]]).tolist()
+            shot = replace(shot, background=shot.background.part(slice(first, last + 1)) if first < last else None)
+        return replace(alone, edges=shot.edges, shots=(shot,))
 
     @property
     def used_timestamps(self) -> Float[np.ndarray, " _"]:

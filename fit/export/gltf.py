@@ -1,5 +1,6 @@
 """Binary glTF: a skinned mesh with a morph target for each expression, and its animation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import torch
 from jaxtyping import Float
 
 from fit.export.animation import Animation, continuous_quaternions, key_times, pelvis_height
+from fit.export.camera_animation import CameraAnimation
 from fit.output.surface import Surface
 from soma.body.names import EXPRESSION_NAMES
 from soma.body.skeleton import JOINT_COUNT, JOINT_NAMES, PARENTS
@@ -21,6 +23,8 @@ _COMPONENT_TYPES = {"float32": gltf.FLOAT, "uint16": gltf.UNSIGNED_SHORT, "uint8
 _ELEMENT_TYPES = {(): gltf.SCALAR, (2,): gltf.VEC2, (3,): gltf.VEC3, (4,): gltf.VEC4, (4, 4): gltf.MAT4}
 _SKIN_COLOUR = (205, 205, 205)
 _GAMMA = 2.2  # glTF's vertex colours are linear.
+_NEAR_METRES = 0.05
+_POINTER = "KHR_animation_pointer"
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class _Builder:
     """A glTF file and its binary data. Each method that stores an array returns the index of its accessor."""
 
     def __init__(self) -> None:
-        self.file = gltf.GLTF2(asset=gltf.Asset(generator="SOMA Capture"))
+        self.file = gltf.GLTF2(asset=gltf.Asset(generator="SOMA Capture"), animations=[gltf.Animation(name="take")])
         self._blob = bytearray()
 
     def _view(self, values: np.ndarray, target: int | None = None) -> int:
@@ -73,6 +77,12 @@ class _Builder:
         )
         return self._accessor(values, byteOffset=None, sparse=stored)
 
+    def animate(self, times: int, values: np.ndarray, **target: Any) -> None:
+        [take] = self.file.animations
+        channel = gltf.AnimationChannel(sampler=len(take.samplers), target=gltf.AnimationChannelTarget(**target))
+        take.channels.append(channel)
+        take.samplers.append(gltf.AnimationSampler(input=times, output=self.dense(values)))
+
     def write(self, path: Path) -> None:
         self.file.buffers = [gltf.Buffer(byteLength=len(self._blob))]
         self.file.set_binary_blob(bytes(self._blob))
@@ -104,24 +114,40 @@ def _mesh(builder: _Builder, surface: Surface, rest: Float[np.ndarray, "vertices
     return gltf.Mesh(name="body", primitives=[primitive], extras={"targetNames": list(EXPRESSION_NAMES)})
 
 
-def _take(builder: _Builder, animation: Animation, times: np.ndarray, mesh_node: int) -> gltf.Animation:
-    take = gltf.Animation(name="take")
-    time_accessor = builder.dense(times)
-
-    def add_channel(node: int, path: str, values: np.ndarray) -> None:
-        target = gltf.AnimationChannelTarget(node=node, path=path)
-        take.channels.append(gltf.AnimationChannel(sampler=len(take.samplers), target=target))
-        take.samplers.append(gltf.AnimationSampler(input=time_accessor, output=builder.dense(values)))
-
+def _take(builder: _Builder, animation: Animation, times: int, mesh_node: int) -> None:
     quaternions = continuous_quaternions(torch.from_numpy(animation.rotations))
     for joint in range(JOINT_COUNT):
-        add_channel(joint, "rotation", quaternions[:, joint])
-    add_channel(0, "translation", animation.translation)
-    add_channel(mesh_node, "weights", animation.expression.ravel())
-    return take
+        builder.animate(times, quaternions[:, joint], node=joint, path="rotation")
+    builder.animate(times, animation.translation, node=0, path="translation")
+    builder.animate(times, animation.expression.ravel(), node=mesh_node, path="weights")
 
 
-def write_body(path: Path, motion: Motion, part: str, armature: Armature, animation: Animation) -> None:
+def _add_camera(builder: _Builder, camera: CameraAnimation, times: int) -> None:
+    """A zoom needs an extension. A player without it keeps the first frame's lens."""
+    file = builder.file
+    node, number = len(file.nodes), len(file.cameras)
+    quaternions = continuous_quaternions(torch.from_numpy(camera.R_world_camera))
+    first_pose = {"rotation": quaternions[0].tolist(), "translation": camera.positions[0].tolist()}
+    lens = gltf.Perspective(aspectRatio=camera.aspect_ratio, yfov=float(camera.vertical_radians[0]), znear=_NEAR_METRES)
+    file.cameras.append(gltf.Camera(name=camera.name, type=gltf.PERSPECTIVE, perspective=lens))
+    file.nodes.append(gltf.Node(name=camera.name, camera=number, **first_pose))
+    file.scenes[0].nodes.append(node)
+    builder.animate(times, quaternions, node=node, path="rotation")
+    builder.animate(times, camera.positions, node=node, path="translation")
+    if np.ptp(camera.vertical_radians):
+        file.extensionsUsed = [_POINTER]
+        pointer = {_POINTER: {"pointer": f"/cameras/{number}/perspective/yfov"}}
+        builder.animate(times, camera.vertical_radians, path="pointer", extensions=pointer)
+
+
+def write_body(
+    path: Path,
+    motion: Motion,
+    part: str,
+    armature: Armature,
+    animation: Animation,
+    cameras: Sequence[CameraAnimation] = (),
+) -> None:
     """The person's mesh on an armature. The animation's rotations are those of that armature's nodes."""
     builder = _Builder()
     file = builder.file
@@ -139,11 +165,14 @@ def write_body(path: Path, motion: Motion, part: str, armature: Armature, animat
     file.meshes = [_mesh(builder, surface, standing)]
     inverse_binds = builder.dense(armature.T_bone_mesh.swapaxes(1, 2))  # glTF stores a matrix column by column.
     file.skins = [gltf.Skin(name="skeleton", joints=list(range(bone_count)), inverseBindMatrices=inverse_binds)]
-    file.animations = [_take(builder, animation, key_times(motion), mesh_node)]
+    times = builder.dense(key_times(motion))
+    _take(builder, animation, times, mesh_node)
+    for camera in cameras:
+        _add_camera(builder, camera, times)
     builder.write(path)
 
 
-def write_glb(path: Path, motion: Motion, part: str) -> None:
+def write_glb(path: Path, motion: Motion, part: str, cameras: Sequence[CameraAnimation] = ()) -> None:
     """With the model's own joints: SMPL's names, and the model's axes at every joint."""
     animation = Animation.of(motion)
     identity = motion.parameters.identity
@@ -155,4 +184,4 @@ def write_glb(path: Path, motion: Motion, part: str) -> None:
         nodes.append(gltf.Node(name=name, translation=offset.tolist(), children=children))
     T_bone_mesh = np.tile(np.eye(4, dtype=np.float32), (JOINT_COUNT, 1, 1))
     T_bone_mesh[:, :3, 3] = -(Soma.load(np.arange(1)).rest_joints(identity).numpy() + pelvis)
-    write_body(path, motion, part, Armature(nodes, T_bone_mesh), animation)
+    write_body(path, motion, part, Armature(nodes, T_bone_mesh), animation, cameras)

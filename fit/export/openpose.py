@@ -60,11 +60,14 @@ def _in_the_image(
 ) -> Float[np.ndarray, "frames points 3"]:
     """Pixels and confidence. What is unknown or out of frame is zero."""
     positions = points[..., :3]
+    zooms: np.ndarray | float = 1.0
     if camera.path is not None:
         poses = camera.path[frames.clip(max=len(camera.path) - 1)]
         positions = positions @ poses[:, :, :3].swapaxes(1, 2) + poses[:, None, :, 3]
+        zooms = 1.0 if camera.zooms is None else camera.zooms[frames.clip(max=len(camera.path) - 1), None, None]
         camera = replace(camera, rotation=np.eye(3), translation=np.zeros(3), path=None)
-    pixels = camera.project(positions)
+    centre_px = camera.matrix[:2, 2]
+    pixels = centre_px + zooms * (camera.project(positions) - centre_px)
     shown = ((pixels >= 0) & (pixels < camera.size)).all(-1)
     shown &= camera.depths(positions) > 0
     return np.where(shown[..., None], np.dstack([pixels, points[..., 3]]), 0)

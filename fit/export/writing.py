@@ -1,9 +1,11 @@
 """Writes the formats of fit/formats.py."""
 
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 
+from fit.export.camera_animation import moving_cameras
 from fit.export.character import Character, character_files, write_character
 from fit.export.openpose import write_openpose
 from fit.export.opensim import OPENSIM_FILES
@@ -45,6 +47,8 @@ def write_exports(folder: Path, result: Result, formats: Collection[str], charac
         own_folder.mkdir(exist_ok=True)
         for one in _of_a_person(formats):
             write = resolve_name(f"fit.export.{one.writer}")
+            if one.has_cameras:
+                write = partial(write, cameras=moving_cameras(result))
             write(own_folder / one.file, person.motion, result.part)
         if character is not None:
             write_character(own_folder, person.motion, result.part, character)

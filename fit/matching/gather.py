@@ -34,6 +34,7 @@ class Track:
         self._tracklets = tracklets
         self.parts = lru_cache(16)(self._parts)
         self.path = None if camera is None else camera.path
+        self._camera = camera
 
     @classmethod
     def of(
@@ -100,6 +101,18 @@ class Track:
         to_nearest = np.abs(self.timestamps[self.index_at(seconds).round().astype(int)] - seconds)
         return running & (to_nearest <= max(SETTINGS.matching.longest_hold_seconds, period))
 
+    def without_zoom(self, part: PartObservations, view: int, seconds: np.ndarray) -> None:
+        """Changes this view's row of the part to what the camera's `matrix` would have shown."""
+        camera = self._camera
+        if camera is None or camera.zooms is None:
+            return
+        frames = np.interp(seconds, self._frame_times, np.arange(len(self._frame_times)))
+        zooms = torch.tensor(np.interp(frames, np.arange(len(camera.zooms)), camera.zooms)).float()[:, None]
+        centre_px = torch.tensor(camera.matrix[:2, 2]).float()
+        part.points_px[view] = centre_px + (part.points_px[view] - centre_px) / zooms[..., None]
+        part.velocities_px[view] /= zooms[..., None]
+        part.sigmas_px[view] /= zooms
+
     def camera_moves(self, seconds: np.ndarray) -> Float[Tensor, "frames 3 4"]:
         """From the camera's first frame of reference to its present one."""
         if self.path is None:
@@ -148,6 +161,8 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], pa
                 part.shapes.numpy()[view, frame] = nearest.shape
                 part.expressions.numpy()[view, frame] = nearest.expression
                 part.limbs.numpy()[view, frame] = nearest.limbs
+        for part in found.values():
+            track.without_zoom(part, view, timestamps)
     if KEYPOINT_FILE in found:
         skipped = [KEYPOINT[name] for part in unwanted for name in point_set(part).keypoint_names]
         found[KEYPOINT_FILE].sigmas_px[..., skipped] += UNSEEN_SIGMA_PX

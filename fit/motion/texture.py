@@ -67,8 +67,9 @@ def _measure(solution: Solution, videos: Sequence[GreyVideo]) -> Flows:
 
     def measure_step(view: int, step: int, images: tuple[Grey, Grey], cameras: tuple[Camera, Camera]) -> None:
         flow_px, sigmas_px = residual_flow(images, cameras, meshes[step : step + 2].numpy(), triangles, chosen)
-        moves_px[view, step] += torch.tensor(flow_px.T / videos[view].scale)
-        precisions[view, step] = torch.tensor(sigmas_px / videos[view].scale) ** -2
+        scale = videos[view].scale * cameras[1].matrix[0, 0] / videos[view].camera.matrix[0, 0]  # With any zoom.
+        moves_px[view, step] += torch.tensor(flow_px.T / scale)
+        precisions[view, step] = torch.tensor(sigmas_px / scale) ** -2
 
     def steps_of(view: int, video: GreyVideo) -> Iterator[Callable[[], None]]:
         frames = np.interp(times, video.timestamps, np.arange(len(video.timestamps))).round().astype(int)

@@ -3,18 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from fit.calibrate.calibrator import CalibratedViews
 from fit.calibrate.upright import is_rough
 from fit.data.config import CaptureConfig
-from fit.data.view_observations import ViewObservations
 from fit.motion.assess import Assessment
 from fit.motion.doubts import LEGS
 from fit.settings import SETTINGS
 from fit.solver.solution import Solution
 from fit.solver.stature import height_of
-from soma.geometry.cameras import Camera
 
 
 def _direction(up: np.ndarray) -> str:
@@ -46,26 +43,29 @@ def _about_the_world(calibrated: CalibratedViews, config: CaptureConfig, name: s
         yield f"the feet stay {ground.height:.2f} m above the origin of {name}, which is still taken to be on the floor"
 
 
-def _about_a_view(view: ViewObservations, camera: Camera) -> Iterator[str]:
-    if view.cuts:
-        start, end = view.used_timestamps[[0, -1]]
-        yield (
-            f"{view.name} has a cut at {', '.join(f'{seconds:.2f}' for seconds in view.cuts)} s: only its longest "
-            f"shot, from {start:.2f} to {end:.2f} s, is fitted; --start and --end choose another"
-        )
-    if not view.background:
+def _about_a_view(calibrated: CalibratedViews, number: int, config: CaptureConfig) -> Iterator[str]:
+    view = calibrated.matched.views[number]
+    camera = calibrated.cameras[number]
+    alone = len(calibrated.cameras) == 1
+    for shot in view.shots:
+        if shot.bare and alone and not config.calibration:
+            yield (
+                f"a bare background hides whether {view.name} moves in frames {shot.first_frame} to "
+                f"{shot.last_frame}, so it is taken to stand still: if it did not, film with more of the room in view"
+            )
+    if number not in calibrated.hidden or camera.path is None:
         return
-    if camera.path is None:
-        yield f"{view.name} moves, and its calibration has it still: leave --calibration out to find its path"
-        return
+    if config.calibration:
+        yield f"{view.name} moves, and its calibration has it still: it gets a path that starts from there"
     positions = np.einsum("fij,fi->fj", camera.path[..., :3], camera.path[..., 3])
-    if np.ptp(positions, axis=0).max() > SETTINGS.warnings.notable_travel_metres:
-        yield f"{view.name} travels: distances along its path are estimates, and the ground is taken to be level"
-    lost, _ = ndimage.label([not len(matches) for matches in view.background.matches])
-    for (steps,) in ndimage.find_objects(lost):
-        first, last = view.background.frames[[steps.start, steps.stop]]
-        if view.timestamps[last] - view.timestamps[first] > SETTINGS.background.notable_gap_seconds:
-            yield f"{view.name} moves, and a bare or blurred background hides how in frames {first} to {last}"
+    if alone and np.ptp(positions, axis=0).max() > SETTINGS.warnings.notable_travel_metres:
+        yield f"{view.name} travels: distances along its path are estimates, from the person's size and steps"
+    if spells := calibrated.hidden[number]:
+        frames = ", ".join(f"{first} to {last}" for first, last in spells)
+        yield (
+            f"{view.name} moves, and a bare background, a crowd or blur hides how in frames {frames}, so the "
+            "person's path may be off from there on: move it more slowly, with more of the room in view"
+        )
 
 
 def _unsure_lenses(solution: Solution) -> list[int]:
@@ -87,8 +87,8 @@ def about_the_rig(calibrated: CalibratedViews, config: CaptureConfig) -> Iterato
     yield from calibrated.warnings
     for name, cause in calibrated.left_out.items():
         yield f"{name} {cause}, and is left out; if it does show this take, check its file and fit again"
-    for view, camera in calibrated.cameras.items():
-        yield from _about_a_view(calibrated.matched.views[view], camera)
+    for view in calibrated.cameras:
+        yield from _about_a_view(calibrated, view, config)
     for drop in calibrated.matched.drops:
         if drop.view in calibrated.cameras:
             yield (

@@ -53,6 +53,8 @@ def doubts_in_words(person: Performance, part: str) -> str:
 def _camera_line(result: Result, view: int) -> str:
     camera, clock = result.cameras[view], result.clocks[view]
     line = f"{camera.name}: focal length {camera.matrix[0, 0]:.0f} px, median error {median_error(result, view)}"
+    if camera.path is not None:
+        line += ", with a pose a frame"
     if view and clock != "none":
         line += f", starts at {camera.time_offset:+.3f} s by {clock}"
     return line

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fit.solver.stages import Round, Stage
 from fit.solver.state import Free
 from fit.solver.term import Term
-from fit.solver.terms.camera_path import SteadyCameras
+from fit.solver.terms.camera_path import MeasuredPaths
 from fit.solver.terms.clocks import Clocks
 from fit.solver.terms.collision import Collision
 from fit.solver.terms.depth_drift import DepthDrift
@@ -42,7 +42,7 @@ _POSING = _PLACING | _each(
     Flexion,
     JointRanges,
     LimbOrientations,
-    SteadyCameras,
+    MeasuredPaths,
     DepthDrift,
 )
 _CALIBRATING = _POSING | _each(UsualLens, RoomLines)

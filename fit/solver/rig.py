@@ -57,8 +57,8 @@ class Rig:
 
     @property
     def travels(self) -> bool:
-        """Whether any camera does more than rotate."""
-        return self.moves is not None and bool(self.moves[..., 3].abs().max() > SETTINGS.solver.nearest_metres)
+        """Whether any camera does more than rotate and sway."""
+        return self.moves is not None and bool(self.moves[..., 3].abs().max() > SETTINGS.background.sway_metres)
 
     @property
     def R_camera_world(self) -> Float[Tensor, "views #frames 3 3"]:

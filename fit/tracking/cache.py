@@ -86,7 +86,7 @@ class LandmarkCache:
         self.complete = False
         self.timestamps: Float[np.ndarray, " frames"] = np.zeros(0)
         self.detected_frames: Int[np.ndarray, " detected"] = np.zeros(0, int)
-        self._folder = folder
+        self.folder = folder
         self._chunk = lru_cache(2)(lambda number: _unpacked(read_arrays(self._path(number), _VERSION)))
         self._checksum = ""
         self._pending_times: list[float] = []
@@ -120,9 +120,9 @@ class LandmarkCache:
         for part in _PARTS:
             chunk |= _packed(list(self._pending.values()), part)
         chunk["checksum"] = np.array(_checksum(chunk, self._checksum))
-        if not self._folder.is_dir():
-            remove(self._folder)
-            self._folder.mkdir(parents=True)
+        if not self.folder.is_dir():
+            remove(self.folder)
+            self.folder.mkdir(parents=True)
         path = self._path(len(self) // _CHUNK_FRAMES)
         remove(path)
         write_arrays(path, _VERSION, chunk)
@@ -144,7 +144,7 @@ class LandmarkCache:
         self._checksum = str(chunk["checksum"])
 
     def _path(self, number: int) -> Path:
-        return self._folder / f"{number:05d}.npz"
+        return self.folder / f"{number:05d}.npz"
 
 
 def store(

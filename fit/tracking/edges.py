@@ -1,5 +1,6 @@
 """The straight edges in a picture, which show the room's directions."""
 
+from dataclasses import replace
 from itertools import islice
 
 import cv2
@@ -35,3 +36,9 @@ def room_edges(observed: ViewObservations, view: View) -> Segments:
     outlines = [person.main.outline_px for person in observed.detections[index].values()]
     frame = next(islice(view.frames(), observed.detected_frames[index], None))
     return straight_edges(frame.image, np.concatenate([np.zeros((0, 2)), *outlines]))
+
+
+def with_edges(observed: ViewObservations, view: View) -> ViewObservations:
+    """Each shot gets its own, and the view those of its first."""
+    shots = tuple(replace(shot, edges=room_edges(observed.of_shot(shot), view)) for shot in observed.shots)
+    return replace(observed, shots=shots, edges=shots[0].edges)

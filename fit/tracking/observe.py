@@ -1,7 +1,6 @@
 """The tracking stage: watches and listens to every view, side by side."""
 
 from concurrent.futures import CancelledError
-from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
@@ -14,9 +13,9 @@ from fit.inputs.footage.views import View
 from fit.inputs.keypoints.folders import KeypointFolder
 from fit.inputs.take import Take
 from fit.options import MOST_PEOPLE
-from fit.tracking.background import with_background
+from fit.tracking.background import SampledView, with_background
 from fit.tracking.cache import LandmarkCache, folder_name, store
-from fit.tracking.edges import room_edges
+from fit.tracking.edges import with_edges
 from fit.tracking.estimators import Estimators
 from fit.tracking.follow import follow
 from fit.tracking.keypoints import from_keypoints_alone, with_keypoints
@@ -96,9 +95,10 @@ class Observer:
         return store(self._folder / name, timestamps, range(len(timestamps)), detections)
 
     def _observe_view(self, view: View) -> ViewObservations:
+        view = SampledView.of(view, self._config.span)
         target = self._target(view)
         files = self._take.detections.get(view.name)
         cache = self._from_files(view, target, files) if files else self._from_networks(view, target)
         observed = ViewObservations(view.name, view.size, cache.timestamps, cache.detected_frames, cache, onsets(view))
-        observed = with_background(observed.between(*self._config.span), view)
-        return observed if self._config.calibration else replace(observed, edges=room_edges(observed, view))
+        observed = with_background(observed.between(*self._config.span), view, cache.folder)
+        return observed if self._config.calibration else with_edges(observed, view)

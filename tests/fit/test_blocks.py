@@ -44,7 +44,7 @@ def test_two_people_in_one_problem_place_a_camera_that_sees_only_the_second():
     assert angle_between(solution.rig.rotations @ rotation.T, true_rig.rotations).rad2deg().max() < 0.5
 
 
-def test_a_camera_that_was_taken_to_be_still_has_its_path_recovered():
+def test_a_free_path_is_recovered_from_the_person():
     times = np.arange(10) / 15
     target = MOTION.keypoints[:, 11].mean(0).astype(float)
     places = CAMERAS[0].position + np.outer(times, [0.5, 0.5, 0]) + np.outer(times**2, [0, 0, 0.4])

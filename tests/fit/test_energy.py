@@ -85,9 +85,12 @@ def context():
     observations = replace(
         observations, parts={**observations.parts, "body": body}, keypoints=body.only(range(-133, 0))
     )
+    moves = torch.eye(4)[:3].repeat(VIEWS, FRAMES, 1, 1)
+    moves[1, :, 0, 3] = 0.01 * torch.arange(FRAMES)
+    observations = replace(observations, camera_moves=moves)
     guess = first_guess(observations, WEIGHTS, Method(), height=1.7)
 
-    rig = replace(guess.rig, moves=torch.eye(4)[:3].repeat(VIEWS, FRAMES, 1, 1), moving=(1,))
+    rig = replace(guess.rig, moving=(1,))
     generator = torch.Generator().manual_seed(1)
     offsets = {name: 0.05 * torch.randn(shape, generator=generator) for name, shape in SHAPES.items()}
     offsets["frames"][:, -EXPRESSION_SIZE:] *= 12  # Far enough for the lips to meet the teeth.

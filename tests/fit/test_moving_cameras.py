@@ -1,18 +1,30 @@
 """Cameras in the hand and edited video: exact landmarks of a person, in pictures of a patterned floor and wall."""
 
+import re
 from dataclasses import replace
+from functools import cache
 
 import cv2
 import numpy as np
+import pygltflib
 import pytest
 import torch
-from exact import CAMERAS, MOTION, captured, errors, observe, person_at, views_of
+from exact import CAMERAS, MOTION, captured, errors, given, observe, person_at, views_of
 from filmed import film
+from scipy.spatial.transform import Rotation
 
-from fit.inputs.footage.views import open_views
+from fit.calibrate.camera_path import moving_camera
+from fit.data.timeline import WHOLE_TAKE
+from fit.export.animation import Y_UP
+from fit.export.writing import write_exports
+from fit.inputs.footage.views import View, open_views
+from fit.matching.tracklets import tracklets_of
 from fit.options import Options
-from fit.tracking.background import with_background
+from fit.result import Performance, Result
+from fit.settings import SETTINGS
+from fit.tracking.background import SampledView, with_background
 from soma.errors import InputError
+from soma.formats.camera_file import read_cameras, write_cameras
 from soma.geometry.cameras import Camera, intrinsics, look_at
 from soma.geometry.rotations import angle_between
 
@@ -22,8 +34,10 @@ TIMES = np.arange(24) / RATE
 CENTRE = MOTION.keypoints[:, 11].mean(0).astype(float)
 START = CENTRE + np.array([0, -4, 0.6])
 ONE_SHOT = [0] * len(TIMES)
+STAYING = person_at(TIMES)
 
 
+@cache
 def pattern(seed):
     return cv2.resize(np.random.default_rng(seed).integers(0, 255, (150, 150, 3), np.uint8), (1200, 1200))
 
@@ -38,54 +52,185 @@ def picture(camera, seed):
     return image
 
 
-def camera_on(sway_degrees=0.0, travel=(0, 0, 0)):
+def camera_on(sway_degrees=0.0, travel=(0, 0, 0), knock_degrees=0.0, zoom=None, start=START):
     path = []
     for seconds in TIMES:
         shift = seconds * np.array(travel)
-        rotation, _ = look_at(START, CENTRE)
-        sway = np.radians(sway_degrees) * np.sin(seconds * np.array([3.1, 4.3, 2.3]))
+        rotation, _ = look_at(start, CENTRE)
+        sway = np.radians(sway_degrees * np.sin(seconds * np.array([3.1, 4.3, 2.3])) + knock_degrees * (seconds > 0.7))
         rotation = cv2.Rodrigues(sway)[0] @ rotation
-        path.append(np.column_stack([rotation, -rotation @ (START + shift)]))
-    return Camera(SIZE, intrinsics(420.0, SIZE), path[0][:, :3], path[0][:, 3], "cam01", path=np.array(path))
+        path.append(np.column_stack([rotation, -rotation @ (start + shift)]))
+    zooms = np.geomspace(1, zoom, len(TIMES)) if zoom else None
+    lens = intrinsics(420.0, SIZE)
+    return Camera(SIZE, lens, path[0][:, :3], path[0][:, 3], "cam01", path=np.array(path), zooms=zooms)
 
 
-def filmed(folder, camera, truth, seeds=ONE_SHOT):
+def video_of(folder, camera, seeds=ONE_SHOT, spoil=None):
     images = np.stack([picture(camera.at(frame), seed) for frame, seed in enumerate(seeds)])
-    [view] = open_views(film(folder / "cam01.mp4", images, rate=RATE, codec_options={"crf": "12"}))
-    [observed] = views_of(observe(TIMES, sigma_px=1.0, cameras=[camera], truth=truth, pose_error=0.03)[0])
-    return with_background(observed, view)
+    if spoil:
+        spoil(images)
+    return open_views(
+        film(folder / "cam01.mp4", images, rate=RATE, codec_options={"crf": "12", "preset": "ultrafast"})
+    )[0]
 
 
-def test_a_tripod_is_not_called_moving(tmp_path):
-    observed = filmed(tmp_path, camera_on(), person_at(TIMES))
-    assert observed.background is None and not observed.cuts
+def seen_by(cameras, truth):
+    return views_of(observe(TIMES, sigma_px=1.0, cameras=cameras, truth=truth, pose_error=0.03)[0])
+
+
+def filmed(folder, camera, truth=STAYING, **how):
+    return with_background(seen_by([camera], truth)[0], video_of(folder, camera, **how))
+
+
+def path_of(observed):
+    return moving_camera(observed, frozenset(tracklets_of(0, observed, "body")))
+
+
+def degrees_off(ours, theirs):
+    turns = (torch.tensor(one.path[:, :, :3] @ one.path[0, :, :3].T) for one in (ours, theirs))
+    return float(angle_between(*turns).rad2deg().max())
+
+
+def pixels_off(result, camera, truth, frame):
+    """Between the true hip in the true camera, and the fitted one in the fitted camera."""
+    ours = result.cameras[0].at(frame).project(result.people[0].motion.parameters.translation[frame].numpy())
+    return np.linalg.norm(ours - camera.at(frame).project(truth.translation[frame].numpy()))
+
+
+def test_a_tripod_is_not_called_moving_and_its_video_is_decoded_once(tmp_path, monkeypatch):
+    [observed] = seen_by([camera_on()], STAYING)
+    view = video_of(tmp_path, camera_on())
+    sampled = SampledView.of(view, WHOLE_TAKE)
+    assert len(list(sampled.frames())) == len(TIMES)  # As the tracker does.
+    monkeypatch.delattr(View, "frames")
+    for again in (sampled, view):  # The second run has the cache.
+        [shot] = with_background(observed, again, tmp_path).shots
+        assert shot.background is None and not shot.bare
 
 
 def test_a_swaying_camera_gets_a_pose_a_frame_and_the_person_does_not_sway(tmp_path):
-    camera, truth = camera_on(sway_degrees=3), person_at(TIMES)
-    observed = filmed(tmp_path, camera, truth)
-    result = captured([observed])
-    ours, theirs = (torch.tensor(one.path[:, :, :3] @ one.path[0, :, :3].T) for one in (result.cameras[0], camera))
-    assert angle_between(ours, theirs).rad2deg().max() < 1
-    as_if_still = captured([replace(observed, background=None)])
-    assert errors(result, truth, cameras=[camera])[0] < 0.5 * errors(as_if_still, truth, cameras=[camera])[0]
+    camera = camera_on(sway_degrees=3)
+    observed = filmed(tmp_path, camera)
+    result = captured([observed], preview=True)
+    assert degrees_off(result.cameras[0], camera) < 0.5 and result.cameras[0].zooms is None
+    as_if_still = captured([replace(observed, shots=())], preview=True)
+    assert errors(result, STAYING, cameras=[camera])[0] < 0.5 * errors(as_if_still, STAYING, cameras=[camera])[0]
 
 
 def test_someone_whom_the_camera_follows_covers_ground(tmp_path):
-    truth = person_at(TIMES)
-    truth = replace(truth, translation=truth.translation + torch.tensor(TIMES[:, None] * [0, 1.2, 0]).float())
-    result = captured([filmed(tmp_path, camera_on(travel=(0, 1.2, 0)), truth)], identity=truth.identity)
+    truth = replace(STAYING, translation=STAYING.translation + torch.tensor(TIMES[:, None] * [0, 1.2, 0]).float())
+    result = captured([filmed(tmp_path, camera_on(sway_degrees=2, travel=(0, 1.2, 0)), truth)], identity=truth.identity)
     ours, theirs = (one.translation[-1] - one.translation[0] for one in (result.people[0].motion.parameters, truth))
-    # With no lines in the room, the horizon comes from the body, and this one leans by 5 degrees.
-    assert float(ours.norm()) == pytest.approx(float(theirs.norm()), rel=0.3) and abs(ours[2] - theirs[2]) < 0.15
+    assert float(ours.norm()) == pytest.approx(float(theirs.norm()), rel=0.1) and abs(ours[2] - theirs[2]) < 0.15
     assert "cam01 travels" in result.warnings[0]
 
 
-def test_a_cut_is_named_and_only_the_longest_shot_is_fitted(tmp_path):
-    observed = filmed(tmp_path, camera_on(), person_at(TIMES), seeds=[1] * 16 + [2] * 8)
+def test_the_windows_of_a_long_path_join(tmp_path, monkeypatch):
+    camera = camera_on(sway_degrees=2, travel=(1, 0, 0))
+    observed = filmed(tmp_path, camera)
+    short = replace(SETTINGS.background, window_frames=12, overlap_frames=4)
+    monkeypatch.setattr("fit.calibrate.camera_path.SETTINGS", replace(SETTINGS, background=short))
+    found = path_of(observed).camera
+    assert degrees_off(found, camera) < 0.5
+    assert found.at(23).position == pytest.approx(camera.from_world(camera.at(23).position), abs=0.2)
+
+
+def test_a_zoom_is_not_taken_for_travel_and_is_stored(tmp_path):
+    camera = camera_on(sway_degrees=1, zoom=1.4)
+    result = captured([filmed(tmp_path, camera)], preview=True)
+    write_cameras(tmp_path / "cameras.toml", result.cameras)
+    [found] = read_cameras(tmp_path / "cameras.toml")
+    assert found.at(23).matrix[0, 0] / found.at(0).matrix[0, 0] == pytest.approx(1.4, abs=0.03)
+    assert np.linalg.norm(found.at(23).position - found.position) < 0.15
+    assert errors(result, STAYING, cameras=[camera])[0] < 60
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_a_camera_that_is_knocked_beside_still_ones_is_kept(tmp_path, calibrated):
+    cameras = [camera_on(knock_degrees=4), *CAMERAS[1:3]]
+    first, *others = seen_by(cameras, STAYING)
+    views = [with_background(first, video_of(tmp_path, cameras[0])), *others]
+    result = captured(views, calibration=given([camera.at(0) for camera in cameras]) if calibrated else None)
+    assert not result.left_out and [camera.path is None for camera in result.cameras] == [False, True, True]
+    assert degrees_off(result.cameras[0], cameras[0]) < 0.5 and errors(result, STAYING, cameras=cameras)[0] < 15
+
+
+def _blur(images):
+    images[8:16] = [cv2.blur(image, (151, 151)) // 4 + 90 for image in images[8:16]]
+
+
+def _crowd(images):
+    rng = np.random.default_rng(0)
+    for left in range(0, SIZE[0], 40):
+        for top in range(0, SIZE[1], 60):
+            person, (across, down) = pattern(3)[left + top :], rng.integers(-5, 6, 2)
+            for frame in range(8, 16):
+                images[frame, top : top + 60, left : left + 40] = person[99 + down * frame :, 99 + across * frame :][
+                    :60, :40
+                ]
+
+
+@pytest.mark.parametrize("spoil", [_blur, _crowd])
+def test_frames_that_hide_the_movement_are_named(tmp_path, spoil):
+    observed = filmed(tmp_path, camera_on(sway_degrees=2), spoil=spoil)
+    [warning] = [one for one in captured([observed], preview=True).warnings if "hides how" in one]
+    first, last = map(int, re.search(r"frames (\d+) to (\d+)", warning).groups())
+    assert 6 <= first <= 8 and 15 <= last <= 18
+
+
+def test_a_bare_wall_is_named(tmp_path):
+    observed = filmed(tmp_path, camera_on(sway_degrees=2), spoil=lambda images: images.fill(128))
+    assert "hides whether cam01 moves in frames 0 to 23" in captured([observed], preview=True).warnings[0]
+
+
+def _edited(folder, shades=(50, 50)):
+    """From a tripod to a camera in the hand, on another side."""
+    still, other = camera_on(), camera_on(sway_degrees=2, start=CENTRE + np.array([2.5, -2, 0.3]))
+    camera = replace(still, path=np.concatenate([still.path[:10], other.path[10:]]))
+    observed = filmed(folder, camera, seeds=[1] * 10 + [2] * 14)
+    for frame, people in enumerate(observed.detections):
+        people[0] = replace(people[0], colours=np.full((7, 3), float(shades[frame >= 10])))
+    return observed, camera
+
+
+def test_each_shot_of_an_edited_video_gets_its_own_camera(tmp_path):
+    observed, camera = _edited(tmp_path)
     result = captured([observed], preview=True)
-    assert observed.background is None and "a cut at 1.07 s" in result.warnings[0]
-    assert result.people[0].motion.timestamps[[0, -1]] == pytest.approx([0, 1], abs=0.01)
+    [person] = result.people
+    assert "a cut at 0.67 s: 2 shots" in result.warnings[0]
+    assert person.motion.timestamps == pytest.approx(TIMES) and (~person.motion.present).sum() == 1
+    assert not person.motion.present[9:11].all()
+    assert max(pixels_off(result, camera, STAYING, frame) for frame in (0, 8, 11, 23)) < 6
+    assert not np.ptp(result.cameras[0].path[:10], axis=0).any()
+
+
+def test_shots_of_different_people_are_not_joined_into_one(tmp_path):
+    result = captured([_edited(tmp_path, shades=(10, 90))[0]], preview=True)
+    assert [np.flatnonzero(one.motion.present)[[0, -1]].tolist() for one in result.people] == [[10, 23], [0, 9]]
+
+
+def test_beside_other_cameras_only_the_longest_shot_is_used(tmp_path):
+    views = [_edited(tmp_path)[0], seen_by(CAMERAS[:2], STAYING)[1]]
+    assert "only its shot from 0.67 to 1.53 s" in captured(views, preview=True).warnings[0]
+
+
+def test_the_gltf_has_the_moving_camera_with_its_zoom(tmp_path):
+    camera = camera_on(sway_degrees=3, travel=(1, 0, 0), zoom=1.3)
+    person = Performance(replace(MOTION, timestamps=np.arange(len(MOTION.timestamps)) / RATE), np.zeros((1, 1)), {})
+    write_exports(tmp_path, Result([camera], [person], [TIMES], "body", "shape", ["none"], {}, []), ["glb"])
+    file = pygltflib.GLTF2().load(tmp_path / "person_0/motion.glb")
+
+    def at_frame_20(channel):
+        accessor = file.accessors[file.animations[0].samplers[channel.sampler].output]
+        stored = file.bufferViews[accessor.bufferView]
+        values = np.frombuffer(file.binary_blob(), np.float32, stored.byteLength // 4, stored.byteOffset)
+        return values.reshape(accessor.count, -1)[20]
+
+    quaternion, position, [field_of_view] = map(at_frame_20, file.animations[0].channels[-3:])
+    x, y, z = Rotation.from_quat(quaternion).inv().apply(Y_UP @ (CENTRE + 0.5) - position)
+    pixel = (np.array(SIZE) - 1) / 2 + SIZE[1] / 2 / np.tan(field_of_view / 2) * np.array([x, -y]) / -z
+    assert pixel == pytest.approx(camera.at(20).project(CENTRE + 0.5), abs=0.05)
+    assert file.nodes[file.scenes[0].nodes[-1]].camera == 0
 
 
 def test_a_span_is_fitted_on_the_videos_own_clock(tmp_path):

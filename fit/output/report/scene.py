@@ -57,9 +57,11 @@ def _camera(camera: Camera, own_times: np.ndarray, times: np.ndarray) -> dict[st
     """Its position and the directions to its image's corners: once, or for each of the times if it moves."""
     width, height = camera.size
     corners_px = np.array([[0, 0, 1], [width, 0, 1], [width, height, 1], [0, height, 1]])
-    corners = corners_px @ np.linalg.inv(camera.matrix).T
     frames = [0] if camera.path is None else np.searchsorted(own_times + camera.time_offset, times - 1e-6).tolist()
-    shapes = [np.vstack([one.position, corners @ one.rotation]) for one in map(camera.at, frames)]
+    shapes = [
+        np.vstack([one.position, corners_px @ np.linalg.inv(one.matrix).T @ one.rotation])
+        for one in map(camera.at, frames)
+    ]
     return {"name": camera.name, "shapes": packed(shapes, "<f4")}
 
 

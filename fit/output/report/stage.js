@@ -24,6 +24,16 @@ function floorLines() {
   return lines;
 }
 
+// The ends of the lines along a moving camera's path. A jump is a cut, and gets none.
+function trailOf(shapes) {
+  const ends = [];
+  for (let start = 0; start + 15 < shapes.length; start += 15) {
+    const [here, next] = [start, start + 15].map((offset) => Array.from(shapes.subarray(offset, offset + 3)));
+    if (Math.hypot(...minus(next, here)) < 0.5 * scene.stride) ends.push(...here, ...next);
+  }
+  return ends;
+}
+
 // A camera's position, and the corners of a small copy of its image in front of it.
 function frustumAt(camera, frame) {
   const start = camera.shapes.length > 15 ? 15 * Math.floor(frame / scene.stride) : 0;
@@ -58,6 +68,7 @@ function makeStage(holder) {
   const cameras = scene.cameras.map((camera) => ({
     label: addElement(holder, "span", { textContent: camera.name }),
     shapes: unpacked(camera.shapes, Float32Array),
+    trail: trailOf(unpacked(camera.shapes, Float32Array)),
   }));
   const floor = floorLines();
   let view;
@@ -86,6 +97,7 @@ function makeStage(holder) {
     if (view.follows) return;
     const edges = corners.flatMap((corner, index) => [...apex, ...corner, ...corner, ...corners[(index + 1) % 4]]);
     painter.lines(edges, CAMERA_COLOUR);
+    if (camera.trail.length) painter.lines(camera.trail, CAMERA_COLOUR);
     const pixels = (lens.zoom * holder.clientHeight) / 2 / depth;
     camera.label.style.left = `${holder.clientWidth / 2 + pixels * x + 4}px`;
     camera.label.style.top = `${holder.clientHeight / 2 - pixels * y - 22}px`;

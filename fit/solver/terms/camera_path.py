@@ -1,4 +1,4 @@
-"""What is known of how a camera moves."""
+"""What the background showed of how a camera moves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,27 +9,48 @@ from torch import Tensor
 from fit.settings import SETTINGS
 from fit.solver.residuals import Residuals, pseudo_huber
 from fit.solver.term import Candidate, Context, Term
-from fit.solver.terms.smoothness import accelerations
+
+
+def _rates(moves: Float[Tensor, "views frames 3 4"], intervals: Tensor) -> tuple[Tensor, Tensor]:
+    """The cameras' velocities and angular velocities, as (intervals, views, 3) in their first frames of reference."""
+    rotations = moves[..., :3].transpose(0, 1)
+    positions = -(rotations.mT @ moves[..., 3:].transpose(0, 1))[..., 0]
+    turns = rotations[1:].mT @ rotations[:-1]
+    sines = (turns - turns.mT)[..., [2, 0, 1], [1, 2, 0]] / 2
+    return positions.diff(dim=0) / intervals[:, None, None], sines / intervals[:, None, None]
+
+
+def _beyond_a_factor(rates: Tensor, measured: Tensor, sigma: float) -> Tensor:
+    """What remains of their difference after one factor for each view, which stays 1 if that hardly moves."""
+    differences = rates - measured
+    factors = (differences * measured).sum(2).mean(0) / (measured.square().sum(2).mean(0) + sigma**2)
+    return differences - factors[:, None] * measured
 
 
 @dataclass(frozen=True)
-class SteadyCameras(Term):
-    """On the acceleration of each camera whose path is free."""
+class MeasuredPaths(Term):
+    """A free path keeps the moves that were measured, but for a slow drift.
+
+    Its travel may take another scale, and its rotation another factor, as a change of focal length asks for.
+    """
 
     of_the_rig = True
-    time_order = 2
+    time_order = 1
     intervals: Float[Tensor, " intervals"]
+    measured: Float[Tensor, "moving frames 3 4"]
 
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
-        if context.rig.moving:
-            yield cls(context.intervals)
+        measured = context.observations.camera_moves
+        if context.rig.moving and measured is not None and len(context.intervals):
+            yield cls(context.intervals, measured[list(context.rig.moving)])
 
     def residuals(self, now: Candidate) -> Iterator[Residuals]:
+        assert now.rig.moves is not None
         settings = SETTINGS.terms
-        moving = list(now.rig.moving)
         loss = pseudo_huber(settings.outlier_sigmas)
-        positions = accelerations(now.rig.positions[moving].transpose(0, 1), self.intervals)
-        yield Residuals(positions, settings.camera_acceleration**-2, 1 / now.frames, loss, axis=2)
-        rotations = accelerations(now.rig.R_camera_world[moving].flatten(2).transpose(0, 1), self.intervals)
-        yield Residuals(rotations, 1 / (2 * settings.camera_angular_acceleration**2), 1 / now.frames, loss, axis=2)
+        sigmas = settings.camera_speed_sigma, settings.camera_turn_sigma
+        found = _rates(now.rig.moves[list(now.rig.moving)], self.intervals)
+        for rates, measured, sigma in zip(found, _rates(self.measured, self.intervals), sigmas, strict=True):
+            errors = _beyond_a_factor(rates, measured, sigma)
+            yield Residuals(errors, sigma**-2, settings.camera_path_points / now.frames, loss, axis=2)
