@@ -38,6 +38,7 @@ class TrackingSettings:
     # The cells around the last detection. The backbone merges the others.
     hint_margin_cells: float = 0.6
     hint_margin_sigmas: float = 1.0
+    changed_grey_levels: float = 14  # In a ninth of a cell. Noise and compression give less.
     most_straying_share: float = 0.02  # Of the new detection's points. With more in merged cells, it is made again.
 
     # How often the networks run

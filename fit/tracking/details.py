@@ -11,6 +11,7 @@ from fit.tracking.detect import is_credible
 from fit.tracking.estimator import Estimator
 from fit.tracking.estimators import Estimators
 from fit.tracking.face_detail import is_blurred
+from fit.tracking.hints import Hint
 from soma.formats.images import Image
 from soma.landmarks.crops import MARGIN, Crop
 from soma.landmarks.points import point_set
@@ -74,10 +75,10 @@ def _belongs(detection: Detection, expected: Crop) -> bool:
 def _detect(
     estimator: Estimator, image: Image, expected: Crop, last: Detection | None, flipped: bool
 ) -> Detection | None:
-    starts: list[tuple[Crop, Detection | None]] = [(expected, None)]
+    starts: list[tuple[Crop, Hint | None]] = [(expected, None)]
     most_tries = 2
     if last and _belongs(last, expected):
-        starts.insert(0, (last.crop(image), last))
+        starts.insert(0, (last.crop(image), Hint(last)))
         if expected.side_px < estimator.input_px:
             most_tries = 1  # Reframing a crop that is already enlarged shows nothing new, and the next frame does it.
     for start, hint in starts:

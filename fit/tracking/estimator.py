@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from jaxtyping import Bool
 
 from fit.data.detection import Detection
 from fit.settings import SETTINGS
 from fit.tracking.gpu import on_the_gpu
+from fit.tracking.hints import Hint, strays_into
 from soma.body.limbs import LIMB_MIRROR
 from soma.body.names import EXPRESSION_MIRROR
 from soma.formats.images import Image
@@ -19,7 +19,6 @@ from soma.network.landmark_network import LandmarkNetwork
 from soma.network.prediction import Prediction
 
 _BATCH = 4
-_HINT_POINTS = 400  # The first of a part's, which cover it evenly.
 
 
 def fuse(detections: Sequence[Detection]) -> Detection:
@@ -34,23 +33,6 @@ def fuse(detections: Sequence[Detection]) -> Detection:
     fused = (weights[..., None] * points).sum(0) / weights.sum(0)[:, None]
     variances = (precisions * (sigmas**2 + np.square(points - fused).sum(-1) / 2)).sum(0) / precisions.sum(0)
     return replace(detections[int(uncertainties.argmin())], points_px=fused, sigmas_px=np.sqrt(variances))
-
-
-def background_of(hint: Detection, crop: Crop, grid: int) -> Bool[np.ndarray, "grid grid"]:
-    """The crop's cells that lie clear of a detection. An unsure point claims more of them."""
-    settings = SETTINGS.tracking
-    points = (crop.from_image(hint.points_px[:_HINT_POINTS]) + 1) * grid / 2
-    sigmas = hint.sigmas_px[:_HINT_POINTS] / crop.side_px * grid
-    reach = 0.5 + np.maximum(settings.hint_margin_cells, settings.hint_margin_sigmas * sigmas)
-    columns, rows = np.abs(points.T[..., None] - (np.arange(grid) + 0.5)) < reach[:, None]
-    return np.asarray(rows.T.astype(np.float32) @ columns.astype(np.float32) == 0)
-
-
-def _strays_into(background: Bool[np.ndarray, "grid grid"], detection: Detection, crop: Crop) -> bool:
-    grid = len(background)
-    cells = np.floor((crop.from_image(detection.points_px[:_HINT_POINTS]) + 1) * grid / 2).astype(int)
-    columns, rows = cells[((cells >= 0) & (cells < grid)).all(1)].T
-    return bool(background[rows, columns].sum() > SETTINGS.tracking.most_straying_share * len(cells))
 
 
 class Estimator:
@@ -74,14 +56,14 @@ class Estimator:
         batches = (crops[start : start + _BATCH] for start in range(0, len(crops), _BATCH))
         return [detection for batch in batches for detection in self._run(image, batch)]
 
-    def predict_near(self, image: Image, crop: Crop, hint: Detection | None) -> tuple[Detection, bool]:
+    def predict_near(self, image: Image, crop: Crop, hint: Hint | None) -> tuple[Detection, bool]:
         """Quicker for knowing where the part was a moment ago. Also whether it has kept to those cells."""
         crop = self._sided(crop)
         if hint is None or not self._network.merges_background:
             return self._run(image, [crop])[0], True
-        background = background_of(hint, crop, self._network.backbone.grid)
+        background = hint.background(image, crop, self._network.backbone.grid)
         [detection] = self._run(image, [crop], background)
-        return detection, not _strays_into(background, detection, crop)
+        return detection, not strays_into(background, detection, crop)
 
     @torch.no_grad()
     def _run(self, image: Image, crops: Sequence[Crop], background: np.ndarray | None = None) -> list[Detection]:
@@ -110,7 +92,7 @@ class Estimator:
         presence = float(prediction.presence_logit[row].sigmoid())
         return Detection(self.part, points, sigmas, rotations.numpy(), shape, expression, presence, limbs)
 
-    def reframe(self, image: Image, crop: Crop, most_tries: int = 3, hint: Detection | None = None) -> Detection:
+    def reframe(self, image: Image, crop: Crop, most_tries: int = 3, hint: Hint | None = None) -> Detection:
         """Predicts until the crop that gave a detection is the crop that it asks for. The first try takes the hint."""
         for _ in range(most_tries):
             detection, as_hinted = self.predict_near(image, crop, hint)

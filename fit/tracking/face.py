@@ -10,6 +10,7 @@ from jaxtyping import Float
 from fit.data.detection import Detection
 from fit.settings import SETTINGS
 from fit.tracking.estimator import Estimator
+from fit.tracking.hints import Hint
 from fit.weights import Weights
 from soma.body.names import EXPRESSION_MIRROR
 from soma.formats.images import Image
@@ -77,7 +78,7 @@ class FaceEstimator(Estimator):
                     eyes += estimator.predict(image, _variants(crop))
         return replace(sharpened, rotations=_with_gaze(sharpened, eyes))
 
-    def reframe(self, image: Image, crop: Crop, most_tries: int = 3, hint: Detection | None = None) -> Detection:
+    def reframe(self, image: Image, crop: Crop, most_tries: int = 3, hint: Hint | None = None) -> Detection:
         """A face fills its crop, so a hint saves nothing."""
         return self._sharpened(image, super().reframe(image, crop, most_tries), crop.flipped, augmented=False)
 

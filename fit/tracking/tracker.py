@@ -12,6 +12,7 @@ from fit.tracking.colours import colours_of, unlikeness
 from fit.tracking.crowd import without
 from fit.tracking.detect import find_all, find_largest, is_credible, overlap, prominence, repeats
 from fit.tracking.estimators import Estimators
+from fit.tracking.hints import Hint
 from fit.tracking.pace import Pace
 from soma.formats.images import Image
 
@@ -38,7 +39,7 @@ class Tracker:
     def __init__(
         self, estimators: Estimators, target: Target, performer_px: float, recent: FrameDetections | None = None
     ) -> None:
-        """`recent` holds each tracklet's last detection, and is all of a tracker's memory."""
+        """`recent` holds each tracklet's last detection, from which it goes on."""
         settings = SETTINGS.tracking
         self._estimators = estimators
         self._target = target
@@ -48,6 +49,7 @@ class Tracker:
         self._recent = recent or {}
         self._next_number = max(self._recent, default=-1) + 1
         self._searched_at = -np.inf
+        self._last_image: Image | None = None
 
     def detect(self, seconds: float, image: Image, flipped: bool) -> FrameDetections:
         """Flipping every other frame lets smoothing average out a network's bias to one side."""
@@ -62,6 +64,7 @@ class Tracker:
             for number, main in found.items()
         }
         self._recent |= people
+        self._last_image = image
         return people
 
     def _follow(self, image: Image, flipped: bool) -> dict[int, Detection]:
@@ -72,7 +75,8 @@ class Tracker:
             others = [found.get(other, one.main) for other, one in self._recent.items() if other != number]
             alone = without(image, [one for one in others if not _same_body(one, last.main)], last.main)
             crop = replace(last.main.crop(image), flipped=flipped)
-            detection = self._estimator.reframe(alone, crop, most_tries=2, hint=last.main)
+            hint = Hint(last.main, self._last_image) if self._last_image is not None else None
+            detection = self._estimator.reframe(alone, crop, most_tries=2, hint=hint)
             if (
                 is_credible(detection, settings.following_uncertainty)
                 and unlikeness(colours_of(image, detection), last.colours) < settings.someone_else_unlikeness

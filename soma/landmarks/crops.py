@@ -73,12 +73,17 @@ class Crop:
             return replace(self, centre_px=(self.centre_px - 0.5) / 2, side_px=self.side_px / 2).cut(half, size, border)
         # Sampling finely and then averaging keeps a large region from aliasing.
         fine = size * int(np.clip(np.ceil(self.side_px / size - 0.3), 1, _MOST_OVERSAMPLING))
-        first_pixel = self.to_image(np.full(2, 1 / fine - 1))
-        warp = np.column_stack([self.axes * self.side_px / fine, first_pixel])
-        cut = cv2.warpAffine(
-            image, warp, (fine, fine), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, borderMode=border
-        )
+        cut = self.sampled(image, fine, border)
         return cut if fine == size else cv2.resize(cut, (size, size), interpolation=cv2.INTER_AREA)
+
+    def sampled(
+        self, image: UInt8[np.ndarray, "height width *channels"], size: int, border: int = cv2.BORDER_CONSTANT
+    ) -> UInt8[np.ndarray, "size size *channels"]:
+        """Quicker than `cut`, and it may alias."""
+        first_pixel = self.to_image(np.full(2, 1 / size - 1))
+        warp = np.column_stack([self.axes * self.side_px / size, first_pixel])
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        return np.asarray(cv2.warpAffine(image, warp, (size, size), flags=flags, borderMode=border), np.uint8)
 
 
 def upright_angle(part: str, points_px: Float[np.ndarray, "points 2"]) -> float:

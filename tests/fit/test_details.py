@@ -11,9 +11,11 @@ from generated import DEMO
 
 from fit.inputs.footage.views import open_views
 from fit.tracking.details import expected_px, find_details
-from fit.tracking.estimator import Estimator, background_of
+from fit.tracking.estimator import Estimator
 from fit.tracking.estimators import Estimators
+from fit.tracking.hints import Hint
 from fit.tracking.pace import EVERY_FRAME, USUAL, detail_period
+from soma.landmarks.crops import Crop
 from soma.landmarks.points import point_set
 
 HANDS = ("left_hand", "right_hand")
@@ -78,9 +80,18 @@ def test_a_hint_spares_most_tokens_and_a_wrong_one_is_noticed(seen):
     estimator, image = Estimators(WEIGHTS).of("body"), next(open_views(DEMO / "videos")[0].frames()).image
     crop = seen.main.crop(image)
     [plain] = estimator.predict(image, [crop])
-    hinted, as_hinted = estimator.predict_near(image, crop, plain)
-    assert background_of(plain, crop, 16).mean() > 0.5
+    hinted, as_hinted = estimator.predict_near(image, crop, Hint(plain, image))
+    assert Hint(plain, image).background(image, crop, 16).mean() > 0.5
     assert as_hinted
     assert 0 < np.median(np.linalg.norm(hinted.points_px - plain.points_px, axis=1)) < 0.01 * plain.extent_px
     upper_half = np.minimum(plain.points_px, [np.inf, plain.points_px[:, 1].mean()])
-    assert not estimator.predict_near(image, crop, replace(plain, points_px=upper_half))[1]
+    assert not estimator.predict_near(image, crop, Hint(replace(plain, points_px=upper_half)))[1]
+
+
+def test_a_limb_that_has_swung_beyond_its_hint_is_not_taken_for_background(seen):
+    before = np.full((448, 448, 3), 100, np.uint8)
+    after, crop = before.copy(), Crop(np.array([223.5, 223.5]), 448)
+    after[400:420, 30:50] = 160
+    hint = Hint(replace(seen.main, points_px=0 * seen.main.points_px + 224), before)
+    assert hint.background(before, crop, 16)[14, 1]
+    assert not hint.background(after, crop, 16)[14, 1]

@@ -1,0 +1,60 @@
+"""Which cells of a crop are sure to be background, so that the backbone can merge them."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from jaxtyping import Bool, Float
+
+from fit.data.detection import Detection
+from fit.settings import SETTINGS
+from soma.formats.images import Image
+from soma.landmarks.crops import Crop
+
+_POINTS = 400  # The first of a part's, which cover it evenly.
+_SAMPLES_A_CELL = 3  # Along each side.
+_OVERSAMPLING = 4
+Cells = Bool[np.ndarray, "grid grid"]
+
+
+def _in_cells(detection: Detection, crop: Crop, grid: int) -> Float[np.ndarray, "points 2"]:
+    return (crop.from_image(detection.points_px[:_POINTS]) + 1) * grid / 2
+
+
+def _near(detection: Detection, crop: Crop, grid: int) -> Cells:
+    """An unsure point claims more cells."""
+    settings = SETTINGS.tracking
+    sigmas = detection.sigmas_px[:_POINTS] / crop.side_px * grid
+    reach = 0.5 + np.maximum(settings.hint_margin_cells, settings.hint_margin_sigmas * sigmas)
+    columns, rows = np.abs(_in_cells(detection, crop, grid).T[..., None] - (np.arange(grid) + 0.5)) < reach[:, None]
+    return np.asarray(rows.T.astype(np.float32) @ columns.astype(np.float32) > 0)
+
+
+def _changed(before: Image, after: Image, crop: Crop, grid: int) -> Cells:
+    side = grid * _SAMPLES_A_CELL
+    cuts = (crop.sampled(image, side * _OVERSAMPLING) for image in (before, after))
+    first, second = (cv2.resize(cut, (side, side), interpolation=cv2.INTER_AREA) for cut in cuts)
+    changes = cv2.absdiff(first, second).reshape(grid, _SAMPLES_A_CELL, grid, -1)
+    return np.asarray(changes.max((1, 3)) > SETTINGS.tracking.changed_grey_levels)
+
+
+@dataclass(frozen=True)
+class Hint:
+    """Where a part was a moment ago."""
+
+    detection: Detection
+    # That moment's picture. A body needs it: a swinging foot outruns any margin, and is then put on the other leg.
+    image: Image | None = None
+
+    def background(self, image: Image, crop: Crop, grid: int) -> Cells:
+        kept = _near(self.detection, crop, grid)
+        if self.image is not None:
+            kept |= _changed(self.image, image, crop, grid)
+        return ~kept
+
+
+def strays_into(background: Cells, detection: Detection, crop: Crop) -> bool:
+    grid = len(background)
+    cells = np.floor(_in_cells(detection, crop, grid)).astype(int)
+    columns, rows = cells[((cells >= 0) & (cells < grid)).all(1)].T
+    return bool(background[rows, columns].sum() > SETTINGS.tracking.most_straying_share * len(cells))
