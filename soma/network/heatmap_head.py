@@ -10,6 +10,7 @@ from torch.nn.functional import dropout, gelu, normalize, scaled_dot_product_att
 
 from soma.body.limbs import LIMB_COUNT, on_limbs
 from soma.landmarks.points import PointModel
+from soma.network.limb_paths import limb_pairs
 from soma.network.pooled_head import mlp
 from soma.network.prediction import Heatmaps, Prediction, pose_from
 from soma.network.targets import Target
@@ -67,12 +68,14 @@ class _Modes:
 
 @torch.no_grad()  # Votes learn from their own loss, which a wrong mode does not disturb.
 def _mean_shift(
-    votes: Float[Tensor, "batch points 2 kept"], log_weights: Float[Tensor, "batch points kept"], cell_size: float
+    votes: Float[Tensor, "batch points 2 kept"],
+    log_weights: Float[Tensor, "batch points kept"],
+    starts: Int[Tensor, "batch points"],
+    cell_size: float,
 ) -> _Modes:
-    """It starts from the strongest vote, since the mean of two rival limbs lies on neither."""
+    """It starts from one cell's vote, since the mean of two rival limbs lies on neither."""
     weights = log_weights.exp()
-    strongest = log_weights.max(-1).indices
-    means = votes.gather(3, strongest[..., None, None].expand(-1, -1, 2, 1))
+    means = votes.gather(3, starts[..., None, None].expand(-1, -1, 2, 1))
     for _ in range(_MEAN_SHIFT_STEPS):  # In place, since these tensors are the head's largest.
         across, down = (votes - means).unbind(2)
         squared_distances = (across * across).addcmul_(down, down).div_(cell_size**2)
@@ -134,6 +137,7 @@ class HeatmapHead(nn.Module):
         super().__init__()
         self._target = target
         self._grid = grid
+        self._limbs = limb_pairs(target.points) if target.part == "body" and target.joints else []
         self._kept_count = max(1, round(min(kept_share, 1) * grid**2))
         self.register_buffer("centres", cell_centres(grid), persistent=False)
         frequencies = math.pi * torch.tensor([0.5, 1, 2, 3, 4, 6])
@@ -204,7 +208,7 @@ class HeatmapHead(nn.Module):
         logits, offsets = (queries.vectors @ tokens.mT).unflatten(1, (-1, 3)).split([1, 2], 2)
         log_weights = (2 * logits[:, :, 0]).log_softmax(-1)
         votes = torch.add(centres.contiguous()[:, None], offsets, alpha=cell_size)
-        modes = _mean_shift(votes, log_weights, cell_size)
+        modes = _mean_shift(votes, log_weights, self._starts(log_weights, centres, points), cell_size)
 
         # Detached, or the few gross errors of equation 1 would shake the features that all points share.
         cues = [
@@ -227,6 +231,18 @@ class HeatmapHead(nn.Module):
             heatmaps=Heatmaps(log_weights[:, asked], votes[:, asked], centres, occupancy, fields),
             face_hidden_logit=self.face_hidden(summary)[:, 0] if self.face_hidden else None,
         )
+
+    @torch.no_grad()
+    def _starts(self, log_weights: Tensor, centres: Tensor, points: Tensor) -> Int[Tensor, "batch points"]:
+        """Each point's strongest cell. If all are asked for, those of a limb keep to one path."""
+        if not self._limbs or self.training or len(points) != len(self.anchors) + len(self.descriptors):
+            return log_weights.max(-1).indices
+        scores = log_weights.to("cpu", copy=True)
+        for own, cells in zip(scores[:, len(self.anchors) :], centres.cpu().mT * self._grid / 2, strict=True):
+            for pair in self._limbs:
+                own[pair.points] += pair.log_prior(own[pair.points].exp(), cells)
+        starts = scores[:, len(self.anchors) :].max(-1).indices.to(points.device)
+        return torch.cat([starts[:, self.anchors], starts], 1)
 
     def _model_parameters(self, tokens: Tensor, summary: Tensor, modes: _Modes) -> Float[Tensor, "batch values"]:
         """The pose, the shape and the expression in a row, from where the anchors lie and what lies under them."""
