@@ -14,6 +14,7 @@ from fit.data.observations import Observations, PartObservations
 from fit.data.timeline import frame_period
 from fit.data.tracklet import Person, in_view
 from fit.data.view_observations import ViewObservations
+from fit.matching.sides import with_steady_legs
 from fit.settings import SETTINGS
 from soma.body.names import KEYPOINT
 from soma.geometry.cameras import Camera
@@ -167,7 +168,7 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], pa
         skipped = [KEYPOINT[name] for part in unwanted for name in point_set(part).keypoint_names]
         found[KEYPOINT_FILE].sigmas_px[..., skipped] += UNSEEN_SIGMA_PX
     moving = any(track.path is not None for track in tracks)
-    return Observations(
+    observations = Observations(
         timestamps,
         sizes=[track.size for track in tracks],
         parts={name: found[name] for name in PARTS if name in found},
@@ -175,3 +176,4 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], pa
         camera_moves=torch.stack([track.camera_moves(timestamps) for track in tracks]) if moving else None,
         keypoints=found.get(KEYPOINT_FILE),
     )
+    return with_steady_legs(observations)

@@ -17,6 +17,11 @@ class MatchingSettings:
     sound_peak_ratio: float = 1.6  # Unrelated noise has no one best lag, and neither has a metronome.
     shortest_lag_seconds: float = 0.03  # The errors of real landmarks can feign a shorter one.
 
+    # Legs that a network has exchanged
+    exchange_cost: float = 0.4  # For each frame, against the logarithm of a squared acceleration in sigmas.
+    leg_acceleration: float = 8.0  # m/s^2
+    leg_noise_share: float = 1.0
+
     # Dropped frames
     most_drops: int = 8
     shortest_drop_seconds: float = 0.08

@@ -45,6 +45,7 @@ def _keypoint_weights(point: str) -> list[float]:
 _LIMBS = _limbs()
 LIMB_COUNT = len(_LIMBS)
 LIMB_MIRROR = mirror_order(list(_LIMBS))
+LEG_LIMBS = [name.endswith(("knee", "ankle", "toe")) for name in _LIMBS]
 _START_WEIGHTS = [_keypoint_weights(limb.start) for limb in _LIMBS.values()]
 _END_WEIGHTS = [_keypoint_weights(limb.end) for limb in _LIMBS.values()]
 

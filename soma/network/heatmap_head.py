@@ -68,14 +68,12 @@ class _Modes:
 
 @torch.no_grad()  # Votes learn from their own loss, which a wrong mode does not disturb.
 def _mean_shift(
-    votes: Float[Tensor, "batch points 2 kept"],
-    log_weights: Float[Tensor, "batch points kept"],
-    starts: Int[Tensor, "batch points"],
-    cell_size: float,
+    votes: Float[Tensor, "batch points 2 kept"], log_weights: Float[Tensor, "batch points kept"], cell_size: float
 ) -> _Modes:
-    """It starts from one cell's vote, since the mean of two rival limbs lies on neither."""
+    """It starts from the strongest vote, since the mean of two rival limbs lies on neither."""
     weights = log_weights.exp()
-    means = votes.gather(3, starts[..., None, None].expand(-1, -1, 2, 1))
+    strongest = log_weights.max(-1).indices
+    means = votes.gather(3, strongest[..., None, None].expand(-1, -1, 2, 1))
     for _ in range(_MEAN_SHIFT_STEPS):  # In place, since these tensors are the head's largest.
         across, down = (votes - means).unbind(2)
         squared_distances = (across * across).addcmul_(down, down).div_(cell_size**2)
@@ -208,7 +206,9 @@ class HeatmapHead(nn.Module):
         logits, offsets = (queries.vectors @ tokens.mT).unflatten(1, (-1, 3)).split([1, 2], 2)
         log_weights = (2 * logits[:, :, 0]).log_softmax(-1)
         votes = torch.add(centres.contiguous()[:, None], offsets, alpha=cell_size)
-        modes = _mean_shift(votes, log_weights, self._starts(log_weights, centres, points), cell_size)
+        if self._limbs and not log_weights.requires_grad and len(points) == anchor_count + len(self.descriptors):
+            log_weights = self._on_limb_paths(log_weights, centres)
+        modes = _mean_shift(votes, log_weights, cell_size)
 
         # Detached, or the few gross errors of equation 1 would shake the features that all points share.
         cues = [
@@ -232,17 +232,15 @@ class HeatmapHead(nn.Module):
             face_hidden_logit=self.face_hidden(summary)[:, 0] if self.face_hidden else None,
         )
 
-    @torch.no_grad()
-    def _starts(self, log_weights: Tensor, centres: Tensor, points: Tensor) -> Int[Tensor, "batch points"]:
-        """Each point's strongest cell. If all are asked for, those of a limb keep to one path."""
-        if not self._limbs or self.training or len(points) != len(self.anchors) + len(self.descriptors):
-            return log_weights.max(-1).indices
-        scores = log_weights.to("cpu", copy=True)
-        for own, cells in zip(scores[:, len(self.anchors) :], centres.cpu().mT * self._grid / 2, strict=True):
+    def _on_limb_paths(self, log_weights: Tensor, centres: Tensor) -> Float[Tensor, "batch points kept"]:
+        """For the anchors and then all points. Their sigmas then leave out the doubt about which limb is which."""
+        scores = log_weights[:, len(self.anchors) :].to("cpu", copy=True)
+        for own, cells in zip(scores, centres.cpu().mT * self._grid / 2, strict=True):
             for pair in self._limbs:
-                own[pair.points] += pair.log_prior(own[pair.points].exp(), cells)
-        starts = scores[:, len(self.anchors) :].max(-1).indices.to(points.device)
-        return torch.cat([starts[:, self.anchors], starts], 1)
+                of_limbs = own[pair.points]
+                own[pair.points] = (of_limbs + pair.log_prior(of_limbs.exp(), cells)).log_softmax(-1)
+        scores = scores.to(log_weights.device)
+        return torch.cat([scores[:, self.anchors], scores], 1)
 
     def _model_parameters(self, tokens: Tensor, summary: Tensor, modes: _Modes) -> Float[Tensor, "batch values"]:
         """The pose, the shape and the expression in a row, from where the anchors lie and what lies under them."""

@@ -22,10 +22,11 @@ _CANDIDATES = 40  # Cells, for a pair of limbs.
 _LEAST_WEIGHT = 1e-3  # Of a ring in any cell, since a hidden one may be anywhere.
 _STEP_CELLS = 1.5  # From a ring to the next, which costs nothing.
 _STEP_SIGMA_CELLS = 0.6
-_OVERLAP_COST = 1.5  # Of a left and a right ring in one cell, as a log-probability.
+_OVERLAP_COST = 2.0  # Of a left and a right ring in one cell, as a log-probability.
 _OVERLAP_SIGMA_CELLS = 0.7
-_RING_CELLS = 1.0  # A point that is no further from its ring's cell costs nothing.
+_RING_CELLS = 1.5  # A point that is no further from its ring's cell costs nothing.
 _RING_SIGMA_CELLS = 0.5
+_MOST_COST = 4.0  # A point that is sure to lie elsewhere stays there.
 
 
 def _along(points: Float[Tensor, "points 3"], joints: Float[Tensor, "joints 3"]) -> Float[Tensor, " points"]:
@@ -86,7 +87,8 @@ class LimbPair:
         apart = torch.cdist(centres[candidates], centres)
         scores = (by_ring[:, candidates] + _LEAST_WEIGHT).log().unflatten(0, (2, -1))
         chosen = torch.tensor(_best_paths(scores.numpy(), apart[:, candidates].numpy()).ravel())
-        return (-((apart[chosen] - _RING_CELLS).relu() / _RING_SIGMA_CELLS).square() / 2)[self.rings]
+        costs = ((apart[chosen] - _RING_CELLS).relu() / _RING_SIGMA_CELLS).square() / 2
+        return -costs.clamp(max=_MOST_COST)[self.rings]
 
 
 def limb_pairs(points: PointSet) -> list[LimbPair]:

@@ -76,11 +76,11 @@ class Target:
         """Whether the part's mirror image is the same part. A hand's is the other hand."""
         return self.part != "left_hand"
 
-    def mirror_pose(self, rotations: Float[Tensor, "joints 3 3"]) -> Float[Tensor, "joints 3 3"]:
+    def mirror_pose(self, rotations: Float[Tensor, "*batch joints 3 3"]) -> Float[Tensor, "*batch joints 3 3"]:
         """As a mirror shows it. The hand's pose becomes that of the right hand."""
         twins = [JOINT_MIRROR[joint] if JOINT_MIRROR[joint] in self.joints else joint for joint in self.joints]
         flip = rotations.new_tensor([-1.0, 1.0, 1.0])
-        return rotations[[self.joints.index(twin) for twin in twins]] * flip * flip[:, None]
+        return rotations[..., [self.joints.index(twin) for twin in twins], :, :] * flip * flip[:, None]
 
     def kinematics(
         self, rest_joints: Float[Tensor, "*#batch 54 3"], rotations: Float[Tensor, "*batch joints 3 3"]
