@@ -132,7 +132,8 @@ class _Calibrator:
             body_up = rough_vertical(performer.observations, performer.parameters, solution.rig)
             up = vertical(body_up, solution.rig.rotations)
             edges = [self._edges(view) for view in self._clocks]
-            solution = replace(solution, room=find_room(edges, solution.rig, up))
+            floors = [self._moving[view].floor if view in self._moving else None for view in self._clocks]
+            solution = replace(solution, room=find_room(edges, solution.rig, up, floors))
         config.progress.advance()
         if config.preview:
             return solution

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation, Slerp
 from fit.calibrate.camera_rotation import magnifications, rotations_of
 from fit.calibrate.gait import Gait, gait_of
 from fit.calibrate.path_adjustment import Adjusted, Lens, Path, adjusted
-from fit.calibrate.vanishing_points import read_room
+from fit.calibrate.vanishing_points import Vertical, read_room
 from fit.data.background import BackgroundTracks
 from fit.data.timeline import frame_period
 from fit.data.tracklet import Person
@@ -33,6 +33,7 @@ class MovingCamera:
 
     camera: Camera  # In the frame of reference in which it starts.
     hidden: list[tuple[int, int]]  # The first and the last frame of each spell in which they do not show its movement.
+    floor: Vertical | None  # Where the person climbs, and its features show which way is up.
     seconds: Float[np.ndarray, " frames"]  # On its own clock, at which the person was seen,
     depths: Float[np.ndarray, " frames"]  # and how far before it their pelvis was taken to be. That set the scale.
 
@@ -151,6 +152,19 @@ def _lens(view: ViewObservations, gait: Gait) -> Lens:
     return Lens(room.focal_px, SETTINGS.terms.alike_focal_sigma)
 
 
+def _floor_of_a_climb(found: Adjusted, gait: Gait) -> Vertical | None:
+    """On level ground, footprints show the vertical better than features do. On stairs they would tilt it."""
+    settings = SETTINGS.background
+    path = found.path
+    if found.up_sigma > settings.worst_up_sigma_radians or len(gait.rows) < 2:
+        return None
+    feet = np.einsum("fij,fpj->fpi", path.R_world_camera[gait.rows], gait.feet_camera(path.focals[gait.rows]))
+    earlier, later = np.array_split(path.positions[gait.rows] + feet.mean(1), 2)
+    move = later.mean(0) - earlier.mean(0)
+    climbs = abs(move @ path.up) > settings.least_climb_slope * np.linalg.norm(move)
+    return Vertical(path.up, settings.floor_up_sigma_radians) if climbs else None
+
+
 def _spells(hidden: Bool[np.ndarray, " steps"], frames: np.ndarray, seconds: np.ndarray) -> list[tuple[int, int]]:
     ends = [[steps.start, steps.stop] for (steps,) in ndimage.find_objects(ndimage.label(hidden)[0])]
     notable = [pair for pair in ends if np.ptp(seconds[pair]) > SETTINGS.background.notable_gap_seconds]
@@ -180,7 +194,8 @@ def moving_camera(view: ViewObservations, person: Person, given: Camera | None =
     rows = _windows(len(seconds))
     windows = [_Window(tracks.part(some), seconds[some], gait.part(some)) for some in rows]
     lens = Lens(given.matrix[0, 0] / max(view.size), 0.0) if given else _lens(view, gait)
-    path, hidden = _joined(_solved(windows, rows, lens), rows)
+    found = _solved(windows, rows, lens)
+    path, hidden = _joined(found, rows)
     path = _without_drift(path, gait, seconds)
     focal = lens.focal if given else float(path.focals.min())
     camera = Camera(
@@ -192,5 +207,7 @@ def moving_camera(view: ViewObservations, person: Person, given: Camera | None =
         path=_poses_at(path.R_world_camera, path.positions, seconds, view.timestamps),
         zooms=np.interp(view.timestamps, seconds, path.focals / focal) if _zooms(path) else None,
     )
+    spells = _spells(hidden, tracks.frames, seconds)
+    floor = _floor_of_a_climb(found[0], windows[0].gait)
     depths = gait.sizes * path.focals[gait.rows]
-    return MovingCamera(camera, _spells(hidden, tracks.frames, seconds), seconds[gait.rows], depths)
+    return MovingCamera(camera, spells, floor, seconds[gait.rows], depths)

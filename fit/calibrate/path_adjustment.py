@@ -49,6 +49,7 @@ class Adjusted:
 
     path: Path
     focal_precision: float  # Of the first one's logarithm, beyond what was known.
+    up_sigma: float
     cost: float  # Of the features' errors in the images.
     hidden: Bool[np.ndarray, " steps"]  # Where too few features agree on the move from a frame to the next.
 
@@ -303,12 +304,15 @@ class _Adjuster:
     def result(self) -> Adjusted:
         settings = SETTINGS.background
         reduced = self._normal_equations()[0]
-        variance = np.linalg.solve(reduced, np.eye(len(reduced))[_FOCAL[0]])[_FOCAL[0]]
+        wanted = [_FOCAL[0], -3, -2, -1]
+        covariance = np.linalg.solve(reduced, np.eye(len(reduced))[:, wanted])[wanted]
+        across = np.eye(3) - np.outer(self.path.up, self.path.up)
         agreeing = np.linalg.norm(self._reprojection(settings.worst_match_share).errors, axis=1) < 1
         good, everyone = (np.bincount(self._rows, one, len(self._seconds))[1:] for one in (agreeing, None))
         return Adjusted(
             self.path,
-            focal_precision=max(0.0, 1 / variance - max(self._lens.sigma, _FIXED) ** -2),
+            focal_precision=max(0.0, 1 / covariance[0, 0] - max(self._lens.sigma, _FIXED) ** -2),
+            up_sigma=float(np.linalg.eigvalsh(across @ covariance[1:, 1:] @ across).max() ** 0.5),
             cost=self._reprojection(settings.match_sigma_share).cost(),
             hidden=(good < settings.fewest_features) | (good < settings.least_agreeing_share * everyone),
         )

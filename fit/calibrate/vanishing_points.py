@@ -7,6 +7,7 @@ makes the three directions perpendicular.
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -34,6 +35,13 @@ class RoomView:
     wall_point: Float[np.ndarray, " 3"]
     wall_sigma: float
     curvature: float = 0.0
+
+
+class Vertical(NamedTuple):
+    """Which way is up in a camera's frame, by other means than lines."""
+
+    up: Float[np.ndarray, " 3"]
+    sigma: float
 
 
 def _residuals(segments: Segments, points: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch segments"]:
@@ -171,19 +179,30 @@ def read_room(segments: Segments, up: Float[np.ndarray, " 3"], focal_px: float, 
     )
 
 
-def _read_through_the_lens(segments: Segments, up: np.ndarray, focal_px: float, longer_px: int) -> RoomView:
+def _read_through_the_lens(
+    segments: Segments, up: np.ndarray, focal_px: float, longer_px: int, floor: Vertical | None
+) -> RoomView:
     curvature = find_curvature(segments)
     bare = RoomView(np.ones(3), np.inf, 1.0, np.inf, np.ones(3), np.inf)
     found = read_room(undistorted(segments, curvature), up, focal_px, longer_px)
-    return replace(found or bare, curvature=curvature)
+    found = replace(found or bare, curvature=curvature)
+    if floor and floor.sigma < found.up_sigma:
+        return replace(found, zenith=_vanishing(floor.up, focal_px), up_sigma=floor.sigma)
+    return found
 
 
-def find_room(edges: Sequence[Segments], rig: Rig, up: Float[Tensor, " 3"]) -> Room | None:
-    """`rig` and `up` are a first solution, about which the lines are searched."""
+def find_room(
+    edges: Sequence[Segments], rig: Rig, up: Float[Tensor, " 3"], floors: Sequence[Vertical | None] = ()
+) -> Room | None:
+    """`rig` and `up` are a first solution, about which the lines are searched. `floors` stand in for uprights."""
     ups = (rig.rotations @ up).double().numpy()
     with thread_pool(len(edges)) as pool:
         longer_px = rig.sizes.amax(1).int().tolist()
-        found = list(pool.map(_read_through_the_lens, edges, ups, rig.focals_px.tolist(), longer_px))
+        found = list(
+            pool.map(
+                _read_through_the_lens, edges, ups, rig.focals_px.tolist(), longer_px, floors or [None] * len(edges)
+            )
+        )
     if not any(view.curvature or np.isfinite(view.up_sigma) for view in found):
         return None
     columns = zip(*map(astuple, found), strict=True)

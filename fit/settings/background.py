@@ -42,9 +42,12 @@ class BackgroundSettings:
     depth_seconds: float = 0.25  # The sigma of the window over which their distance is smoothed.
     sole_metres: float = 0.02  # Below a foot's keypoints.
     floor_reach_metres: float = 1.2  # Features about this near to a footprint are likely to be level with it,
-    floor_sigma: float = 0.06  # to this share of their distance,
+    floor_sigma: float = 0.03  # to this share of their distance,
     floor_features: float = 20.0  # and count as at most this many.
-    up_sigma_radians: float = 0.1
+    up_sigma_radians: float = 0.1  # By the body alone.
+    worst_up_sigma_radians: float = 0.075  # If the floor's features leave less,
+    floor_up_sigma_radians: float = 0.03  # it is known about this well.
+    least_climb_slope: float = 0.14
     stance_seconds: float = 0.1  # Over which a foot's speed is measured.
     stances_a_second: float = 10.0
     foot_speed_sigma: float = 0.25  # m/s, of a planted one across the camera's ray,

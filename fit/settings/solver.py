@@ -64,6 +64,7 @@ class GroundSettings:
     least_confidence: float = 0.4
     shortest_stance_seconds: float = 0.1
     longest_drift_metres: float = 0.05  # A foot that creeps further has been put down anew.
+    walking_metres_a_second: tuple[float, float] = (0.3, 2.5)  # Faster, both feet leave the ground.
 
     # A footprint is on the floor if it is this near to it. One camera adds a share of its own height.
     floor_reach_metres: float = 0.05

@@ -102,6 +102,27 @@ def _stances(confidence: Tensor, drifts: Float[Tensor, "views frames 6 3"], time
     return stances
 
 
+def _supporting(
+    person: Parameters, feet: Float[Tensor, "frames 6 3"], rig: Rig, times: Float[Tensor, " frames"]
+) -> Float[Tensor, "frames 6"]:
+    """A walker always has a foot down: the one that moves less across a lone camera's rays.
+
+    One that follows them sees their strides end on. The networks make those too short, so no foot seems still.
+    """
+    settings = SETTINGS.ground
+
+    def velocities(points: Tensor, seconds: float) -> Tensor:
+        return torch.gradient(_smoothed(points, times, seconds), spacing=(times,), dim=0)[0]
+
+    middles = feet.view(-1, 2, 3, 3).mean(2)
+    rays = normalize(middles - rig.positions[0, :, None], dim=-1)
+    speeds = torch.linalg.cross(velocities(middles, settings.speed_seconds), rays).norm(dim=-1)
+    stiller = (1 - (speeds / speeds.flip(1).clamp(min=1e-6)) ** 2).clamp(min=0)
+    pace = velocities(person.translation, settings.lifted_seconds / 2).norm(dim=1, keepdim=True)
+    slowest, fastest = settings.walking_metres_a_second
+    return (stiller * (pace > slowest) * (pace < fastest)).repeat_interleave(3, 1)
+
+
 @torch.no_grad()
 def find_contacts(observations: Observations, person: Parameters, rig: Rig, up: Float[Tensor, " 3"]) -> FootContacts:
     """Movement across a camera's rays counts most, since one camera's depths are too noisy to show stillness."""
@@ -124,6 +145,10 @@ def find_contacts(observations: Observations, person: Parameters, rig: Rig, up: 
         low = (-((heights - heights.amin(1, keepdim=True)) / settings.lifted_metres).square()).exp()
         confidence = confidence * low.maximum(_smoothed(confidence, times, settings.lifted_seconds) ** 2)
         moves = smooth.diff(dim=0, prepend=smooth[:1])
+        if len(rig) == 1 and rig.travels:
+            supporting = _supporting(person, smooth, rig, times)
+            confidence = confidence.maximum(supporting)
+            moves = moves * (1 - supporting[..., None])
         stances = _stances(confidence, torch.linalg.cross(moves[None], rays).cumsum(1), times)
     anchors = torch.full((int(stances.max()) + 1, 3), torch.nan)
     return FootContacts(stances, confidence * (stances >= 0), lifts, anchors)

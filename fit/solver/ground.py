@@ -65,7 +65,7 @@ def _estimated_vertical(observations: Observations, person: Parameters, rig: Rig
     contacts = find_contacts(observations, person, rig, vertical(body_up, rig.rotations, None, lines))
     feet = feet_of(person)
     prints = contacts.footprints(feet)
-    if rig.travels:  # Its path keeps the lower foot on one level, whether or not it is seen to be planted.
+    if rig.travels:  # It follows someone who walks, so the lower foot is down, whether or not it seems planted.
         prints = feet[torch.arange(len(feet)), (feet @ body_up).argmin(1)]
     if len(rig) == 1 and len(prints):  # One camera's depths err together, so only prints far apart show a tilt.
         prints = prints * min(1, (SETTINGS.ground.lone_footprints / len(prints)) ** 0.5)
