@@ -1,7 +1,7 @@
 """One person's detections in every view, on one timeline: what the solver fits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
@@ -98,6 +98,12 @@ class Observations:
     followed: str = "body"  # The part that the tracker followed. The others are a body's hands and face.
     camera_moves: Float[Tensor, "views frames 3 4"] | None = None  # As a `Rig`'s `moves`.
     keypoints: PartObservations | None = None  # The 133, from another detector's files.
+    stated_focals_px: Mapping[int, float] = field(default_factory=dict)  # By the files of these views.
+
+    @property
+    def expected_focals_px(self) -> Float[Tensor, " views"]:
+        usual = [SETTINGS.terms.usual_focal * max(size) for size in self.sizes]
+        return torch.tensor([self.stated_focals_px.get(view, one) for view, one in enumerate(usual)]).float()
 
     @property
     def main(self) -> PartObservations:

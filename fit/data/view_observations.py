@@ -53,6 +53,7 @@ class ViewObservations:
     onsets: Float[np.ndarray, " moments"] | None = None  # Of its sound.
     edges: Segments = field(default_factory=lambda: np.zeros((0, 2, 2)))  # Of the room, in its first frames.
     shots: tuple[Shot, ...] = ()  # An edited video has several. With none, the camera is taken to stand still.
+    stated_focal_px: float | None = None  # By its file.
 
     @property
     def background(self) -> BackgroundTracks | None:

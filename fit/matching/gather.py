@@ -27,6 +27,7 @@ class Track:
     def __init__(self, view: ViewObservations, tracklets: Person, offset: float, camera: Camera | None = None) -> None:
         """The `tracklets` are the person's in this view. A `camera` matters only if it moves."""
         self.size = view.size
+        self.stated_focal_px = view.stated_focal_px
         self._own_times = view.timestamps[view.detected_frames]
         self.timestamps = self._own_times + offset
         self._period = frame_period(self.timestamps)
@@ -175,5 +176,6 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], pa
         followed=parts.followed,
         camera_moves=torch.stack([track.camera_moves(timestamps) for track in tracks]) if moving else None,
         keypoints=found.get(KEYPOINT_FILE),
+        stated_focals_px={view: one.stated_focal_px for view, one in enumerate(tracks) if one.stated_focal_px},
     )
     return with_steady_legs(observations)

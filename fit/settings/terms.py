@@ -88,6 +88,7 @@ class TermSettings:
     # Cameras
     usual_focal: float = 0.9  # As a share of the image's longer side: most phones and webcams are near it.
     focal_sigma: float = 0.3  # Of the logarithm.
+    stated_focal_sigma: float = 0.08  # About what a file says. A phone's stabilisation crops up to a tenth.
     alike_focal_sigma: float = 0.1  # Between two views of one size.
     lens_points: float = 8.0  # The networks flatten perspective, so someone who stays put asks for too long a lens.
     usual_uncertainty: float = 0.06  # Of a body's landmarks. Surer ones flatten less, and get fewer of those points.

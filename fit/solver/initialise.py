@@ -83,7 +83,7 @@ def initialise(
     """Puts a `predicted_person` in the world. Unless the cameras are given, every view must be a linked one."""
     quality = observations.main.quality
     sizes = torch.tensor(observations.sizes).float()
-    focals_px = SETTINGS.terms.usual_focal * sizes.amax(1) if given is None else given.focals_px
+    focals_px = observations.expected_focals_px if given is None else given.focals_px
     for view, focal_px in known_focals_px.items():
         focals_px[view] = focal_px
     T_camera_body = body_in_cameras(observations, person, focals_px)

@@ -1,6 +1,7 @@
 """The tracking stage: watches and listens to every view, side by side."""
 
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from fit.data.config import CaptureConfig
 from fit.data.view_observations import ViewObservations
+from fit.inputs.footage.lens_tags import stated_focal_px
 from fit.inputs.footage.sound import onsets
 from fit.inputs.footage.views import View
 from fit.inputs.keypoints.folders import KeypointFolder
@@ -100,5 +102,6 @@ class Observer:
         files = self._take.detections.get(view.name)
         cache = self._from_files(view, target, files) if files else self._from_networks(view, target)
         observed = ViewObservations(view.name, view.size, cache.timestamps, cache.detected_frames, cache, onsets(view))
+        observed = replace(observed, stated_focal_px=stated_focal_px(view))
         observed = with_background(observed.between(*self._config.span), view, cache.folder)
         return observed if self._config.calibration else with_edges(observed, view)

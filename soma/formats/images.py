@@ -23,7 +23,7 @@ def decode(path: Path, flags: int) -> np.ndarray:
     return image
 
 
-def _is_heif(path: Path) -> bool:
+def is_heif(path: Path) -> bool:
     """By its content, since phones and apps often leave one under a JPEG's name."""
     with path.open("rb") as file:
         start = file.read(12)
@@ -41,7 +41,7 @@ def _read_heif(path: Path) -> Image:
 
 def read_image(path: Path) -> Image:
     """Upright."""
-    if _is_heif(path):
+    if is_heif(path):
         return _read_heif(path)
     return cv2.cvtColor(decode(path, cv2.IMREAD_COLOR), cv2.COLOR_BGR2RGB)
 

@@ -1,7 +1,7 @@
 """Chooses one unbroken path of cells for each arm and leg, as pictorial structures do.
 
-A network that is unsure of left and right has two modes for each point of a limb. If each point took its stronger one, a
-leg would jump from side to side, or both would lie on one. So a limb is cut into rings, and Viterbi's algorithm finds
+A network that is unsure of left and right has two modes for each point of a limb. If each point took its stronger one,
+a leg would jump from side to side, or both would lie on one. So a limb is cut into rings, and Viterbi's algorithm finds
 the cells for which the left and the right rings have most weight while they follow on each other and keep apart.
 """
 
