@@ -1,9 +1,9 @@
 """The peer: MediaPipe Holistic on every frame of every video, then triangulation. It imports nothing of ours.
 
-  python benchmarks/baseline.py VIDEOS CALIBRATION OUT
+  python benchmarks/baseline.py VIDEOS OUT [CALIBRATION]
 
 It needs `mediapipe==0.10.14`, and a Pose2Sim calibration whose cameras are in the order of the videos' names.
-OUT gets the limb joints in the layout of a result of `fit`.
+OUT gets the limb joints in the layout of a result of `fit`. Without a calibration, Holistic runs alone.
 """
 
 import shutil
@@ -51,9 +51,11 @@ def _triangulate(detections: np.ndarray, cameras: list[dict]) -> np.ndarray:
     return (points[:, :3] / points[:, 3:]).reshape(-1, len(_LIMBS), 3)
 
 
-def main(videos: Path, calibration: Path, out: Path) -> None:
-    cameras = [table for table in tomllib.loads(calibration.read_text()).values() if "matrix" in table]
+def main(videos: Path, out: Path, calibration: Path | None = None) -> None:
     detections, rates = zip(*map(_detect, sorted(videos.glob("[!.]*"))), strict=True)
+    if calibration is None:
+        return
+    cameras = [table for table in tomllib.loads(calibration.read_text()).values() if "matrix" in table]
     keypoints = _triangulate(np.stack([one[: min(map(len, detections))] for one in detections]), cameras)
     (out / "person_0").mkdir(parents=True, exist_ok=True)
     shutil.copy(calibration, out / "cameras.toml")

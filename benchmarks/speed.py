@@ -1,10 +1,11 @@
 """`fit` as a whole process beside MediaPipe Holistic and triangulation, on the same videos in one run.
 
-  python benchmarks/speed.py VIDEOS CALIBRATION --out DIR [--score COMMAND] [--rounds N]
+  python benchmarks/speed.py VIDEOS [CALIBRATION] --out DIR [--score COMMAND] [--rounds N]
   python benchmarks/speed.py VIDEOS --out DIR --cameras 2 4 8 16
 
-Only the baseline gets the calibration. It is installed into DIR, with uv. COMMAND is run with each result's folder as
-its last argument, to print its accuracy. With --cameras, the videos are repeated up to each count, with no baseline.
+Only the baseline gets the calibration, and without one it is Holistic alone. It is installed into DIR, with uv. COMMAND
+is run with each result's folder as its last argument, to print its accuracy. With --cameras, the videos are repeated up
+to each count, with no baseline.
 """
 
 import argparse
@@ -27,7 +28,8 @@ def _baseline(options: argparse.Namespace) -> Cost:
             subprocess.run([sys.executable, "-m", "uv", *command, "--quiet"], check=True)
     # Untimed: its first import compiles its modules, and lists the machine's fonts.
     subprocess.run([python, "-c", "import mediapipe"], check=True)
-    return measured([python, _HERE / "baseline.py", options.videos, options.calibration, options.out / "baseline"])
+    calibration = [options.calibration] if options.calibration else []
+    return measured([python, _HERE / "baseline.py", options.videos, options.out / "baseline", *calibration])
 
 
 def _fit(videos: Path, out: Path, *flags: str) -> Cost:
@@ -49,7 +51,7 @@ def _beside_the_baseline(options: argparse.Namespace) -> None:
             f"{name}: {middle:.2f} times the baseline's time ({spread}); {rounds[ratios.index(middle)][name]}",
             flush=True,
         )
-        if options.score:
+        if options.score and (options.out / name).exists():
             subprocess.run([*shlex.split(options.score), options.out / name], check=True)
 
 
@@ -74,8 +76,6 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, metavar="N", help="of which the median is given")
     parser.add_argument("--cameras", type=int, nargs="+", metavar="N")
     options = parser.parse_args()
-    if not options.cameras and not options.calibration:
-        parser.error("give CALIBRATION, or --cameras")
     options.out.mkdir(parents=True, exist_ok=True)
     (_by_cameras if options.cameras else _beside_the_baseline)(options)
 

@@ -79,7 +79,7 @@ def _smoothed(values: Tensor, times: Float[Tensor, " frames"], seconds: float) -
 
 
 def _stances(confidence: Tensor, drifts: Float[Tensor, "views frames 6 3"], times: Tensor) -> Int[Tensor, "frames 6"]:
-    """`drifts` are each point's summed moves across each view's rays."""
+    """`drifts` are each point's summed moves across each view's rays, less what a passing body drags it."""
     settings = SETTINGS.ground
     stances = torch.full(confidence.shape, -1)
     count = 0
@@ -107,7 +107,7 @@ def _supporting(
 ) -> Float[Tensor, "frames 6"]:
     """A walker always has a foot down: the one that moves less across a lone camera's rays.
 
-    One that follows them sees their strides end on. The networks make those too short, so no foot seems still.
+    The networks make a stride too short if they see it end on, and then no foot seems still.
     """
     settings = SETTINGS.ground
 
@@ -121,6 +121,17 @@ def _supporting(
     pace = velocities(person.translation, settings.lifted_seconds / 2).norm(dim=1, keepdim=True)
     slowest, fastest = settings.walking_metres_a_second
     return (stiller * (pace > slowest) * (pace < fastest)).repeat_interleave(3, 1)
+
+
+def _dragged_speed(
+    person: Parameters, times: Tensor, up: Float[Tensor, " 3"], shown: Bool[Tensor, "views frames 6"]
+) -> Float[Tensor, "frames 6"]:
+    """How fast a planted foot may seem to go. Where few views hold it, smoothing draws it along with the body."""
+    settings = SETTINGS.ground
+    pelvis = _smoothed(person.translation, times, settings.travel_seconds)
+    [velocities] = torch.gradient(pelvis, spacing=(times,), dim=0)
+    level_speeds = torch.linalg.cross(velocities, up[None]).norm(dim=1, keepdim=True)
+    return settings.dragged_share * level_speeds / shown.sum(0).clamp(min=1)
 
 
 @torch.no_grad()
@@ -137,18 +148,24 @@ def find_contacts(observations: Observations, person: Parameters, rig: Rig, up: 
         smooth = _smoothed(feet, times, settings.speed_seconds)
         rays = normalize(smooth - rig.positions[:, :, None], dim=-1) * shown[..., None]
         [velocities] = torch.gradient(smooth, spacing=(times,), dim=0)
-        across = torch.linalg.cross(velocities[None], rays).norm(dim=-1).amax(0) / settings.still_metres_a_second
-        along = velocities.norm(dim=-1) / settings.still_depth_metres_a_second
+        dragged = _dragged_speed(person, times, up, shown)
+        still_across = settings.still_metres_a_second + dragged
+        across = torch.linalg.cross(velocities[None], rays).norm(dim=-1).amax(0) / still_across
+        along = velocities.norm(dim=-1) / (settings.still_depth_metres_a_second + dragged)
         confidence = (-across.square() - along.square()).exp() * shown.any(0)
         # A foot that is well above the other, and still only for a moment, is at the end of its swing.
         heights = smooth @ up - lifts
         low = (-((heights - heights.amin(1, keepdim=True)) / settings.lifted_metres).square()).exp()
         confidence = confidence * low.maximum(_smoothed(confidence, times, settings.lifted_seconds) ** 2)
-        moves = smooth.diff(dim=0, prepend=smooth[:1])
-        if len(rig) == 1 and rig.travels:
+        counted = (settings.still_metres_a_second / still_across) ** 2  # Of each move, as a drift.
+        if len(rig) == 1:
             supporting = _supporting(person, smooth, rig, times)
+            if rig.travels:
+                counted = counted.minimum(1 - supporting)
+            else:
+                supporting = supporting * shown[0]
             confidence = confidence.maximum(supporting)
-            moves = moves * (1 - supporting[..., None])
+        moves = smooth.diff(dim=0, prepend=smooth[:1]) * counted[..., None]
         stances = _stances(confidence, torch.linalg.cross(moves[None], rays).cumsum(1), times)
     anchors = torch.full((int(stances.max()) + 1, 3), torch.nan)
     return FootContacts(stances, confidence * (stances >= 0), lifts, anchors)
