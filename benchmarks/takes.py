@@ -43,6 +43,6 @@ SCRIPTS = (
     Script("steps", "143_17", 0.0, "average", indoors=False),
     Script("sit_tall", "143_18", 0.5, "tall", indoors=True),
     Script("squat_short", "115_06", 0.2, "short", indoors=True),
-    Script("wave_heavy", "143_25", 1.0, "heavy", indoors=False),
+    Script("wave", "143_25", 1.0, "heavy", indoors=False),
     Script("jog", "143_04", 1.0, "average", indoors=False),
 )

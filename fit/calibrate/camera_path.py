@@ -54,22 +54,34 @@ class _Window:
     seconds: Float[np.ndarray, " frames"]
     gait: Gait
 
-    def first_guess(self, focals: Float[np.ndarray, " frames"]) -> Path:
-        rotations = rotations_of(self.tracks.steps(), focals)
-        up = _unit(_body_ups(self.gait, rotations).sum(0)) if len(self.gait.rows) else _IMAGE_UP
-        return Path(rotations, np.zeros((len(focals), 3)), focals, up)
-
-    def adjusted(self, start: Path, lens: Lens) -> Adjusted:
-        return adjusted(self.tracks, self.seconds, self.gait, start, lens)
+    def adjusted(self, start: Path, lens: Lens, iterations: int = SETTINGS.background.iterations) -> Adjusted:
+        return adjusted(self.tracks, self.seconds, self.gait, start, lens, iterations)
 
     def solved(self, lens: Lens) -> Adjusted:
+        """With a zoom, and as a stabilised picture, only if the features ask for that."""
+        settings = SETTINGS.background
+        plain = self._with_any_zoom(lens)
+        stabilised = replace(plain.lens, stabilised=True)
+        if lens.sigma and np.log(lens.focal / plain.path.focals[0]) > lens.sigma:  # More often that than a wide lens.
+            return self._afresh(stabilised)
+        as_found = replace(stabilised, focal=plain.path.focals[0], sigma=0.0)
+        trial = self.adjusted(plain.path, as_found, settings.trial_iterations)
+        return self._afresh(stabilised) if trial.cost < settings.stabilised_cost_share * plain.cost else plain
+
+    def _afresh(self, lens: Lens) -> Adjusted:
+        steps = self.tracks.steps()
+        focals = lens.focal * (magnifications(steps) if lens.zooms else np.ones(len(self.seconds)))
+        rotations = rotations_of(steps, focals)
+        up = _unit(_body_ups(self.gait, rotations).sum(0)) if len(self.gait.rows) else _IMAGE_UP
+        return self.adjusted(Path(rotations, np.zeros((len(focals), 3)), focals, up), lens)
+
+    def _with_any_zoom(self, lens: Lens) -> Adjusted:
         """A zoom looks like an approach to features that are all equally far. It counts if it saves that travel."""
         settings = SETTINGS.background
-        fixed = self.adjusted(self.first_guess(np.full(len(self.seconds), lens.focal)), lens)
-        growth = magnifications(self.tracks.steps())
-        if np.ptp(np.log(growth)) < settings.least_zoom:
+        fixed = self._afresh(lens)
+        if np.ptp(np.log(magnifications(self.tracks.steps()))) < settings.least_zoom:
             return fixed
-        zooming = self.adjusted(self.first_guess(lens.focal * growth), replace(lens, zooms=True))
+        zooming = self._afresh(replace(lens, zooms=True))
         zoom_travel, fixed_travel = (np.ptp(one.path.positions, axis=0).max() for one in (zooming, fixed))
         simpler = zoom_travel < fixed_travel / 2
         bar = fixed.cost * (settings.zoom_cost_ratio if simpler else 1 / settings.zoom_cost_ratio)
@@ -101,7 +113,7 @@ def _solved(windows: Sequence[_Window], rows: Sequence[slice], lens: Lens) -> li
     changes = np.log([one.path.focals[0] / zoom / lens.focal for one, zoom in zip(found, zooms, strict=False)])
     focal = lens.focal * np.exp((precisions + lens.sigma**-2) @ changes / (precisions.sum() + lens.sigma**-2))
     return [
-        window.adjusted(one.path, Lens(focal * zoom, 0.0, _zooms(one.path)))
+        window.adjusted(one.path, replace(one.lens, focal=focal * zoom, sigma=0.0))
         for window, one, zoom in zip(windows, found, zooms, strict=False)
     ]
 

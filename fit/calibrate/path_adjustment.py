@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.spatial.transform import Rotation
 from scipy.special import softmax
 
@@ -19,8 +19,8 @@ from fit.data.timeline import frame_period
 from fit.settings import SETTINGS
 
 # The variables are these for each frame, then the vertical's three, and then one for each feature.
-_ROTATION, _POSITION, _FOCAL = np.arange(3), np.arange(3, 6), np.array([6])
-_FRAME_SIZE = 7
+_ROTATION, _POSITION, _FOCAL, _KEYSTONE = np.split(np.arange(9), [3, 6, 7])
+_FRAME_SIZE = 9
 _FIXED = 1e-4  # The sigma of what may not change.
 
 
@@ -41,6 +41,8 @@ class Lens:
     focal: float
     sigma: float  # Of its logarithm.
     zooms: bool = False
+    # A stabiliser that shifts the picture leaves the keystone of the rotation that it hides. A lens then seems wide.
+    stabilised: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Adjusted:
     """A path, and how well it is known."""
 
     path: Path
+    lens: Lens
     focal_precision: float  # Of the first one's logarithm, beyond what was known.
     up_sigma: float
     cost: float  # Of the features' errors in the images.
@@ -102,6 +105,7 @@ class _Adjuster:
         self._period = frame_period(seconds)
         self._gait = gait
         self._lens = lens
+        self._keystones = np.zeros((len(seconds), 2))
         self._usual_up = start.up
         firsts = np.unique(tracks.features, return_index=True)[1]
         self._anchors = tracks.rows[firsts]
@@ -115,8 +119,13 @@ class _Adjuster:
         if gait.shown.any():
             self._nearness = self._on_the_floor()[0].clip(self._usual_nearness / 4, 3 * self._usual_nearness)
 
+    def _squared_up(self, points: np.ndarray, rows: np.ndarray) -> Float[np.ndarray, "points 2"]:
+        return points * (1 + (points * self._keystones[rows]).sum(1, keepdims=True))
+
     def _rays(self) -> Float[np.ndarray, "features 3"]:
-        in_camera = np.column_stack([self._first_points, self.path.focals[self._anchors]])
+        in_camera = np.column_stack(
+            [self._squared_up(self._first_points, self._anchors), self.path.focals[self._anchors]]
+        )
         return _turned(self.path.R_world_camera[self._anchors], in_camera)
 
     def _reprojection(self, sigma: float | None = None) -> _Residuals:
@@ -142,11 +151,18 @@ class _Adjuster:
             np.cross(by_direction, directions[:, None]),
             -nearness[..., None] * by_direction,
             projected[..., None],
-            by_direction @ baselines[..., None],
         ]
         of_frames = [_columns(frames, _ROTATION, _POSITION, _FOCAL) for frames in (anchors, rows)]
+        if self._lens.stabilised:
+            firsts = self._first_points[features]
+            outward = _turned(path.R_world_camera[anchors, :, :2], firsts)
+            jacobians += [
+                by_direction @ outward[..., None] * firsts[:, None],
+                -self._points[..., None] * self._points[:, None],
+            ]
+            of_frames += [_columns(frames, _KEYSTONE) for frames in (anchors, rows)]
         growth = np.sqrt(1 + (self._seconds[rows] - self._seconds[anchors]) / settings.slip_seconds)[:, None]
-        errors = (projected - self._points) / growth
+        errors = (projected - self._squared_up(self._points, rows)) / growth
         typical = np.median(np.linalg.norm(errors, axis=1)) if len(errors) else 0.0
         sigma = sigma or max(settings.match_sigma_share, float(typical))
         # A feature that slips along an edge, or lies on a passer-by, counts less even while it happens to agree.
@@ -154,7 +170,7 @@ class _Adjuster:
         return _Residuals(
             errors / sigma,
             np.column_stack([*of_frames, self._first_feature + features]),
-            np.concatenate(jacobians, 2) / (sigma * growth[..., None]),
+            np.concatenate([*jacobians, by_direction @ baselines[..., None]], 2) / (sigma * growth[..., None]),
             settings.matches_a_second * self._period / (1 + squares[features] / sigma**2),
             robust_scale=1.5,
         )
@@ -254,6 +270,8 @@ class _Adjuster:
         def known(errors: np.ndarray, columns: np.ndarray, sigma: float, weight: float = 1.0) -> _Residuals:
             return _Residuals(errors[:, None] / sigma, columns[:, None], np.full((1, 1, 1), 1 / sigma), weight, 1e3)
 
+        keystones = _columns(np.arange(len(self._seconds)), _KEYSTONE).ravel()
+        yield known(self._keystones.ravel(), keystones, settings.keystone_sigma, settings.moves_a_second * self._period)
         yield known(np.zeros(6), np.arange(6), _FIXED)
         yield known(np.log(path.focals[:1] / self._lens.focal), _FOCAL, max(self._lens.sigma, _FIXED))
         yield known(path.up - self._usual_up, self._first_feature + np.arange(-3, 0), settings.up_sigma_radians)
@@ -267,12 +285,21 @@ class _Adjuster:
             residuals += [self._floor(), self._planted_feet()]
         return residuals
 
+    def _fair_to_the_lens(self, jacobian: sparse.csr_array) -> sparse.csr_array:
+        """A shorter lens shortens all travel along its axis. Priors on speed and strides must not ask for one."""
+        axes = self.path.R_world_camera[1:, :, 2]
+        stretch = np.zeros(jacobian.shape[1])
+        along = axes * (axes * np.diff(self.path.positions, axis=0)).sum(1, keepdims=True)
+        stretch[_columns(np.arange(len(axes)) + 1, _POSITION)] = along.cumsum(0)
+        rows = np.arange(jacobian.shape[0])
+        return jacobian - sparse.csr_array((jacobian @ stretch, (rows, _FOCAL.repeat(len(rows)))), jacobian.shape)
+
     def _normal_equations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """With the features eliminated: the matrix and the gradient, and what gives their step from the others'."""
         first = self._first_feature
         residuals = [self._reprojection(), *self._scene()]
         matrices, errors = zip(*(one.weighted(first + len(self._nearness)) for one in residuals), strict=True)
-        jacobian = sparse.vstack(matrices, "csr")
+        jacobian = sparse.vstack([matrices[0], self._fair_to_the_lens(sparse.vstack(matrices[1:], "csr"))], "csr")
         hessian = jacobian.T @ jacobian
         gradient = jacobian.T @ np.concatenate(errors)
         of_features = hessian.diagonal()[first:] + SETTINGS.background.damping / self._usual_nearness**2
@@ -283,14 +310,22 @@ class _Adjuster:
         reduced = upper[:, :first] - coupling @ upper[:, first:].T
         return reduced, gradient[:first] - coupling @ gradient[first:], coupling, inverses * gradient[first:]
 
+    def _solved(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Keystones that stay 0 are left out, which halves the time."""
+        free = np.flatnonzero(self._lens.stabilised | (np.arange(len(matrix)) % _FRAME_SIZE < _KEYSTONE[0]))
+        solution = np.zeros_like(right)
+        solution[free] = np.linalg.solve(matrix[np.ix_(free, free)], right[free])
+        return solution
+
     def step(self) -> float:
         """One of Gauss and Newton's. Returns the largest change of a frame's variable."""
         reduced, gradient, coupling, own_steps = self._normal_equations()
-        step = -linalg.lu_solve(linalg.lu_factor(reduced), gradient)
+        step = -self._solved(reduced, gradient)
         of_frames = step[:-3].reshape(-1, _FRAME_SIZE)
         largest = np.abs(of_frames).max(0)
         share = 1 / max(1, largest[_ROTATION].max() / 0.3, largest[_FOCAL].max() / 0.2, largest[_POSITION].max() / 3)
         self._nearness = (self._nearness - share * (own_steps + step @ coupling)).clip(0)
+        self._keystones += share * of_frames[:, _KEYSTONE]
         path = self.path
         up = path.up + share * step[-3:]
         self.path = Path(
@@ -305,12 +340,13 @@ class _Adjuster:
         settings = SETTINGS.background
         reduced = self._normal_equations()[0]
         wanted = [_FOCAL[0], -3, -2, -1]
-        covariance = np.linalg.solve(reduced, np.eye(len(reduced))[:, wanted])[wanted]
+        covariance = self._solved(reduced, np.eye(len(reduced))[:, wanted])[wanted]
         across = np.eye(3) - np.outer(self.path.up, self.path.up)
         agreeing = np.linalg.norm(self._reprojection(settings.worst_match_share).errors, axis=1) < 1
         good, everyone = (np.bincount(self._rows, one, len(self._seconds))[1:] for one in (agreeing, None))
         return Adjusted(
             self.path,
+            self._lens,
             focal_precision=max(0.0, 1 / covariance[0, 0] - max(self._lens.sigma, _FIXED) ** -2),
             up_sigma=float(np.linalg.eigvalsh(across @ covariance[1:, 1:] @ across).max() ** 0.5),
             cost=self._reprojection(settings.match_sigma_share).cost(),
@@ -319,12 +355,17 @@ class _Adjuster:
 
 
 def adjusted(
-    tracks: BackgroundTracks, seconds: Float[np.ndarray, " frames"], gait: Gait, start: Path, lens: Lens
+    tracks: BackgroundTracks,
+    seconds: Float[np.ndarray, " frames"],
+    gait: Gait,
+    start: Path,
+    lens: Lens,
+    iterations: int,
 ) -> Adjusted:
     adjuster = _Adjuster(
         tracks, seconds, gait, replace(start, focals=start.focals * lens.focal / start.focals[0]), lens
     )
-    for _ in range(SETTINGS.background.iterations):
+    for _ in range(iterations):
         if adjuster.step() < SETTINGS.background.tolerance:
             break
     return adjuster.result()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import cv2
@@ -135,15 +136,17 @@ def _samples(view: SampledView, observed: ViewObservations) -> list[_Picture]:
 
 
 def _stand_still(pictures: list[_Picture]) -> bool:
-    """Whether enough of the first one's features stay where they are."""
+    """Whether the first one's features stay where they are. People may come to cover most of them."""
     settings = SETTINGS.background
     features = pictures[0].features()
     if len(features) < settings.fewest_features:
         return False
-    for picture in pictures[1:]:
+    for previous, picture in pairwise(pictures):
         there, kept = _followed(features, pictures[0], picture)
         staying = kept & (np.linalg.norm(there - features, axis=1) < settings.still_share * max(picture.grey.shape))
-        if staying.mean() < settings.least_staying_share:
+        if staying.mean() >= settings.least_staying_share:
+            continue
+        if staying.sum() < max(settings.fewest_features, kept.sum() / 2) or _differ(previous, picture):
             return False
     return True
 

@@ -22,6 +22,8 @@ from fit.matching.tracklets import tracklets_of
 from fit.options import Options
 from fit.result import Performance, Result
 from fit.settings import SETTINGS
+from fit.solver.contacts import find_contacts
+from fit.solver.rig import Rig
 from fit.tracking.background import SampledView, with_background
 from soma.errors import InputError
 from soma.formats.camera_file import read_cameras, write_cameras
@@ -97,9 +99,14 @@ def pixels_off(result, camera, truth, frame):
     return np.linalg.norm(ours - camera.at(frame).project(truth.translation[frame].numpy()))
 
 
+def _draw_a_curtain(images):
+    for frame, image in enumerate(images):
+        image[:, : 15 * frame] = 128
+
+
 def test_a_tripod_is_not_called_moving_and_its_video_is_decoded_once(tmp_path, monkeypatch):
     [observed] = seen_by([camera_on()], STAYING)
-    view = video_of(tmp_path, camera_on())
+    view = video_of(tmp_path, camera_on(), spoil=_draw_a_curtain)
     sampled = SampledView.of(view, WHOLE_TAKE)
     assert len(list(sampled.frames())) == len(TIMES)  # As the tracker does.
     monkeypatch.delattr(View, "frames")
@@ -145,6 +152,19 @@ def test_a_zoom_is_not_taken_for_travel_and_is_stored(tmp_path):
     assert errors(result, STAYING, cameras=[camera])[0] < 60
 
 
+def test_a_stabiliser_that_shifts_the_picture_does_not_shorten_the_lens(tmp_path):
+    camera = camera_on(sway_degrees=3)
+    turns = Rotation.from_matrix(camera.path[:, :, :3] @ camera.rotation.T).as_rotvec()
+    shifts_px = 420 * np.column_stack([-turns[:, 1], turns[:, 0]]) * np.linspace(0.9, 0.4, len(TIMES))[:, None]
+
+    def stabilise(images):
+        for frame, shift_px in enumerate(shifts_px):
+            lens = camera.matrix + np.outer([*shift_px, 0], [0, 0, 1])
+            images[frame] = picture(replace(camera.at(frame), matrix=lens), 0)
+
+    assert path_of(filmed(tmp_path, camera, spoil=stabilise)).camera.matrix[0, 0] == pytest.approx(420, rel=0.15)
+
+
 @pytest.mark.parametrize("calibrated", [False, True])
 def test_a_camera_that_is_knocked_beside_still_ones_is_kept(tmp_path, calibrated):
     cameras = [camera_on(knock_degrees=4), *CAMERAS[1:3]]
@@ -153,6 +173,16 @@ def test_a_camera_that_is_knocked_beside_still_ones_is_kept(tmp_path, calibrated
     result = captured(views, calibration=given([camera.at(0) for camera in cameras]) if calibrated else None)
     assert not result.left_out and [camera.path is None for camera in result.cameras] == [False, True, True]
     assert degrees_off(result.cameras[0], cameras[0]) < 0.5 and errors(result, STAYING, cameras=cameras)[0] < 15
+
+
+def test_a_walker_who_is_seen_end_on_has_a_foot_down():
+    times = np.arange(40) / 20
+    observations, truth = observe(times, cameras=CAMERAS[:1])
+    moves = torch.eye(4)[:3].repeat(1, len(times), 1, 1)
+    moves[0, :, 2, 3] = -1.3 * torch.tensor(times)
+    rig = Rig.ideal(CAMERAS[:1], moves)
+    gliding = replace(truth, translation=truth.translation + rig.positions[0] - rig.positions[0, 0])
+    assert find_contacts(observations, gliding, rig, torch.eye(3)[2]).planted.any(1).float().mean() > 0.4
 
 
 def _blur(images):

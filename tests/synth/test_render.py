@@ -62,6 +62,19 @@ def test_a_take_has_videos_and_their_truth(assets, tmp_path, part):
         assert ((pixels > 0) & (pixels < camera.size)).all() and np.ptp(pixels[0], axis=0).max() > 20
 
 
+def test_a_take_can_have_a_following_camera_and_still_ones_with_plates(assets, tmp_path):
+    small = ["dataset.width=96", "dataset.height=64", "dataset.samples=1", "dataset.cameras=1", "dataset.build=tall"]
+    moving = ["dataset.moving_camera=following", "dataset.plates=true"]
+    succeed("synth.render", "dataset=take", "count=4", f"out={tmp_path}", f"assets={assets}", *small, *moving)
+    still, following = read_cameras(tmp_path / "truth" / "cameras.toml")
+    keypoints = Motion.load(tmp_path / "truth" / MOTION_FILE).keypoints
+    assert still.path is None and len(following.path) == 4 and np.ptp(following.path, axis=0).any()
+    assert following.at(3).project(keypoints[3, 11]) == pytest.approx([48, 32], abs=12)
+    assert json.loads((tmp_path / "take.json").read_text())["traits"]["height"] > 1.7
+    first, *_, last = (frame.image.astype(int) for frame in open_views(tmp_path / "videos")[0].frames())
+    assert np.abs(first - last)[:, :8].mean() < 1 < np.abs(first - last)[:, 40:56].mean()
+
+
 class _Preferences:
     """Those of Cycles, on a machine with these kinds of device, in a Blender that was built without OptiX."""
 
