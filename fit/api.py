@@ -1,9 +1,9 @@
 """SOMA Capture from Python. The names in `__all__` are public; docs/python.md shows them in use."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Generator
 from dataclasses import dataclass
 from functools import cache
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Literal
 
@@ -14,6 +14,9 @@ from jaxtyping import Float, Int
 from fit.data.progress import Cancelled, Progress
 from fit.formats import USUAL_FORMATS
 from fit.isolation import isolated
+from fit.live.frame import LiveFrame
+from fit.live.options import LiveOptions
+from fit.live.session import Session
 from fit.options import Method, Options, check_bone_map, check_formats
 from fit.output.surface import Surface
 from fit.pipeline import export_saved, fit_take
@@ -26,6 +29,7 @@ __all__ = [
     "Camera",
     "Cancelled",
     "InputError",
+    "LiveFrame",
     "Mesh",
     "Motion",
     "Performance",
@@ -33,6 +37,7 @@ __all__ = [
     "Result",
     "export",
     "fit",
+    "live",
     "load",
     "mesh",
 ]
@@ -112,6 +117,41 @@ def fit(
     )
     with isolated():
         return fit_take(options, progress)
+
+
+def live(
+    source: _Path | int,
+    out: _Path | None = None,
+    *,
+    send: str | None = None,
+    height: float | None = None,
+    subject: _Path | None = None,
+    character: _Path | None = None,
+    bone_map: _Path | None = None,
+    face: bool = True,
+    hands: bool = True,
+    weights: _Path | None = None,
+    device: str = "auto",
+) -> Generator[LiveFrame, None, None]:
+    """What `fit --live` does, as a frame for each picture that is not dropped. It records only if `out` is given.
+
+    Nothing starts, and no error is raised, before the first frame is asked for. Closing the generator ends it all.
+    """
+    options = LiveOptions(
+        str(source) if isinstance(source, int) else fspath(source),
+        _path(out),
+        send=send,
+        height=height,
+        subject=_path(subject),
+        character=_path(character),
+        bone_map=_path(bone_map),
+        face=face,
+        hands=hands,
+        weights=_path(weights),
+        device=device,
+    )
+    with Session(options) as session:
+        yield from filter(None, session.frames())
 
 
 def load(out: _Path) -> Result:

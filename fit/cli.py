@@ -3,14 +3,18 @@
 import argparse
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from fit.formats import EXTRA_FORMATS
+from fit.live.options import LiveOptions
 from fit.options import ADDITIONS, GENDERS, LAYOUTS, POSE_PRIORS, Method, Options
 from fit.process import loading_libraries
 from soma.errors import InputError, reported
+
+_ONLY_LIVE = ("live", "send", "watch", "no_recording")
+_ALSO_LIVE = ("height", "subject", "character", "bone_map", "face", "hands", "weights", "device")
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +39,7 @@ def _size(text: str) -> tuple[int, int]:
 def _parser(everything: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="fit",
-        usage="fit VIDEOS [-o OUT] [options]",
+        usage="fit VIDEOS [-o OUT] [options]\n       fit --live SOURCE [--send HOST:PORT] [--watch] [options]",
         description="Capture motion from ordinary videos.",
         allow_abbrev=False,  # A later flag would make a short form ambiguous.
     )
@@ -62,10 +66,14 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
     add("--preview", action="store_true", help="skip the optimiser, and use the networks' pose")
     add_network_options(parser)
     add("--keypoints", type=Path, metavar="DIR", help="OpenPose JSON, with VIDEOS or without")
+    add("--live", metavar="SOURCE", help="follow a webcam (0 is the first), a stream's URL, or a video at its own pace")
+    add("--send", metavar="HOST:PORT", help="with --live: stream the motion there, in the VMC protocol")
+    add("--watch", action="store_true", help="with --live: show it in a browser on this computer")
     add("--help-all", action="help", help="show the rarer options too")
     add_rare("--subject", type=Path, metavar="FILE", help="reuse the body of an earlier result's motion.npz")
     add_rare("--no-face", dest="face", action="store_false", help="skip a body's face, which then rests")
     add_rare("--no-hands", dest="hands", action="store_false", help="skip its hands")
+    add_rare("--no-recording", action="store_true", help="with --live: keep no video")
     add_rare("--start", type=float, metavar="SECONDS", help="fit from this time of each video")
     add_rare("--end", type=float, metavar="SECONDS", help="fit up to this time")
     add_rare("--bone-map", type=Path, metavar="FILE", help="JSON that names the character's bones")
@@ -118,12 +126,38 @@ def _options(settings: dict[str, Any]) -> Options:
     return Options(**settings, export=export, method=method)
 
 
+def _flags_given(parser: argparse.ArgumentParser, settings: dict[str, Any], names: Iterable[str]) -> str:
+    given = [name for name in names if settings[name] != parser.get_default(name)]
+    return ", ".join("VIDEOS" if name == "videos" else f"--{name.replace('_', '-')}" for name in given)
+
+
+def _live(settings: dict[str, Any]) -> None:
+    out = None if settings["no_recording"] else settings["out"]
+    options = LiveOptions(settings["live"], out, settings["send"], **{name: settings[name] for name in _ALSO_LIVE})
+    with loading_libraries():
+        from fit.live.command import run_live
+        from soma.runtime.process import tune_process
+
+    tune_process()
+    run_live(options, settings["watch"])
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     parser = _parser(everything="--help-all" in arguments)
     settings = vars(parser.parse_args(arguments))
+    if settings["live"] is not None:
+        others = [name for name in settings if name not in ("out", *_ONLY_LIVE, *_ALSO_LIVE)]
+        with reported():
+            if flags := _flags_given(parser, settings, others):
+                raise InputError(f"{flags}: not for --live; use it when you fit the recording")
+            _live(settings)
+        return
+    if flags := _flags_given(parser, settings, _ONLY_LIVE):
+        sys.exit(f"error: {flags}: only for --live")
+    settings = {name: value for name, value in settings.items() if name not in _ONLY_LIVE}
     if not settings["videos"] and not settings["keypoints"]:
-        parser.error("give VIDEOS, or --keypoints")
+        parser.error("give VIDEOS, or --keypoints, or --live")
     with reported():
         cluster = settings.pop("cluster")
         options = _options(settings)

@@ -11,6 +11,7 @@ from fit.settings.calibration import CalibrationSettings, RoomSettings, UprightS
 from fit.settings.character import CharacterSettings, PlantingSettings
 from fit.settings.gait import GaitSettings
 from fit.settings.inputs import InputSettings
+from fit.settings.live import LiveSettings
 from fit.settings.matching import MatchingSettings
 from fit.settings.motion import MotionSettings, WarningSettings
 from fit.settings.output import OutputSettings
@@ -40,6 +41,7 @@ class Settings:
     gait: GaitSettings = field(default_factory=GaitSettings)
     character: CharacterSettings = field(default_factory=CharacterSettings)
     planting: PlantingSettings = field(default_factory=PlantingSettings)
+    live: LiveSettings = field(default_factory=LiveSettings)
 
 
 SETTINGS = Settings()

@@ -15,12 +15,12 @@ from soma.errors import InputError
 # FFmpeg also shows text as a video, and plays lists of other files.
 _NOT_FILMED = frozenset({"tty", "bin", "xbin", "adf", "idf", "concat", "hls", "dash", "image2", "ico"})
 # Before release 19, PyAV has to be told not to fail on a tag that is not UTF-8.
-_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 def _open(path: Path) -> InputContainer:
     # A playlist in a video's clothing must not make FFmpeg fetch anything.
-    return av.open(str(path.resolve()), options={"protocol_whitelist": "file"}, **_ANY_TAGS)
+    return av.open(str(path.resolve()), options={"protocol_whitelist": "file"}, **ANY_TAGS)
 
 
 def _picture_streams(file: InputContainer) -> list[av.VideoStream]:
@@ -28,17 +28,21 @@ def _picture_streams(file: InputContainer) -> list[av.VideoStream]:
     return [stream for stream in file.streams.video if not stream.disposition & Disposition.attached_pic]
 
 
+def picture_stream(file: InputContainer, name: Path | str) -> av.VideoStream:
+    streams = _picture_streams(file)
+    if not streams:
+        raise InputError(f"{name}: has no video stream")
+    if streams[0].codec_context is None:
+        raise InputError(f"{name}: its video is in a codec that FFmpeg cannot decode; convert it to H.264")
+    return streams[0]
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     """The file, and the stream of its pictures."""
     try:
         with _open(path) as file:
-            streams = _picture_streams(file)
-            if not streams:
-                raise InputError(f"{path}: has no video stream")
-            if streams[0].codec_context is None:
-                raise InputError(f"{path}: its video is in a codec that FFmpeg cannot decode; convert it to H.264")
-            yield file, streams[0]
+            yield file, picture_stream(file, path)
     except av.FFmpegError as error:
         raise InputError(f"{path}: not a readable video ({error.strerror}); it may be cut short or damaged") from error
 

@@ -18,13 +18,13 @@ def check_length(path: Path, frames: int) -> None:
         raise InputError(f"{path}: has more than {most} frames, which is the most for a take; cut it into parts")
 
 
-def check_size(path: Path, width: int, height: int) -> None:
+def check_size(path: Path | str, width: int, height: int) -> None:
     longest = SETTINGS.inputs.longest_side_px
     if max(width, height) > longest:
         raise InputError(f"{path}: is {width} x {height}, and no side may be over {longest} px; scale it down")
 
 
-def check_pixel_aspect(path: Path, aspect: float) -> None:
+def check_pixel_aspect(path: Path | str, aspect: float) -> None:
     if max(aspect, 1 / aspect) > SETTINGS.inputs.widest_pixel_aspect:
         ratio = f"{aspect:.4g}:1" if aspect > 1 else f"1:{1 / aspect:.4g}"
         raise InputError(f"{path}: states a pixel aspect of {ratio}, which no camera has; correct the tag")
