@@ -18,5 +18,6 @@ def loading_libraries() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
-        atexit.register(gc.unfreeze)  # Some libraries report what is not freed at exit as leaks.
+        if "triton" in sys.modules:  # It reports what is not freed at exit as leaks. Freeing takes a second.
+            atexit.register(gc.unfreeze)
         gc.enable()

@@ -153,15 +153,15 @@ def _joined(
     return _Figures(vertices, np.asfortranarray(triangles), normals, np.ascontiguousarray(colours.reshape(-1, 3).T))
 
 
-def _figures(result: Result) -> Iterator[_Figures | None]:
-    """For each frame."""
+def _figures(result: Result, step: int) -> Iterator[_Figures | None]:
+    """For every so many frames."""
     surface = Surface(result.part)
     motions = [person.motion for person in result.people]
     plain = np.median(surface.colours(LEFT_COLOUR, RIGHT_COLOUR)[surface.triangles], 1)
     colours = np.array([plain * TINTS[number % len(TINTS)] for number in range(len(motions))], np.float32)
     present = np.stack([motion.present for motion in motions], 1)
-    for start in range(0, len(present), _POSED_TOGETHER):
-        some = slice(start, start + _POSED_TOGETHER)
+    for start in range(0, len(present), step * _POSED_TOGETHER):
+        some = slice(start, start + step * _POSED_TOGETHER, step)
         posed = np.stack([surface.soma(motion.parameters.frame(some)).vertices.numpy() for motion in motions], 1)
         for meshes, there in zip(posed, present[some], strict=True):
             yield _joined(meshes[there], surface.triangles, colours[there]) if there.any() else None
@@ -177,7 +177,11 @@ def _draw_tile(canvas: Image, corner: tuple[int, int], shots: Iterator[_Shot], f
 
 
 def _canvases(
-    pool: Executor, grid: _Grid, footage: list[Iterator[_Shot]], result: Result, progress: ProgressReporter
+    pool: Executor,
+    grid: _Grid,
+    footage: list[Iterator[_Shot]],
+    everyone: Iterator[_Figures | None],
+    progress: ProgressReporter,
 ) -> Iterator[Image]:
     """Each is handed on while the next is being drawn."""
     width, height = grid.size
@@ -188,7 +192,7 @@ def _canvases(
             tile.result()
 
     previous = None
-    for figures in _figures(result):
+    for figures in everyone:
         canvas = np.full((height, width, 3), _BACKGROUND_GREY, np.uint8)
         finish_drawing()
         drawing = [pool.submit(_draw_tile, canvas, grid.corner(view), one, figures) for view, one in enumerate(footage)]
@@ -204,9 +208,11 @@ def _canvases(
 def write_overlay(
     path: Path, views: Sequence[View], result: Result, preview: bool = False, progress: ProgressReporter | None = None
 ) -> None:
-    """Its time 0 is the result's first frame."""
+    """Its time 0 is the result's first frame. A preview of fast footage leaves frames out."""
     sizes = [camera.size for camera in result.cameras]
     timestamps = result.people[0].motion.timestamps
+    step = max(1, round(1 / frame_period(timestamps) / SETTINGS.output.preview_frames_a_second)) if preview else 1
+    timestamps = timestamps[::step]
     progress = progress or ProgressReporter()
     progress.begin("Drawing the overlay", len(timestamps), "frame")
     footage = [
@@ -214,5 +220,5 @@ def write_overlay(
         for view, camera, scale in zip(views, result.cameras, tile_scales(sizes, preview), strict=True)
     ]
     with thread_pool(len(views)) as pool:
-        canvases = _canvases(pool, _grid(sizes, preview), footage, result, progress)
+        canvases = _canvases(pool, _grid(sizes, preview), footage, _figures(result, step), progress)
         write_video(path, zip(timestamps - timestamps[0], canvases, strict=True), 1 / frame_period(timestamps))

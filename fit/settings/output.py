@@ -10,6 +10,7 @@ class OutputSettings:
     # The overlay's largest size, which every browser and phone plays.
     overlay_px: tuple[int, int] = (1920, 1080)
     preview_overlay_px: tuple[int, int] = (1280, 720)
+    preview_frames_a_second: float = 21.0  # Footage at 30 keeps every frame, and at 60 every third.
     # The person stays visible under the body that is drawn over them.
     overlay_opacity: float = 0.65
     # The report holds a pose for each frame up to this many, over all people: 50 MB. A longer take's are thinned.

@@ -113,6 +113,7 @@ DENSE = Recipe(
 # A body's stages each go on where the last stopped, and so can stop early. Its hands and face make them costly.
 BODY = replace(
     DENSE,
+    calibrating=replace(DENSE.calibrating, rounds=(Round(landmarks=150, iterations=120),)),
     grounding=replace(DENSE.grounding, rounds=(Round(landmarks=150, iterations=25),)),
     detailing=(replace(_DENSE_DETAILING, rounds=(Round(landmarks=150, iterations=18),)),),
     finishing=replace(DENSE.finishing, rounds=(Round(landmarks=500, iterations=22),)),

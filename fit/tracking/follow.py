@@ -55,8 +55,7 @@ def follow(
     for remembered in cache:
         previous |= remembered
         details.remember(remembered)
-    performer_px = performer_size_px(estimators, view) if target.part == "body" else 0.0
-    tracker = Tracker(estimators, target, performer_px, previous)
+    tracker = Tracker(estimators, target, partial(performer_size_px, estimators, view), previous)
 
     def complete(skipped: list[float], frame: Frame, found: FrameDetections, last: bool) -> None:
         found = details.with_details(found, frame.image)

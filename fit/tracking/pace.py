@@ -30,7 +30,7 @@ class Pace:
 EVERY_FRAME = Pace(patience=0, least_detail=0, thorough=True)
 SINGLE_VIEW = Pace(patience=1, least_detail=0, thorough=True)
 USUAL = Pace(patience=1, least_detail=0)
-HASTY = Pace(patience=1.5, least_detail=SETTINGS.tracking.large_detail_share)
+HASTY = Pace(patience=2, least_detail=SETTINGS.tracking.large_detail_share)
 
 
 def detail_period(part: str, size_px: float, last: Detection | None, image: Image) -> float:

@@ -12,22 +12,32 @@ from fit.tracking.detect import find_largest
 from fit.tracking.estimators import Estimators
 
 
-def _largest(estimators: Estimators, part: str, view: View, most_tries: int = 3) -> Iterator[Detection]:
-    """At a quarter, a half and three quarters of the way, where anyone is found."""
+def _largest(
+    estimators: Estimators, part: str, view: View, quarters: Sequence[int] = (1, 2, 3), most_tries: int = 3
+) -> Iterator[Detection]:
+    """At these quarters of the way, where anyone is found."""
     frames = min(view.frame_count, SETTINGS.tracking.probed_frames)
-    numbers = {frames * quarter // 4 for quarter in (1, 2, 3)}
+    numbers = {frames * quarter // 4 for quarter in quarters}
     for number, frame in enumerate(islice(view.frames(), max(numbers) + 1)):
         if number in numbers:
             yield from find_largest(estimators, part, frame.image, most_tries=most_tries)[:1]
 
 
-def performer_size_px(estimators: Estimators, view: View) -> float:
-    """By several frames, since a bystander may be alone in one, or pass close by in another. Zero if unknown."""
-    sizes: list[float] = []
-    for body in _largest(estimators, "body", view, most_tries=1) if view.frame_count > 2 else ():
-        sizes.append(body.extent_px)
-        if len(sizes) == 2 and min(sizes) > SETTINGS.tracking.rival_share * max(sizes):
-            break  # The median lies between them, whatever the third is.
+def performer_size_px(estimators: Estimators, view: View, first_px: float) -> float:
+    """By several frames, since a bystander may be alone in one, or pass close by in another. Zero if unknown.
+
+    `first_px` is the size of the largest person in the first frame that showed anyone.
+    """
+    if view.frame_count <= 2:
+        return 0.0
+
+    def sizes_at(*quarters: int) -> list[float]:
+        return [body.extent_px for body in _largest(estimators, "body", view, quarters, most_tries=1)]
+
+    middle = sizes_at(2)
+    if middle and min(first_px, *middle) > SETTINGS.tracking.rival_share * max(first_px, *middle):
+        return min(first_px, *middle)
+    sizes = middle + sizes_at(1, 3)
     return median_low(sizes) if sizes else 0.0
 
 

@@ -1,5 +1,6 @@
 """Follows people, or a close-up's face or hand, from frame to frame of one view."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,15 +38,21 @@ class Tracker:
     """Makes tracklets: it numbers each unbroken spell for which it follows someone."""
 
     def __init__(
-        self, estimators: Estimators, target: Target, performer_px: float, recent: FrameDetections | None = None
+        self,
+        estimators: Estimators,
+        target: Target,
+        performer_px: Callable[[float], float],
+        recent: FrameDetections | None = None,
     ) -> None:
-        """`recent` holds each tracklet's last detection, from which it goes on."""
-        settings = SETTINGS.tracking
+        """`recent` holds each tracklet's last detection, from which it goes on.
+
+        `performer_px` gives the performer's usual size. It is asked once, with the size of the first person found.
+        """
         self._estimators = estimators
         self._target = target
         self._estimator = estimators.of(target.part)
-        share = settings.bystander_share_alone if target.people == 1 else settings.bystander_share_together
-        self._smallest_px = share * performer_px
+        self._performer_px = performer_px
+        self._smallest_px: float | None = None if target.part == "body" else 0.0
         self._recent = recent or {}
         self._next_number = max(self._recent, default=-1) + 1
         self._searched_at = -np.inf
@@ -103,13 +110,19 @@ class Tracker:
                 count += 1
         return ranked[:count]
 
+    def _without_bystanders(self, found: list[Detection]) -> list[Detection]:
+        if not found:
+            return []
+        if self._smallest_px is None:
+            settings = SETTINGS.tracking
+            share = settings.bystander_share_alone if self._target.people == 1 else settings.bystander_share_together
+            self._smallest_px = share * self._performer_px(found[0].extent_px)
+        return [one for one in found if one.extent_px >= self._smallest_px]
+
     def _search(self, image: Image, followed: dict[int, Detection]) -> dict[int, Detection]:
         find = find_largest if self._target.people == 1 else find_all
-        newcomers = [
-            one
-            for one in find(self._estimators, self._target.part, image, list(followed.values()))
-            if one.extent_px >= self._smallest_px and not repeats(one, followed.values())
-        ]
+        found = find(self._estimators, self._target.part, image, list(followed.values()))
+        newcomers = [one for one in self._without_bystanders(found) if not repeats(one, followed.values())]
         wanted = self._wanted([*followed.values(), *newcomers])
         kept = {number: one for number, one in followed.items() if any(one is other for other in wanted)}
         for number in followed.keys() - kept.keys():
