@@ -84,8 +84,8 @@ class RenderConfig:
         least |= {"dataset.width": 16, "dataset.height": 16, "dataset.bounces": 0}
         check_least(self, least | {f"dataset.{name}": 1 for name in sizes})
         choices = {"dataset.kind": ("stills", "take", "poses"), "dataset.part": ("body", "face", "left_hand")}
-        choices["dataset.build"] = ("any", "tall", "short", "heavy", "average")
-        choices["dataset.moving_camera"] = ("none", "handheld", "panning", "following", "zooming")
+        check_choices(self, {"dataset.build": ("any", "tall", "short", "heavy", "average")})
+        check_choices(self, {"dataset.moving_camera": ("none", "handheld", "panning", "following", "zooming")})
         check_choices(self, choices | {"split": SPLITS, "device": ("auto", "cpu")})
 
     @property

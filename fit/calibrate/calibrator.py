@@ -125,7 +125,7 @@ class _Calibrator:
         config.progress.advance()
         if not config.preview:
             solution = posed(solution)
-        if len(self._clocks) == 1 and (moving := self._moving.get(*self._clocks)):
+        if len(self._clocks) == 1 and (moving := self._moving.get(min(self._clocks))):
             solution = at_the_persons_scale(solution, moving)
         if not self._given:
             performer = solution.performer

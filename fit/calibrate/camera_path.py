@@ -62,6 +62,11 @@ class _Window:
         settings = SETTINGS.background
         plain = self._with_any_zoom(lens)
         stabilised = replace(plain.lens, stabilised=True)
+        turn = Rotation.from_matrix(plain.path.R_world_camera).magnitude().max()
+        if (
+            turn * plain.path.focals[0] < settings.stabiliser_reach_share
+        ):  # Too little to tell the lens in spite of one.
+            stabilised = replace(stabilised, sigma=0.0)
         if lens.sigma and np.log(lens.focal / plain.path.focals[0]) > lens.sigma:  # More often that than a wide lens.
             return self._afresh(stabilised)
         as_found = replace(stabilised, focal=plain.path.focals[0], sigma=0.0)

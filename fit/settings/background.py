@@ -66,6 +66,7 @@ class BackgroundSettings:
     zoom_acceleration_sigma: float = 1.0  # 1/s^2
     keystone_sigma: float = 0.1  # The rotation that a stabiliser took out, over the focal length. Generous.
     stabilised_cost_share: float = 0.9  # A picture is taken to be stabilised if that leaves less.
+    stabiliser_reach_share: float = 0.15
     trial_iterations: int = 2
     least_zoom: float = 0.05  # Of the focal length's logarithm.
     zoom_cost_ratio: float = 1.3  # The features alone decide for or against a zoom if their costs differ by more.

@@ -58,7 +58,7 @@ def _shapes(sex: str) -> ShapePrior:
 
 def _of_build(rng: np.random.Generator, shapes: ShapePrior, build: str) -> tuple[Tensor, int]:
     """An identity and its component: of many adults, the one who has most of that build."""
-    adults = []
+    adults: list[tuple[Tensor, int]] = []
     while len(adults) < _ADULTS_TO_CHOOSE_FROM:
         identity, component = shapes.sample(rng)
         if shapes.ages[component, 0] >= 18:
