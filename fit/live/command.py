@@ -11,6 +11,7 @@ from fit.live.options import LiveOptions
 from fit.live.session import Session
 from fit.live.status import Status
 from fit.live.watch import Watch
+from soma.errors import InputError
 
 _LINE_WIDTH = 70
 
@@ -60,4 +61,6 @@ def run_live(options: LiveOptions, watched: bool) -> None:
             if is_stopped():
                 break
         _show("")
+        if not status.poses and not is_stopped():
+            raise InputError(f"{session.source.name}: nobody was found; the body should span a sixth of the frame")
         print(status.summary())

@@ -50,7 +50,9 @@ class _File:
         self._container = av.open(str(path.absolute()), "w", container_options=_WRITTEN_PROMPTLY)
         self._start = first.pts or 0
         codec = source.codec_context
-        self._is_copy = codec.codec.canonical_name in _COPIED_CODECS
+        name = codec.codec.canonical_name
+        # A stream that was joined long before its next keyframe lacks the header that these two need.
+        self._is_copy = name in _COPIED_CODECS and (name not in ("h264", "hevc") or bool(codec.extradata))
         if self._is_copy:
             self._stream = self._container.add_stream_from_template(source, opaque=True)
         else:

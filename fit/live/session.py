@@ -34,7 +34,7 @@ class Session:
     def __init__(self, options: LiveOptions) -> None:
         self.sender: Sender | None = None
         self._options = options
-        self._source = source_of(options.source)
+        self.source = source_of(options.source)
         self._recording = Recording(options.out) if options.out else None
 
     @property
@@ -48,7 +48,7 @@ class Session:
             torch.set_default_dtype(torch.float32)
             with isolated():
                 self._load(stack)
-            self._feed = Feed(self._source, self._recording)
+            self._feed = Feed(self.source, self._recording)
             stack.callback(self._feed.close)
             self._stack = stack.pop_all()
         return self

@@ -17,14 +17,15 @@ import av
 import av.device
 from av.container import InputContainer
 
-from fit.inputs.footage.containers import ANY_TAGS, picture_stream
+from fit.inputs.footage.containers import ANY_TAGS, holds_video, picture_stream
 from fit.inputs.footage.listing import check_exists
 from fit.settings import SETTINGS
 from soma.errors import InputError
 
 _LISTENING_SCHEMES = ("udp", "udplite", "rtp", "srtp")
 _NO_FETCHING = {"protocol_whitelist": "file,pipe"}  # A playlist in a video's clothing must not fetch anything.
-_NO_WAITING = {"fpsprobesize": "0"}  # FFmpeg would hold back the first pictures to measure their rate.
+# FFmpeg would hold back the first pictures to measure their rate, or for 90 s in the hope of sound.
+_NO_WAITING = {"fpsprobesize": "0", "analyzeduration": "2000000"}
 
 
 class Kind(Enum):
@@ -67,6 +68,8 @@ class Source:
         except av.FFmpegError as error:
             raise InputError(f"{self.name}: cannot be opened as a video ({error.strerror})") from error
         with container:
+            if self.kind is Kind.FILE and container.streams.video and not holds_video(Path(self.url)):
+                raise InputError(f"{self.name}: is not a video")
             yield container, picture_stream(container, self.name)
 
 
@@ -102,7 +105,7 @@ def _stream(url: str) -> Source:
     except ValueError as error:
         raise InputError(f"{name}: not a URL") from error
     options = _NO_WAITING | {"rtsp_transport": "tcp"}  # Over UDP, RTSP would open ports and lose packets.
-    if parts.scheme in _LISTENING_SCHEMES or re.search("(^|&)(listen|localaddr|mode=listener)", parts.query):
+    if parts.scheme in _LISTENING_SCHEMES or re.search("(^|&)(listen(=|&|$)|localaddr=|mode=(listener|rendezvous))", parts.query):
         if not _is_loopback(parts.hostname or "") or "localaddr" in parts.query:
             raise InputError(
                 f"{name}: fit listens only at 127.0.0.1; to take a stream from elsewhere, pipe it in from ffmpeg"

@@ -12,7 +12,7 @@ class Status:
 
     def __init__(self) -> None:
         self.line = "Waiting for pictures"
-        self._poses = 0
+        self.poses = 0
         self._total_delay_seconds = 0.0
         self._seconds: float | None = None  # Of the last picture.
         self._delays: list[float] = []  # Of the poses since the line was made.
@@ -27,7 +27,7 @@ class Status:
             self._seconds = frame.seconds
             self._pictures += 1
             if frame.present:
-                self._poses += 1
+                self.poses += 1
                 self._total_delay_seconds += frame.delay_seconds
                 self._delays.append(frame.delay_seconds)
         elapsed = time.perf_counter() - self._made_at
@@ -46,7 +46,7 @@ class Status:
         return True
 
     def summary(self) -> str:
-        if not self._poses:
+        if not self.poses:
             return "No picture came" if self._seconds is None else "Nobody was found"
-        delay_ms = 1000 * self._total_delay_seconds / self._poses
-        return f"{self._poses} poses in {self._seconds:.1f} s, with a mean delay of {delay_ms:.0f} ms"
+        delay_ms = 1000 * self._total_delay_seconds / self.poses
+        return f"{self.poses} poses in {self._seconds:.1f} s, with a mean delay of {delay_ms:.0f} ms"

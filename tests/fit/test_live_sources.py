@@ -145,6 +145,9 @@ def test_a_source_that_is_no_video_is_named_with_the_cause_and_leaves_nothing(tm
     with pytest.raises(InputError, match=r"notes.mp4: cannot be opened as a video \(Invalid data"):
         all_of(Feed(source_of(str(tmp_path / "notes.mp4")), Recording(tmp_path / "out")))
     assert not (tmp_path / "out").exists()
+    (tmp_path / "notes.txt").write_text("FFmpeg would show this as a film.\n" * 400)
+    with pytest.raises(InputError, match=r"notes\.txt: is not a video"):
+        all_of(Feed(source_of(str(tmp_path / "notes.txt")), None))
 
 
 def test_a_refused_connection_is_named_without_its_password():
