@@ -22,6 +22,7 @@ class SolverSettings:
     blend_seconds: float = 0.05
     hold_seconds: float = 0.3  # A hand or a face that is out of sight for longer goes back to rest.
     flip_radians: float = 1.7  # A wrist that is further from its nearby frames has been seen from the wrong side.
+    looks_adult_metres: float = 1.52  # The height of the network's shape, above which it shows no child.
     sure_of_sex: float = 0.9
 
     # Collisions, the face's solids and scans

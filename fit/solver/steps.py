@@ -19,7 +19,7 @@ from fit.solver.rig import Rig
 from fit.solver.solution import Solution, Subject
 from fit.solver.stages import solve
 from fit.solver.state import Free
-from fit.solver.stature import at_height
+from fit.solver.stature import at_height, height_of
 from fit.weights import Weights
 from soma.geometry.cameras import Camera
 from soma.model import BODY_SHAPE_SIZE
@@ -74,6 +74,8 @@ def first_guess(
         fixed |= Free.IDENTITY
     elif height is not None:
         predicted = replace(predicted, identity=at_height(predicted.identity, height, shape_prior))
+    elif not cameras and height_of(predicted.identity) > SETTINGS.solver.looks_adult_metres:
+        shape_prior = shape_prior.of_adults()  # Or a large head in a wide lens makes a child, and shrinks the world.
     given_rig = None
     if cameras:
         observations = observations.undistorted(cameras)

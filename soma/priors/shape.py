@@ -17,6 +17,7 @@ from soma.runtime.storage import SHIPPED, read_arrays, write_arrays
 SHAPE_PRIOR_VERSION = 1
 SHAPE_PRIOR_FILE = "shape_prior.npz"
 _AGE_BOUNDS_YEARS = (3, 8, 13, 18, 45, 90)  # A band lies between each two.
+_ADULT_YEARS = 18
 _POOLED_COUNT = 40  # The pooled covariance counts as so many people in each group's own.
 _SKELETON_SIGMA = 0.02  # Half a millimetre. No footage shows a joint under the skin, so the shape places it.
 
@@ -107,6 +108,15 @@ class ShapePrior:
             rows = {"female": female, "male": male}[sex]
             weights, means, factors = self.weights[rows], self.means[rows], self.factors[rows]
         return ShapePrior(weights / weights.sum(), means, factors, (sex,) * len(weights), self.ages[female])
+
+    def of_adults(self) -> "ShapePrior":
+        """The same, if it has none."""
+        rows = [row for row, youngest in enumerate(self.ages[:, 0].tolist()) if youngest >= _ADULT_YEARS]
+        if not rows:
+            return self
+        weights = self.weights[rows] / self.weights[rows].sum()
+        sexes = tuple(self.sexes[row] for row in rows)
+        return ShapePrior(weights, self.means[rows], self.factors[rows], sexes, self.ages[rows])
 
     def log_prob(self, identity: Float[Tensor, " size"]) -> Float[Tensor, ""]:
         """The marginal density of the first `size` coefficients."""
