@@ -55,7 +55,8 @@ def _same_performer(matched: MatchedViews, shots: Sequence[FittedShot]) -> Fitte
     def colours(of: MatchedViews) -> np.ndarray:
         return max(of.performer, key=lambda tracklet: tracklet.prominence).colours
 
-    return next((shot for shot in shots if unlikeness(colours(matched), colours(shot.matched)) < 1), None)
+    most = SETTINGS.background.shot_unlikeness
+    return next((shot for shot in shots if unlikeness(colours(matched), colours(shot.matched)) < most), None)
 
 
 def config_of(matched: MatchedViews, earlier: Sequence[FittedShot], config: CaptureConfig) -> CaptureConfig:

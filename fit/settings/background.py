@@ -27,6 +27,7 @@ class BackgroundSettings:
     cut_followed_share: float = 0.15  # Of the features.
     cut_correlation: float = 0.6
     shortest_shot_seconds: float = 0.2
+    shot_unlikeness: float = 1.25  # Of one performer's colours. The light differs more than within a shot.
 
     # The path's bundle adjustment. Errors are correlated in time, so each kind counts as so many a second.
     window_frames: int = 96
