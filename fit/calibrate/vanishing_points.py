@@ -183,6 +183,8 @@ def _read_through_the_lens(
     segments: Segments, up: np.ndarray, focal_px: float, longer_px: int, floor: Vertical | None
 ) -> RoomView:
     curvature = find_curvature(segments)
+    if curvature:
+        focal_px = min(focal_px, longer_px * (SETTINGS.terms.strongest_radial / curvature) ** 0.5)
     bare = RoomView(np.ones(3), np.inf, 1.0, np.inf, np.ones(3), np.inf)
     found = read_room(undistorted(segments, curvature), up, focal_px, longer_px)
     found = replace(found or bare, curvature=curvature)

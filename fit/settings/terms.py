@@ -93,6 +93,9 @@ class TermSettings:
     lens_points: float = 8.0  # The networks flatten perspective, so someone who stays put asks for too long a lens.
     usual_uncertainty: float = 0.06  # Of a body's landmarks. Surer ones flatten less, and get fewer of those points.
     radial_sigma: float = 0.04  # Most lenses have next to no distortion, and a few have much.
+    # That of a fisheye. No lens bends more for its focal length, so lines that are much bent show a short one.
+    strongest_radial: float = -0.36
+    strongest_radial_sigma: float = 0.02
     radial_points: float = 4.0  # Against landmarks, whose errors are partly the same in every frame.
     room_points: float = 32.0
     delay_sigma_seconds: float = 0.1

@@ -41,9 +41,14 @@ def vertical(
     if plumb_lines is not None:
         lines = torch.cat([lines, plumb_lines])
     up = normalize(lines.norm(dim=1) @ lines, dim=0)
-    for _ in range(10):  # Reweighted, so that a tilted camera, a stair or a leaning wall counts for little.
+    # Three cameras whose sides agree outvote a body that leans back in a chair, so at first they are believed.
+    trusting_rounds = 2 if len(R_camera_world) >= 3 else 0
+    for number in range(10):  # Reweighted, so that a tilted camera, a stair or a leaning wall counts for little.
         pulls = lines.norm(dim=1) / (1 + torch.linalg.cross(lines, up[None]).square().sum(1) / 8)
-        flat = level.T / (1 + 2 * (level @ up).square()) @ level
+        weights = 1 / (1 + 2 * (level @ up).square())
+        if number < trusting_rounds:
+            weights[: len(R_camera_world)] = 1
+        flat = level.T * weights @ level
         up = normalize(torch.linalg.solve(pulls @ lines.norm(dim=1) * torch.eye(3) + flat, pulls @ lines), dim=0)
     return up
 

@@ -40,6 +40,8 @@ class UsualLens(Term):
         log_ratios = (rig.focals_px / self.focals_px).log()
         yield Residuals(log_ratios, self.focal_sigmas**-2, self.weight, pseudo_huber(1))
         yield Residuals(rig.radials, settings.radial_sigma**-2, settings.radial_points / len(rig), loss)
+        beyond_a_fisheye = (settings.strongest_radial - rig.radials).relu()
+        yield Residuals(beyond_a_fisheye, settings.strongest_radial_sigma**-2, settings.room_points / len(rig))
         alike = (rig.sizes[:, None] == rig.sizes).all(-1) * self.weight / len(rig) / 2
         yield Residuals(log_ratios[:, None] - log_ratios, settings.alike_focal_sigma**-2, alike, cauchy(1))
         yield Residuals(rig.radials[:, None] - rig.radials, settings.radial_sigma**-2, alike, cauchy(1))
