@@ -105,7 +105,9 @@ def _stream(url: str) -> Source:
     except ValueError as error:
         raise InputError(f"{name}: not a URL") from error
     options = _NO_WAITING | {"rtsp_transport": "tcp"}  # Over UDP, RTSP would open ports and lose packets.
-    if parts.scheme in _LISTENING_SCHEMES or re.search("(^|&)(listen(=|&|$)|localaddr=|mode=(listener|rendezvous))", parts.query):
+    if parts.scheme in _LISTENING_SCHEMES or re.search(
+        "(^|&)(listen(=|&|$)|localaddr=|mode=(listener|rendezvous))", parts.query
+    ):
         if not _is_loopback(parts.hostname or "") or "localaddr" in parts.query:
             raise InputError(
                 f"{name}: fit listens only at 127.0.0.1; to take a stream from elsewhere, pipe it in from ffmpeg"

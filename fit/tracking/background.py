@@ -146,7 +146,7 @@ def _stand_still(pictures: list[_Picture]) -> bool:
         staying = kept & (np.linalg.norm(there - features, axis=1) < settings.still_share * max(picture.grey.shape))
         if staying.mean() >= settings.least_staying_share:
             continue
-        if staying.sum() < max(settings.fewest_features, kept.sum() / 2) or _differ(previous, picture):
+        if staying.sum() < max(settings.fewest_features, kept.sum() / 2) or look_unrelated(previous.grey, picture.grey):
             return False
     return True
 
@@ -162,8 +162,9 @@ def _every_picture(view: View, observed: ViewObservations) -> Iterator[_Picture]
             yield _Picture.of(observed, number, _small_grey(view, frame))
 
 
-def _differ(before: _Picture, after: _Picture) -> bool:
-    ours, theirs = (cv2.resize(one.grey, (24, 24), interpolation=cv2.INTER_AREA).ravel() for one in (before, after))
+def look_unrelated(before: np.ndarray, after: np.ndarray) -> bool:
+    """Of two pictures, in grey or in colour."""
+    ours, theirs = (cv2.resize(one, (24, 24), interpolation=cv2.INTER_AREA).ravel() for one in (before, after))
     if min(ours.std(), theirs.std()) < 2:
         return False
     return bool(np.corrcoef(ours, theirs)[0, 1] < SETTINGS.background.cut_correlation)
@@ -205,7 +206,7 @@ class _ShotTracker:
         if kept.sum() < settings.jolt_followed_share * len(kept):
             shifted = _followed(self._points, self._reference, picture, _jolted(self._points, self._reference, picture))
             there, kept = max((there, kept), shifted, key=lambda found: found[1].sum())
-        if kept.sum() <= settings.cut_followed_share * len(kept) and _differ(self._last, picture):
+        if kept.sum() <= settings.cut_followed_share * len(kept) and look_unrelated(self._last.grey, picture.grey):
             return False
         self._last = picture
         moves_px = np.linalg.norm(there - self._points, axis=1)[kept]

@@ -9,6 +9,7 @@ from fit.data.detection import DETAILS, Detection, FrameDetections, PersonDetect
 from fit.data.timeline import WHOLE_TAKE
 from fit.options import MOST_PEOPLE
 from fit.settings import SETTINGS
+from fit.tracking.background import look_unrelated
 from fit.tracking.colours import colours_of, unlikeness
 from fit.tracking.crowd import without
 from fit.tracking.detect import find_all, find_largest, is_credible, overlap, prominence, repeats
@@ -63,6 +64,10 @@ class Tracker:
         memory = SETTINGS.tracking.memory_seconds
         self._recent = {number: one for number, one in self._recent.items() if seconds - one.seconds < memory}
         found = self._follow(image, flipped)
+        lost = self._recent.keys() - found.keys()
+        if lost and self._last_image is not None and look_unrelated(self._last_image, image):  # A cut.
+            self._recent = {number: self._recent[number] for number in found}
+            self._searched_at = -np.inf
         if self._is_time_to_search(seconds, len(found)):
             found = self._search(image, found)
             self._searched_at = seconds

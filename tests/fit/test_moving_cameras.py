@@ -3,13 +3,14 @@
 import re
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import cv2
 import numpy as np
 import pygltflib
 import pytest
 import torch
-from exact import CAMERAS, MOTION, captured, errors, given, observe, person_at, views_of
+from exact import CAMERAS, MOTION, WEIGHTS, captured, errors, given, observe, person_at, views_of
 from filmed import film
 from scipy.spatial.transform import Rotation
 
@@ -25,6 +26,9 @@ from fit.settings import SETTINGS
 from fit.solver.contacts import find_contacts
 from fit.solver.rig import Rig
 from fit.tracking.background import SampledView, with_background
+from fit.tracking.estimators import Estimators
+from fit.tracking.pace import USUAL
+from fit.tracking.tracker import Target, Tracker
 from soma.errors import InputError
 from soma.formats.camera_file import read_cameras, write_cameras
 from soma.geometry.cameras import Camera, intrinsics, look_at
@@ -232,6 +236,14 @@ def test_each_shot_of_an_edited_video_gets_its_own_camera(tmp_path):
     assert not person.motion.present[9:11].all()
     assert max(pixels_off(result, camera, STAYING, frame) for frame in (0, 8, 11, 23)) < 6
     assert not np.ptp(result.cameras[0].path[:10], axis=0).any()
+
+
+def test_nobody_is_followed_across_a_cut():
+    image = next(open_views(Path(__file__).parents[2] / "demo/videos")[0].frames()).image
+    elsewhere = np.ascontiguousarray(pattern(0)[: image.shape[0], : image.shape[1]])
+    tracker = Tracker(Estimators(WEIGHTS), Target("body", 1, USUAL), lambda size_px: size_px)
+    found = [list(tracker.detect(frame / 30, one, False)) for frame, one in enumerate([image, elsewhere, image])]
+    assert found[0] == [0] and 0 not in found[2]
 
 
 def test_shots_of_different_people_are_not_joined_into_one(tmp_path):
