@@ -31,7 +31,9 @@ class _Offer:
 
     def picture(self) -> Picture:
         scale = min(1.0, SETTINGS.live.longest_side_px / max(self.frame.width, self.frame.height))
-        return Picture(self.seconds, self.arrived_at, self.converter.picture(self.frame, scale))
+        image = self.converter.picture(self.frame, scale)
+        image.flags.writeable = False  # The caller gets it while the networks may still be reading it.
+        return Picture(self.seconds, self.arrived_at, image)
 
 
 class Feed:

@@ -11,6 +11,7 @@ from fit.data.detection import HANDS
 from fit.export.character import read_character
 from fit.inputs.subject import read_subject
 from fit.isolation import isolated
+from fit.live.budget import Budget
 from fit.live.feed import Feed
 from fit.live.frame import LiveFrame, keypoint_model
 from fit.live.networks import Networks
@@ -86,15 +87,17 @@ class Session:
         self._tracker.start(first)
         self._feed.play()
         held = None
-        free_at = 0.0
+        budget = Budget(core_count())
         while not self._feed.has_ended:
-            self._tracker.rest(free_at - time.perf_counter())
+            self._tracker.rest(budget.free_at - time.perf_counter())
             spent_before = time.thread_time()
             newest = self._feed.take(settings.longest_hold_seconds if held else settings.stall_seconds)
             if held is not None:
                 frame = self._frame_of(held, newest or held)
-                earning_seconds = (time.thread_time() - spent_before) / (settings.posing_share * core_count())
-                free_at = max(free_at, time.perf_counter() - settings.burst_seconds) + earning_seconds
+                if newest is not None and frame.delay_seconds > settings.stale_seconds:
+                    frame = self._frame_of(newest, newest)
+                    newest = None
+                budget.spend(time.thread_time() - spent_before, time.perf_counter())
                 yield frame
             elif newest is None:
                 if self.sender:

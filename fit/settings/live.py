@@ -26,8 +26,9 @@ class LiveSettings:
 
     # Sharing the cores
     posing_share: float = 0.17  # Of all the cores' time, at most. Pictures are dropped to leave the networks the rest.
-    longest_hold_seconds: float = 0.05  # A picture waits no longer for the next.
     burst_seconds: float = 0.15  # It may exceed that share for so long.
+    longest_hold_seconds: float = 0.05  # A picture waits no longer for the next.
+    stale_seconds: float = 0.2  # One that has waited longer, for a slow caller, gives way to the next.
     detail_niceness: int = 10  # Added for the threads of the hands and the face.
     pause_core_seconds: float = 0.6  # Over the number of cores: between two runs of a network that matters less.
     body_move_share: float = 0.03  # Of its size, by its fastest points. The body's network then waits no longer.

@@ -32,7 +32,11 @@ def camera(pipe, scene):
     stopped = threading.Event()
 
     def write():
-        with suppress(OSError, av.FFmpegError), av.open(str(pipe), "w", "matroska", {"flush_packets": "1"}) as file:
+        with (
+            suppress(OSError, av.FFmpegError),
+            pipe.open("wb", buffering=0) as opened,  # PyAV would hold the interpreter's lock while it waits.
+            av.open(opened, "w", "matroska", {"flush_packets": "1"}) as file,
+        ):
             height, width = PERSON.shape[:2]
             stream = file.add_stream("libx264", RATE, {"tune": "zerolatency", "g": "1"}, width=width, height=height)
             while not stopped.wait(1 / RATE):

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from exact import CAMERAS, observe, views_of
 
+from fit.live.budget import Budget
 from fit.live.networks import Networks
 from fit.live.performer import Performer
 from fit.live.picture import Picture
 from fit.live.tracker import Tracker
 from fit.live.workers import Workers
+from fit.settings import SETTINGS
 
 WIDTH, HEIGHT = CAMERAS[0].size
 TEXTURE = cv2.GaussianBlur(np.random.default_rng(0).integers(0, 255, (HEIGHT, WIDTH), np.uint8), (0, 0), 2.0)
@@ -109,3 +111,16 @@ def test_a_stand_in_gives_way_to_the_performer_but_a_passer_by_does_not_take_ove
     assert performer.continues(image, blue) and performer.may_be_elsewhere(image, blue)
     assert performer.chosen(image, [blue, red], blue) is red
     assert not performer.may_be_elsewhere(image, red)
+
+
+def test_posing_keeps_to_its_share_and_owes_nothing_for_long():
+    budget = Budget(cores=2)
+    poses = 0
+    for now in np.arange(1, 11, 1 / 60):
+        if now >= budget.free_at:
+            budget.spend(0.02, now)
+            poses += 1
+    assert poses * 0.02 == pytest.approx(10 * 2 * SETTINGS.live.posing_share, rel=0.05)
+    for now in np.arange(11, 21, 1 / 60):  # As when every picture brings a detection.
+        budget.spend(0.02, now)
+    assert budget.free_at < 21.5
