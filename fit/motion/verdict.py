@@ -12,6 +12,7 @@ from fit.motion.doubts import LEGS
 from fit.settings import SETTINGS
 from fit.solver.solution import Solution
 from fit.solver.stature import height_of
+from soma.geometry.cameras import Camera
 
 
 def _direction(up: np.ndarray) -> str:
@@ -83,6 +84,19 @@ def _unsure_lenses(solution: Solution) -> list[int]:
     return unsure.nonzero()[:, 0].tolist()
 
 
+def _about_the_lenses(cameras: Sequence[Camera], solution: Solution) -> Iterator[str]:
+    if names := [cameras[row].name for row in _unsure_lenses(solution)]:
+        yield (
+            f"the footage does not fix the lens of {', '.join(names)}, so the cameras' places may be off: "
+            "have the person walk about the room, or give --calibration"
+        )
+    if names := [camera.name for camera in cameras if camera.distortions[0] < SETTINGS.warnings.notable_radial]:
+        yield (
+            f"the lens of {', '.join(names)} distorts strongly, and is taken to be centred on the image: the cameras' "
+            "directions may be some degrees off, which --calibration would mend"
+        )
+
+
 def about_the_rig(calibrated: CalibratedViews, config: CaptureConfig) -> Iterator[str]:
     yield from calibrated.warnings
     for name, cause in calibrated.left_out.items():
@@ -103,12 +117,8 @@ def about_the_rig(calibrated: CalibratedViews, config: CaptureConfig) -> Iterato
                 f"neither sound nor movement shows when {calibrated.cameras[view].name} started, so it is taken to "
                 "have started with the others: clap once when all are filming"
             )
-    if len(calibrated.cameras) > 1 and not config.calibration and (rows := _unsure_lenses(calibrated.solution)):
-        names = [camera.name for row, camera in enumerate(calibrated.cameras.values()) if row in rows]
-        yield (
-            f"the footage does not fix the lens of {', '.join(names)}, so the cameras' places may be off: "
-            "have the person walk about the room, or give --calibration"
-        )
+    if len(calibrated.cameras) > 1 and not config.calibration:
+        yield from _about_the_lenses(list(calibrated.cameras.values()), calibrated.solution)
     if config.preview:
         yield "this is a preview: it shows the networks' first guess, and a run without --preview refines it"
     if config.calibration:

@@ -43,4 +43,5 @@ class WarningSettings:
     lens_travel_metres: float = 1.0  # A person who goes further fixes the lenses,
     lens_sigma_spreads: float = 0.04  # and so does one whose landmarks are surer,
     worst_focal_sigma: float = 0.2  # or a room that gives the focal length's logarithm better.
+    notable_radial: float = -0.1  # OpenCV's k1. The centre of such a lens is often degrees off the image's.
     least_scan_share: float = 0.6  # That lies on the model.

@@ -61,6 +61,7 @@ class GroundSettings:
     still_depth_metres_a_second: float = 0.9  # Along them, where a treadmill's belt may run.
     dragged_share: float = 0.65  # Of the body's speed over the ground, by which both grow in a single view.
     travel_seconds: float = 0.2  # The sigma of the window in which that is measured.
+    most_pace_ratio: float = 3.0  # To the speed of one foot against the other. It is a half, if strides are seen whole.
     lifted_metres: float = 0.1  # Above the lower foot, unless it stays there for long.
     lifted_seconds: float = 0.5
     speed_seconds: float = 0.05  # The sigma of the window in which a speed is measured.

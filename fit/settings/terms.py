@@ -29,8 +29,7 @@ class TermSettings:
     most_independent_views: int = 4  # Each adds those of a body again, since it errs in its own way.
     hand_landmarks: int = 60
     vague_face_landmarks: int = 120
-    vague_face_sigmas: float = 10.0  # The spread below which more landmarks than those only repeat them.
-    vague_face_px: float = 36  # The same, in pixels. Its eyes are then about 45 apart.
+    vague_face_sigmas: float = 21.0  # The spread below which more landmarks than those only repeat them.
     shift_points: float = 30.0  # For the position of a hand or a face.
     shift_sigma_spreads: float = 0.05  # Unless its landmarks' own sigma is larger.
     # A body's landmarks all err together on its size, by this share of their own uncertainty.

@@ -102,36 +102,35 @@ def _stances(confidence: Tensor, drifts: Float[Tensor, "views frames 6 3"], time
     return stances
 
 
+def _velocities(points: Tensor, times: Float[Tensor, " frames"], seconds: float) -> Tensor:
+    return torch.gradient(_smoothed(points, times, seconds), spacing=(times,), dim=0)[0]
+
+
+def _pace(
+    person: Parameters, feet: Float[Tensor, "frames 6 3"], times: Float[Tensor, " frames"], up: Float[Tensor, " 3"]
+) -> Float[Tensor, "frames 1"]:
+    """The body's speed over the ground, as far as steps account for it. That of someone who glides is zero."""
+    settings = SETTINGS.ground
+    travel = _velocities(person.translation, times, settings.travel_seconds)
+    left, right = _velocities(feet.view(-1, 2, 3, 3).mean(2), times, settings.speed_seconds).unbind(1)
+    stepping = _smoothed((left - right).norm(dim=1, keepdim=True), times, settings.travel_seconds)
+    return torch.linalg.cross(travel, up[None]).norm(dim=1, keepdim=True).minimum(settings.most_pace_ratio * stepping)
+
+
 def _supporting(
-    person: Parameters, feet: Float[Tensor, "frames 6 3"], rig: Rig, times: Float[Tensor, " frames"]
+    pace: Float[Tensor, "frames 1"], feet: Float[Tensor, "frames 6 3"], rig: Rig, times: Float[Tensor, " frames"]
 ) -> Float[Tensor, "frames 6"]:
     """A walker always has a foot down: the one that moves less across a lone camera's rays.
 
     The networks make a stride too short if they see it end on, and then no foot seems still.
     """
     settings = SETTINGS.ground
-
-    def velocities(points: Tensor, seconds: float) -> Tensor:
-        return torch.gradient(_smoothed(points, times, seconds), spacing=(times,), dim=0)[0]
-
     middles = feet.view(-1, 2, 3, 3).mean(2)
     rays = normalize(middles - rig.positions[0, :, None], dim=-1)
-    speeds = torch.linalg.cross(velocities(middles, settings.speed_seconds), rays).norm(dim=-1)
+    speeds = torch.linalg.cross(_velocities(middles, times, settings.speed_seconds), rays).norm(dim=-1)
     stiller = (1 - (speeds / speeds.flip(1).clamp(min=1e-6)) ** 2).clamp(min=0)
-    pace = velocities(person.translation, settings.lifted_seconds / 2).norm(dim=1, keepdim=True)
     slowest, fastest = settings.walking_metres_a_second
     return (stiller * (pace > slowest) * (pace < fastest)).repeat_interleave(3, 1)
-
-
-def _dragged_speed(
-    person: Parameters, times: Tensor, up: Float[Tensor, " 3"], shown: Bool[Tensor, "views frames 6"]
-) -> Float[Tensor, "frames 6"]:
-    """How fast a planted foot may seem to go. Where few views hold it, smoothing draws it along with the body."""
-    settings = SETTINGS.ground
-    pelvis = _smoothed(person.translation, times, settings.travel_seconds)
-    [velocities] = torch.gradient(pelvis, spacing=(times,), dim=0)
-    level_speeds = torch.linalg.cross(velocities, up[None]).norm(dim=1, keepdim=True)
-    return settings.dragged_share * level_speeds / shown.sum(0).clamp(min=1)
 
 
 @torch.no_grad()
@@ -148,7 +147,9 @@ def find_contacts(observations: Observations, person: Parameters, rig: Rig, up: 
         smooth = _smoothed(feet, times, settings.speed_seconds)
         rays = normalize(smooth - rig.positions[:, :, None], dim=-1) * shown[..., None]
         [velocities] = torch.gradient(smooth, spacing=(times,), dim=0)
-        dragged = _dragged_speed(person, times, up, shown)
+        pace = _pace(person, smooth, times, up)
+        # Where few views hold a planted foot, smoothing draws it along with the body.
+        dragged = settings.dragged_share * pace / shown.sum(0).clamp(min=1)
         still_across = settings.still_metres_a_second + dragged
         across = torch.linalg.cross(velocities[None], rays).norm(dim=-1).amax(0) / still_across
         along = velocities.norm(dim=-1) / (settings.still_depth_metres_a_second + dragged)
@@ -159,7 +160,7 @@ def find_contacts(observations: Observations, person: Parameters, rig: Rig, up: 
         confidence = confidence * low.maximum(_smoothed(confidence, times, settings.lifted_seconds) ** 2)
         counted = (settings.still_metres_a_second / still_across) ** 2  # Of each move, as a drift.
         if len(rig) == 1:
-            supporting = _supporting(person, smooth, rig, times)
+            supporting = _supporting(pace, smooth, rig, times)
             if rig.travels:
                 counted = counted.minimum(1 - supporting)
             else:

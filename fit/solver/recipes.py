@@ -116,7 +116,7 @@ BODY = replace(
     calibrating=replace(DENSE.calibrating, rounds=(Round(landmarks=150, iterations=120),)),
     grounding=replace(DENSE.grounding, rounds=(Round(landmarks=150, iterations=25),)),
     detailing=(replace(_DENSE_DETAILING, rounds=(Round(landmarks=150, iterations=18),)),),
-    finishing=replace(DENSE.finishing, rounds=(Round(landmarks=500, iterations=22),)),
+    finishing=replace(DENSE.finishing, rounds=(Round(landmarks=500, iterations=22),) * 3, enough_gain=40),
 )
 # A hand alone is cheap to solve. Its prior is stiff, so a small gain does not show that its fingers have settled.
 LONE_HAND = replace(

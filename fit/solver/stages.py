@@ -34,6 +34,7 @@ class Stage:
     rejects_outliers: bool = True  # By the solution so far, which must then be roughly right.
     turns_wrists: bool = False  # Whether it starts from the wrists' rotations that the hand network saw.
     keeps_best: bool = False  # Of its rounds. Terms that pair points anew may find that the last one made things worse.
+    enough_gain: float = 0.0  # After a round that gains less, the others are skipped.
     robust_scale: float = 1.0
     tolerance: float = 5e-3  # A round ends when an iteration gains less.
 
@@ -75,8 +76,11 @@ def solve(solution: Solution, *stages: Stage) -> Solution:
         results = []
         for one in stage.rounds:
             problem = problem_of(prepared, stage, one.landmarks)
-            prepared = prepared.with_state(minimise(problem, prepared.state, free, one.iterations, stage.tolerance))
+            start = prepared.state
+            prepared = prepared.with_state(minimise(problem, start, free, one.iterations, stage.tolerance))
             results.append(prepared)
+            if stage.enough_gain and problem.energy(start) - problem.energy(prepared.state) < stage.enough_gain:
+                break
         if stage.keeps_best:
             prepared = min(results, key=lambda result: _energy(result, stage))
         solution = solution.with_state(prepared.state)

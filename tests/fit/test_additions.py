@@ -9,7 +9,9 @@ from exact import CAMERAS, MODEL, MOTION, WEIGHTS, captured, errors, fitted, obs
 from generated import DEMO
 
 from fit.inputs.footage.views import open_views
+from fit.motion import windows
 from fit.motion.optical_flow import residual_flow
+from fit.motion.texture import textured
 from fit.options import POSE_PRIORS, Method
 from fit.solver.collisions import find_contacts
 from fit.solver.rig import Rig
@@ -81,6 +83,16 @@ def test_the_texture_steadies_a_fit_to_landmarks_that_wander():
         return np.abs(np.diff(errors_px[:, :23], axis=0)).mean()
 
     assert unsteadiness(adding("texture")) < 0.8 * unsteadiness(adding())
+
+
+def test_the_exported_body_is_the_one_that_the_texture_was_fitted_with(monkeypatch):
+    solutions = []
+    monkeypatch.setattr(windows, "textured", lambda *given: solutions.append(textured(*given)) or solutions[-1])
+    observations, _ = observe(slice(2), 4.0, cameras=CAMERAS[:1], pose_error=0.05)
+    result = captured(views_of(observations), open_views(DEMO / "videos")[:1])
+    [solved] = solutions
+    assert solved.performer.flows
+    assert torch.equal(solved.performer.parameters.identity, result.people[0].motion.parameters.identity)
 
 
 @pytest.fixture(scope="module")

@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import roma
 import torch
 from exact import CAMERAS, MODEL, MOTION, WEIGHTS, observe
 
 from fit.options import Method
 from fit.solver.contacts import feet_of, find_contacts
 from fit.solver.floor import Floor
+from fit.solver.ground import vertical
 from fit.solver.rig import Rig
 from fit.solver.steps import first_guess, grounded, posed
 from soma.body.flexion import knee_flexion_degrees
+from soma.body.skeleton import JOINT
 
 UP = torch.tensor([0.0, 0, 1])
 FRAMES = 10
@@ -70,3 +73,25 @@ def test_a_stance_stays_where_the_window_before_left_it():
     assert contacts.slides(feet_of(STILL)) == pytest.approx(
         torch.tensor([-0.01, -0.02, 0]).expand(60, 3)[: contacts.planted.sum()], abs=1e-5
     )
+
+
+def test_level_cameras_outvote_someone_who_leans_back_in_a_chair():
+    tilt, leaning = roma.rotvec_to_rotmat(torch.tensor([[1.7, 0, 0], [0.3, 0.35, 0]]))
+    R_camera_world = tilt @ roma.rotvec_to_rotmat(torch.tensor([0.0, 0.8, 1.6, 2.4])[:, None] * UP)
+    assert vertical(leaning @ UP, R_camera_world) @ UP > np.cos(np.radians(4))
+
+
+def test_a_walkers_foot_is_planted_though_the_fit_drags_it_along():
+    """One foot swings past the other, which creeps at a third of the body's speed."""
+    ray = feet_of(STILL)[0].mean(0).numpy() - CAMERAS[0].position
+    across = np.cross(ray, UP) / np.linalg.norm(np.cross(ray, UP))
+    truth = moved(1.2 * across)
+    for joint, metres_a_second in (("left_hip", -0.8), ("right_hip", 0.8)):
+        R_world_hip = MODEL(truth).joint_rotations[:, JOINT[joint]]
+        swings = (TIMES - TIMES.mean())[:, None] * metres_a_second / 0.85 * np.cross(across, UP)
+        turned = roma.rotvec_to_rotmat(torch.tensor(swings).float()) @ R_world_hip
+        rotations = truth.rotations.clone()
+        rotations[:, JOINT[joint]] = rotations[:, 0].mT @ turned
+        truth = replace(truth, rotations=rotations)
+    left, right = contacts_of(truth).planted.view(FRAMES, 2, 3).any(2).float().mean(0)
+    assert left > 0.6 and right == 0

@@ -8,9 +8,12 @@ import torch
 from exact import CAMERAS, NAMES, WEIGHTS, captured, fitted, observe, person_at, views_of
 
 from fit.calibrate.distortion import find_curvature
+from fit.calibrate.vanishing_points import find_room
 from fit.data.config import CaptureConfig
 from fit.data.tracklet import in_view
 from fit.matching.match import match_views
+from fit.options import Method
+from fit.solver.steps import first_guess, posed, with_lenses
 
 
 def chords(curvature):
@@ -76,3 +79,11 @@ def test_of_two_views_of_different_takes_one_is_left_out():
 def test_lenses_that_nothing_fixes_get_a_warning():
     result = fitted(observe(slice(2), sigma_px=8.0)[0])
     assert any(f"does not fix the lens of {', '.join(NAMES)}" in warning for warning in result.warnings)
+
+
+def test_lines_that_are_much_bent_show_a_short_lens():
+    """Someone who stays put says nothing of it. The usual focal length would need more distortion than a fisheye's."""
+    solution = posed(first_guess(observe(slice(1), sigma_px=8.0, cameras=CAMERAS[:1])[0], WEIGHTS, Method()))
+    room = find_room([chords(-0.8)], solution.rig, -solution.rig.rotations[0, 1])
+    rig = with_lenses(replace(solution, room=room)).rig
+    assert 0.6 < float(rig.focals_px[0]) / max(CAMERAS[0].size) < 0.76

@@ -233,4 +233,6 @@ def test_an_uncalibrated_take_of_several_windows_finds_a_late_start_and_the_one_
     assert [camera.time_offset for camera in result.cameras] == pytest.approx([0, 0, times[3]], abs=0.005)
     joints_mm, cameras_deg = errors(result, person_at(motion.timestamps), slice(22))
     assert [camera.distortions[0] for camera in result.cameras] == pytest.approx([0, -0.25, 0], abs=0.05)
-    assert joints_mm < 5 and cameras_deg < 0.5 and not result.warnings
+    assert joints_mm < 5 and cameras_deg < 0.5
+    [warning] = result.warnings
+    assert f"the lens of {wide.name} distorts strongly" in warning

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 import roma
 import torch
-from exact import CAMERAS, MOTION, fitted, observe
+from exact import CAMERAS, MOTION, WEIGHTS, fitted, observe
 
 from fit.data.detection import Detection
 from fit.inputs.subject import read_subject
-from fit.options import Options
+from fit.options import Method, Options
 from fit.solver.stature import height_of
+from fit.solver.steps import first_guess
 from fit.tracking.face_detail import is_blurred
 from soma.body.names import EXPRESSION_NAMES, KEYPOINT
 from soma.body.skeleton import JOINT
@@ -90,3 +91,12 @@ def test_doubtful_frames_are_named_with_their_cause_and_a_guessed_height_has_a_s
     [span] = person.doubtful
     assert (span.part, span.first_frame, span.last_frame) == ("body", 9, 15) and "only one camera" in span.cause
     assert person.height.source == "shape" and 0.05 < person.height.sigma_metres < 0.2
+
+
+@pytest.mark.parametrize(("youngest_years", "may_be_a_child"), [(8, True), (18, False)])
+def test_only_someone_who_looks_like_a_child_may_be_fitted_as_one(youngest_years, may_be_a_child):
+    prior = WEIGHTS.shape_prior()
+    observations, _ = observe(slice(1))
+    observations.main.shapes[:] = prior.means[prior.ages[:, 0] == youngest_years][0, :40]
+    ages = first_guess(observations, WEIGHTS, Method()).performer.shape_prior.ages
+    assert bool(ages.min() < 18) == may_be_a_child

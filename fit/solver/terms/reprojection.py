@@ -32,13 +32,6 @@ def independent_landmarks(observations: Observations, part: str) -> float:
     return settings.landmark_points.of(part) * (views if part == "body" else 1)
 
 
-def face_is_sharp(observations: Observations) -> bool:
-    """Whether any view shows it well enough for all of its landmarks to tell something."""
-    settings = SETTINGS.terms
-    face = observations.parts["face"]
-    return bool(((face.quality > settings.vague_face_sigmas**2) & (face.spread_px > settings.vague_face_px)).any())
-
-
 def fitted_points(observations: Observations, part: str, body_landmarks: int) -> PointSet:
     """The first of a part's landmarks, which cover it evenly, and its keypoints."""
     settings = SETTINGS.terms
@@ -46,7 +39,8 @@ def fitted_points(observations: Observations, part: str, body_landmarks: int) ->
     if part == "body":
         count = body_landmarks
     elif part == "face":
-        count = None if face_is_sharp(observations) else settings.vague_face_landmarks
+        sharp = observations.parts[part].quality.max() > settings.vague_face_sigmas**2
+        count = None if sharp else settings.vague_face_landmarks
     return PointSet(point_set(part).landmarks[:count], own_keypoints(part))
 
 
