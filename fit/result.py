@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from fit.inputs.footage.listing import check_exists
 from fit.storage.swap import SUMMARY_FILE, Locate, read_whole
@@ -33,6 +33,11 @@ class DoubtfulSpan:
     first_frame: int
     last_frame: int  # It belongs to the span.
     cause: str  # In the user's words, as in "seen by one camera only".
+
+
+def spans_where(flags: Bool[np.ndarray, " frames"], part: str, cause: str) -> list[DoubtfulSpan]:
+    starts_and_stops = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [DoubtfulSpan(part, start, stop - 1, cause) for start, stop in starts_and_stops]
 
 
 @dataclass(frozen=True)

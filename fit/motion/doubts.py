@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from fit.data.timeline import frame_period
 from fit.motion.assess import Assessment
-from fit.result import DoubtfulSpan
+from fit.result import DoubtfulSpan, spans_where
 from fit.settings import SETTINGS
 from soma.body.names import KEYPOINT
 from soma.body.skeleton import SIDES
@@ -48,8 +48,7 @@ def doubtful_spans(motion: Motion, assessment: Assessment, followed: str) -> lis
         (part, cause, ndimage.median_filter(frames, 2 * shortest + 1, mode="nearest") & motion.present)
         for part, cause, frames in _causes(assessment, followed)
     ]
-    spans = []
-    for part, cause, frames in [(followed, "no camera shows it", ~motion.present), *lasting]:
-        for (run,) in ndimage.find_objects(ndimage.label(frames)[0]):
-            spans.append(DoubtfulSpan(part, run.start, run.stop - 1, cause))
+    spans = spans_where(~motion.present, followed, "no camera shows it")
+    for part, cause, frames in lasting:
+        spans += spans_where(frames, part, cause)
     return spans

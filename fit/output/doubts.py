@@ -1,17 +1,11 @@
 """The frames of a person that should not be relied on."""
 
 import numpy as np
-from jaxtyping import Bool
-from scipy.ndimage import find_objects, label
 
-from fit.result import DoubtfulSpan, Performance
+from fit.result import DoubtfulSpan, Performance, spans_where
 from fit.settings import SETTINGS
 from soma.body.names import KEYPOINT
 from soma.landmarks.points import point_set
-
-
-def _spans(flags: Bool[np.ndarray, " frames"], part: str, cause: str) -> list[DoubtfulSpan]:
-    return [DoubtfulSpan(part, run.start, run.stop - 1, cause) for (run,) in find_objects(label(flags)[0])]
 
 
 def doubtful_spans(person: Performance, part: str) -> list[DoubtfulSpan]:
@@ -24,7 +18,7 @@ def doubtful_spans(person: Performance, part: str) -> list[DoubtfulSpan]:
             names = [name for name in names if not name.startswith("face_") and "_hand_" not in name]
         confidence = np.median(motion.confidence[:, [KEYPOINT[name] for name in names]], axis=1)
         unsure = motion.present & (confidence < SETTINGS.output.least_confidence)
-        spans = _spans(unsure, part, "low confidence") + _spans(~motion.present, part, "not seen")
+        spans = spans_where(unsure, part, "low confidence") + spans_where(~motion.present, part, "not seen")
     return sorted(spans, key=lambda span: span.first_frame)
 
 

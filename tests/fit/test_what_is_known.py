@@ -14,7 +14,7 @@ from fit.inputs.subject import read_subject
 from fit.options import Method, Options
 from fit.solver.stature import height_of
 from fit.solver.steps import first_guess
-from fit.tracking.face_detail import is_blurred
+from fit.tracking.face_detail import is_blurred, is_masked
 from soma.body.names import EXPRESSION_NAMES, KEYPOINT
 from soma.body.skeleton import JOINT
 from soma.errors import InputError
@@ -49,6 +49,19 @@ def test_a_blurred_face_is_told_from_a_sharp_one():
         cv2.fillPoly(image, [outline], (90, 70, 70))
     assert not is_blurred(image, face)
     assert is_blurred(cv2.GaussianBlur(image, (0, 0), face.extent_px / 14), face)
+
+
+@pytest.mark.parametrize("skin", [(235, 190, 170), (90, 55, 40)])
+@pytest.mark.parametrize(
+    ("top", "colour", "masked"), [(28, (170, 200, 225), True), (28, (25, 25, 28), True), (51, (30, 28, 28), False)]
+)
+def test_a_mask_is_told_from_a_beard(skin, top, colour, masked):
+    points = open_mouthed([CAMERAS[0].resized(4)]).parts["face"].points_px[0, 0].numpy()
+    face = Detection("face", points, np.ones(len(points)), np.zeros((3, 3, 3)), np.zeros(0), np.zeros(64), 1.0)
+    image = np.full((*CAMERAS[0].resized(4).size[::-1], 3), skin, np.uint8)
+    assert not is_masked(image, face)
+    image[round(face.at(f"face_{top}")[0, 1]) :] = colour
+    assert is_masked(image, face) == masked
 
 
 def test_a_hand_that_is_seen_from_its_wrong_side_for_a_moment_does_not_flip():
