@@ -200,7 +200,8 @@ class _Calibrator:
             observations, config.weights, config.method, self._given, height, config.identity, focals_px
         )
         if len(views) > 1:  # The other views show where the person is, and so where a path has strayed.
-            guess = replace(guess, rig=replace(guess.rig, moving=tuple(moving)))
+            known = tuple(row for row in moving if self._moving[views[row]].knows_its_focal)
+            guess = replace(guess, rig=replace(guess.rig, moving=tuple(moving), known_focals=known))
         elif moving:  # The path holds for this lens alone.
             guess = replace(guess, fixed=guess.fixed | Free.LENSES)
         exact = all(clock.exact for clock in self._clocks.values())

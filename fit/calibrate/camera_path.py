@@ -33,6 +33,7 @@ class MovingCamera:
 
     camera: Camera  # In the frame of reference in which it starts.
     hidden: list[tuple[int, int]]  # The first and the last frame of each spell in which they do not show its movement.
+    knows_its_focal: bool  # Whether it turned far enough to show that.
     floor: Vertical | None  # Where the person climbs, and its features show which way is up.
     seconds: Float[np.ndarray, " frames"]  # On its own clock, at which the person was seen,
     depths: Float[np.ndarray, " frames"]  # and how far before it their pelvis was taken to be. That set the scale.
@@ -225,6 +226,8 @@ def moving_camera(view: ViewObservations, person: Person, given: Camera | None =
         zooms=np.interp(view.timestamps, seconds, path.focals / focal) if _zooms(path) else None,
     )
     spells = _spells(hidden, tracks.frames, seconds)
+    precision = sum(one.focal_precision for one in found if not one.lens.stabilised)
+    knows_its_focal = bool(precision > SETTINGS.background.known_focal_sigma**-2)
     floor = _floor_of_a_climb(found[0], windows[0].gait)
     depths = gait.sizes * path.focals[gait.rows]
-    return MovingCamera(camera, spells, floor, seconds[gait.rows], depths)
+    return MovingCamera(camera, spells, knows_its_focal, floor, seconds[gait.rows], depths)

@@ -68,6 +68,7 @@ class BackgroundSettings:
     keystone_sigma: float = 0.1  # The rotation that a stabiliser took out, over the focal length. Generous.
     stabilised_cost_share: float = 0.9  # A picture is taken to be stabilised if that leaves less.
     stabiliser_reach_share: float = 0.15
+    known_focal_sigma: float = 0.05  # Of its logarithm. Other views do not change one that is surer.
     trial_iterations: int = 2
     least_zoom: float = 0.05  # Of the focal length's logarithm.
     zoom_cost_ratio: float = 1.3  # The features alone decide for or against a zoom if their costs differ by more.

@@ -98,8 +98,8 @@ class TermSettings:
     radial_points: float = 4.0  # Against landmarks, whose errors are partly the same in every frame.
     room_points: float = 32.0
     delay_sigma_seconds: float = 0.1
-    camera_speed_sigma: float = 0.05  # m/s, about what the background showed.
-    camera_turn_sigma: float = 0.01  # rad/s
+    camera_speed_sigma: float = 0.03  # m/s, about what the background showed.
+    camera_turn_sigma: float = 0.004  # rad/s
     camera_path_points: float = 3.0
 
     # Pictures and scans

@@ -34,6 +34,7 @@ class Rig:
     # From each camera's first frame of reference to its present one. None if no camera moves.
     moves: Float[Tensor, "views frames 3 4"] | None = None
     moving: tuple[int, ...] = ()  # The views whose `moves` the solver may change.
+    known_focals: tuple[int, ...] = ()  # The views whose focal lengths it may not.
 
     @classmethod
     def ideal(cls, cameras: Sequence[Camera], moves: Float[Tensor, "views frames 3 4"] | None = None) -> "Rig":
@@ -99,6 +100,8 @@ class Rig:
         """A camera rotates about the world's origin, which keeps the person in its view."""
         rotation, shift, distance, focal, radial, delay = step.split([3, 2, 1, 1, 1, 1], 1)
         translations = torch.cat([self.translations[:, :2] + shift, self.translations[:, 2:] * distance.exp()], 1)
+        if self.known_focals:
+            focal = focal.index_fill(0, torch.tensor(self.known_focals), 0)
         keeps_the_time = torch.arange(len(self)) == 0
         return replace(
             self,
@@ -110,7 +113,9 @@ class Rig:
         )
 
     def with_paths_stepped(self, step: Float[Tensor, "moving frames 6"]) -> "Rig":
+        """The first frame stays, since that is the camera's pose, and the room's lines were seen from there."""
         assert self.moves is not None
+        step = step.index_fill(1, torch.tensor([0]), 0)
         views = torch.tensor(self.moving)
         rotation, shift = step.split(3, -1)
         moved = from_vectors(rotation) @ self.moves[views] + pad(shift[..., None], (3, 0))

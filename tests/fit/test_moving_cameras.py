@@ -189,6 +189,14 @@ def test_a_walker_who_is_seen_end_on_has_a_foot_down():
     assert find_contacts(observations, gliding, rig, torch.eye(3)[2]).planted.any(1).float().mean() > 0.4
 
 
+def test_the_solver_leaves_a_paths_start_and_a_known_focal_length_alone():
+    unmoved = torch.eye(4)[:3].repeat(2, 3, 1, 1)
+    rig = replace(Rig.ideal(CAMERAS[:2], unmoved), moving=(0,), known_focals=(0,))
+    stepped = rig.stepped(torch.full((2, 9), 0.1)).with_paths_stepped(torch.full((1, 3, 6), 0.1))
+    assert (stepped.focals_px == rig.focals_px).tolist() == [True, False]
+    assert (stepped.moves == unmoved)[0].all(2).all(1).tolist() == [True, False, False]
+
+
 def _blur(images):
     images[8:16] = [cv2.blur(image, (151, 151)) // 4 + 90 for image in images[8:16]]
 

@@ -20,19 +20,16 @@ def _rates(moves: Float[Tensor, "views frames 3 4"], intervals: Tensor) -> tuple
     return positions.diff(dim=0) / intervals[:, None, None], sines / intervals[:, None, None]
 
 
-def _beyond_a_factor(rates: Tensor, measured: Tensor, sigma: float) -> Tensor:
+def _beyond_a_factor(rates: Tensor, measured: Tensor, least: float) -> Tensor:
     """What remains of their difference after one factor for each view, which stays 1 if that hardly moves."""
     differences = rates - measured
-    factors = (differences * measured).sum(2).mean(0) / (measured.square().sum(2).mean(0) + sigma**2)
+    factors = (differences * measured).sum(2).mean(0) / (measured.square().sum(2).mean(0) + least**2)
     return differences - factors[:, None] * measured
 
 
 @dataclass(frozen=True)
 class MeasuredPaths(Term):
-    """A free path keeps the moves that were measured, but for a slow drift.
-
-    Its travel may take another scale, and its rotation another factor, as a change of focal length asks for.
-    """
+    """A free path keeps the moves that were measured, but for a slow drift and the scale of its travel."""
 
     of_the_rig = True
     time_order = 1
@@ -49,8 +46,9 @@ class MeasuredPaths(Term):
         assert now.rig.moves is not None
         settings = SETTINGS.terms
         loss = pseudo_huber(settings.outlier_sigmas)
-        sigmas = settings.camera_speed_sigma, settings.camera_turn_sigma
-        found = _rates(now.rig.moves[list(now.rig.moving)], self.intervals)
-        for rates, measured, sigma in zip(found, _rates(self.measured, self.intervals), sigmas, strict=True):
-            errors = _beyond_a_factor(rates, measured, sigma)
-            yield Residuals(errors, sigma**-2, settings.camera_path_points / now.frames, loss, axis=2)
+        weight = settings.camera_path_points / now.frames
+        velocities, turns = _rates(now.rig.moves[list(now.rig.moving)], self.intervals)
+        measured_velocities, measured_turns = _rates(self.measured, self.intervals)
+        errors = _beyond_a_factor(velocities, measured_velocities, SETTINGS.background.least_metres_a_second)
+        yield Residuals(errors, settings.camera_speed_sigma**-2, weight, loss, axis=2)
+        yield Residuals(turns - measured_turns, settings.camera_turn_sigma**-2, weight, loss, axis=2)
