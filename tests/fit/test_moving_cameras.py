@@ -29,10 +29,11 @@ from fit.tracking.background import SampledView, with_background
 from fit.tracking.estimators import Estimators
 from fit.tracking.pace import USUAL
 from fit.tracking.tracker import Target, Tracker
+from soma.body.skeleton import JOINT
 from soma.errors import InputError
 from soma.formats.camera_file import read_cameras, write_cameras
 from soma.geometry.cameras import Camera, intrinsics, look_at
-from soma.geometry.rotations import angle_between
+from soma.geometry.rotations import angle_between, from_vectors
 
 SIZE = (480, 360)
 RATE = 15
@@ -129,7 +130,8 @@ def test_a_swaying_camera_gets_a_pose_a_frame_and_the_person_does_not_sway(tmp_p
 
 
 def test_someone_whom_the_camera_follows_covers_ground(tmp_path):
-    truth = replace(STAYING, translation=STAYING.translation + torch.tensor(TIMES[:, None] * [0, 1.2, 0]).float())
+    skater = person_at(0 * TIMES)
+    truth = replace(skater, translation=skater.translation + torch.tensor(TIMES[:, None] * [0, 1.2, 0]).float())
     result = captured([filmed(tmp_path, camera_on(sway_degrees=2, travel=(0, 1.2, 0)), truth)], identity=truth.identity)
     ours, theirs = (one.translation[-1] - one.translation[0] for one in (result.people[0].motion.parameters, truth))
     assert float(ours.norm()) == pytest.approx(float(theirs.norm()), rel=0.1) and abs(ours[2] - theirs[2]) < 0.15
@@ -179,14 +181,21 @@ def test_a_camera_that_is_knocked_beside_still_ones_is_kept(tmp_path, calibrated
     assert degrees_off(result.cameras[0], cameras[0]) < 0.5 and errors(result, STAYING, cameras=cameras)[0] < 15
 
 
-def test_a_walker_who_is_seen_end_on_has_a_foot_down():
+@pytest.mark.parametrize("walks", [True, False])
+def test_a_walker_whose_strides_seem_short_has_a_foot_down_and_a_skater_has_none(walks):
     times = np.arange(40) / 20
-    observations, truth = observe(times, cameras=CAMERAS[:1])
-    moves = torch.eye(4)[:3].repeat(1, len(times), 1, 1)
-    moves[0, :, 2, 3] = -1.3 * torch.tensor(times)
-    rig = Rig.ideal(CAMERAS[:1], moves)
-    gliding = replace(truth, translation=truth.translation + rig.positions[0] - rig.positions[0, 0])
-    assert find_contacts(observations, gliding, rig, torch.eye(3)[2]).planted.any(1).float().mean() > 0.4
+    observations, person = observe(times, cameras=[camera_on().at(0)], truth=person_at(0 * times))
+    person.rotations[:, 1:] = torch.eye(3)
+    person.rotations[:, 0] = torch.tensor([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]])  # Upright, and facing away.
+    swing = torch.tensor(np.outer(0.2 * walks * np.sin(2 * np.pi * times), [1, 0, 0])).float()
+    person.rotations[:, [JOINT["left_hip"], JOINT["right_hip"]]] = from_vectors(torch.stack([swing, -swing], 1))
+    travel = torch.tensor(np.outer(times, [0, 2, 0])).float()
+    rig = Rig.ideal([camera_on()], torch.eye(4)[:3].repeat(1, len(times), 1, 1))
+    rig.moves[0, ..., 3] = -travel @ rig.rotations[0].T
+    contacts = find_contacts(
+        observations, replace(person, translation=person.translation + travel), rig, torch.eye(3)[2]
+    )
+    assert (contacts.planted[8:-8].any(1).float().mean() > 0.4) == walks
 
 
 def test_the_solver_leaves_a_paths_start_and_a_known_focal_length_alone():
@@ -194,7 +203,7 @@ def test_the_solver_leaves_a_paths_start_and_a_known_focal_length_alone():
     rig = replace(Rig.ideal(CAMERAS[:2], unmoved), moving=(0,), known_focals=(0,))
     stepped = rig.stepped(torch.full((2, 9), 0.1)).with_paths_stepped(torch.full((1, 3, 6), 0.1))
     assert (stepped.focals_px == rig.focals_px).tolist() == [True, False]
-    assert (stepped.moves == unmoved)[0].all(2).all(1).tolist() == [True, False, False]
+    assert stepped.moves.isclose(unmoved, atol=1e-5)[0].all(2).all(1).tolist() == [True, False, False]
 
 
 def _blur(images):
