@@ -174,7 +174,7 @@ def _floor_of_a_climb(found: Adjusted, gait: Gait) -> Vertical | None:
     """On level ground, footprints show the vertical better than features do. On stairs they would tilt it."""
     settings = SETTINGS.background
     path = found.path
-    if found.up_sigma > settings.worst_up_sigma_radians or len(gait.rows) < 2:
+    if found.lens.stabilised or found.up_sigma > settings.worst_up_sigma_radians or len(gait.rows) < 2:
         return None
     feet = np.einsum("fij,fpj->fpi", path.R_world_camera[gait.rows], gait.feet_camera(path.focals[gait.rows]))
     earlier, later = np.array_split(path.positions[gait.rows] + feet.mean(1), 2)

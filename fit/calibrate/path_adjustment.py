@@ -101,6 +101,7 @@ class _Adjuster:
 
     def __init__(self, tracks: BackgroundTracks, seconds: np.ndarray, gait: Gait, start: Path, lens: Lens) -> None:
         self.path = start
+        self.trusts_the_feet = False
         self._seconds = seconds
         self._period = frame_period(seconds)
         self._gait = gait
@@ -282,7 +283,7 @@ class _Adjuster:
     def _scene(self) -> list[_Residuals]:
         residuals = list(self._priors())
         if self._gait.shown.any():
-            residuals += [self._floor(), self._planted_feet()]
+            residuals += [self._floor(), self._planted_feet()] if self.trusts_the_feet else [self._floor()]
         return residuals
 
     def _fair_to_the_lens(self, jacobian: sparse.csr_array) -> sparse.csr_array:
@@ -365,7 +366,9 @@ def adjusted(
     adjuster = _Adjuster(
         tracks, seconds, gait, replace(start, focals=start.focals * lens.focal / start.focals[0]), lens
     )
-    for _ in range(iterations):
-        if adjuster.step() < SETTINGS.background.tolerance:
+    for iteration in range(iterations):
+        # The floor comes first. From a standing start, the feet of someone who glides would hold the camera there.
+        adjuster.trusts_the_feet = iteration >= SETTINGS.background.iterations_without_feet
+        if adjuster.step() < SETTINGS.background.tolerance and adjuster.trusts_the_feet:
             break
     return adjuster.result()

@@ -33,6 +33,7 @@ class BackgroundSettings:
     window_frames: int = 96
     overlap_frames: int = 12
     iterations: int = 20
+    iterations_without_feet: int = 4
     tolerance: float = 3e-3  # Of a step: in metres, radians and the focal length's logarithm.
     damping: float = 0.01  # Of the features' inverse depths, in that of the person.
     match_sigma_share: float = 0.0004
