@@ -39,7 +39,7 @@ def _size(text: str) -> tuple[int, int]:
 def _parser(everything: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="fit",
-        usage="fit VIDEOS [-o OUT] [options]\n       fit --live SOURCE [--send HOST:PORT] [--watch] [options]",
+        usage="fit VIDEOS [-o OUT] [options] | fit --live SOURCE [options]",
         description="Capture motion from ordinary videos.",
         allow_abbrev=False,  # A later flag would make a short form ambiguous.
     )
@@ -66,13 +66,13 @@ def _parser(everything: bool) -> argparse.ArgumentParser:
     add("--preview", action="store_true", help="skip the optimiser, and use the networks' pose")
     add_network_options(parser)
     add("--keypoints", type=Path, metavar="DIR", help="OpenPose JSON, with VIDEOS or without")
-    add("--live", metavar="SOURCE", help="follow a webcam (0 is the first), a stream's URL, or a video at its own pace")
-    add("--send", metavar="HOST:PORT", help="with --live: stream the motion there, in the VMC protocol")
-    add("--watch", action="store_true", help="with --live: show it in a browser on this computer")
+    add("--live", metavar="SOURCE", help="follow a webcam (0), a stream or a video, as it plays")
     add("--help-all", action="help", help="show the rarer options too")
     add_rare("--subject", type=Path, metavar="FILE", help="reuse the body of an earlier result's motion.npz")
     add_rare("--no-face", dest="face", action="store_false", help="skip a body's face, which then rests")
     add_rare("--no-hands", dest="hands", action="store_false", help="skip its hands")
+    add_rare("--send", metavar="HOST:PORT", help="with --live: stream the motion there, in the VMC protocol")
+    add_rare("--watch", action="store_true", help="with --live: show it in a browser on this computer")
     add_rare("--no-recording", action="store_true", help="with --live: keep no video")
     add_rare("--start", type=float, metavar="SECONDS", help="fit from this time of each video")
     add_rare("--end", type=float, metavar="SECONDS", help="fit up to this time")

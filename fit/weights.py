@@ -6,6 +6,7 @@ from pathlib import Path
 from threading import Lock
 
 from soma.errors import InputError
+from soma.network.heatmap_head import HeatmapHead
 from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.network.targets import TARGETS
 from soma.priors.hand_space import HAND_SPACE_FILE, HandSpace
@@ -52,6 +53,8 @@ class Weights:
                 network = LandmarkNetwork.load(path, int8=self._device.type == "cpu")
                 if network.spec.target != name:
                     raise InputError(f"{path}: holds a {network.spec.target} network")
+                if name == "body" and isinstance(network.head, HeatmapHead):
+                    network.head.keep_to_limb_paths()
                 self._networks[name] = run_on(self._device, lambda: network.to(self._device))
         return self._networks[name]
 

@@ -10,7 +10,7 @@ from torch.nn.functional import dropout, gelu, normalize, scaled_dot_product_att
 
 from soma.body.limbs import LIMB_COUNT, on_limbs
 from soma.landmarks.points import PointModel
-from soma.network.limb_paths import limb_pairs
+from soma.network.limb_paths import LimbPair, limb_pairs
 from soma.network.pooled_head import mlp
 from soma.network.prediction import Heatmaps, Prediction, pose_from
 from soma.network.targets import Target
@@ -135,7 +135,7 @@ class HeatmapHead(nn.Module):
         super().__init__()
         self._target = target
         self._grid = grid
-        self._limbs = limb_pairs(target.points) if target.part == "body" and target.joints else []
+        self._limbs: list[LimbPair] = []
         self._kept_count = max(1, round(min(kept_share, 1) * grid**2))
         self.register_buffer("centres", cell_centres(grid), persistent=False)
         frequencies = math.pi * torch.tensor([0.5, 1, 2, 3, 4, 6])
@@ -163,6 +163,10 @@ class HeatmapHead(nn.Module):
         self.fields = mlp(width, width, 3 * LIMB_COUNT) if fields else None
         self.face_hidden = mlp(width, 32, 1) if face_hidden else None
         self._cached_queries: _Queries | None = None
+
+    def keep_to_limb_paths(self) -> None:
+        """For a body's head that has stopped learning, when it is asked for all points."""
+        self._limbs = limb_pairs(self._target.points)
 
     def _tokens(self, cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The kept cells' tokens, their centres, and every cell's occupancy."""
@@ -206,7 +210,7 @@ class HeatmapHead(nn.Module):
         logits, offsets = (queries.vectors @ tokens.mT).unflatten(1, (-1, 3)).split([1, 2], 2)
         log_weights = (2 * logits[:, :, 0]).log_softmax(-1)
         votes = torch.add(centres.contiguous()[:, None], offsets, alpha=cell_size)
-        if self._limbs and not log_weights.requires_grad and len(points) == anchor_count + len(self.descriptors):
+        if self._limbs and len(points) == anchor_count + len(self.descriptors):
             log_weights = self._on_limb_paths(log_weights, centres)
         modes = _mean_shift(votes, log_weights, cell_size)
 

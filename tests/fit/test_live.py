@@ -9,6 +9,7 @@ import sys
 import threading
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection
+from itertools import islice
 
 import av
 import cv2
@@ -59,16 +60,22 @@ def test_the_iterator_finds_someone_who_comes_back_and_leaves_the_caller_alone(t
     def error_px(frame, truth_px):
         return np.median(np.linalg.norm(frame.camera.project(frame.motion.keypoints[0, :17]) - truth_px, axis=1))
 
+    def settled(frames, truth_px):
+        """The first poses are from one detection, which may be poor."""
+        present = islice((frame for frame in frames if frame.present), 100)
+        found = next((frame for frame in present if error_px(frame, truth_px) < 20), None)
+        assert found
+        return found
+
     with camera(tmp_path / "pipe", scene), closing(api.live(tmp_path / "pipe", face=False)) as frames:
-        first = next(frame for frame in frames if frame.present)
-        assert error_px(first, TRUTH_PX) < 20 and first.delay_seconds > 0
+        first = settled(frames, TRUTH_PX)
+        assert first.delay_seconds > 0
         assert np.isfinite(api.mesh(first.motion, 0).vertices).all()
         scene[0] = np.full_like(PERSON, 128)
         gone = next(frame for frame in frames if not frame.present)
         assert gone.motion is None and gone.camera is None
         scene[0] = np.roll(PERSON, 60, 1)
-        back = next(frame for frame in frames if frame.present)
-        assert error_px(back, TRUTH_PX + np.array([60, 0])) < 20
+        back = settled(frames, TRUTH_PX + np.array([60, 0]))
         assert first.seconds < gone.seconds < back.seconds
     assert [path.name for path in tmp_path.iterdir()] == ["pipe"]
     assert torch.equal(torch.get_rng_state(), random_state)

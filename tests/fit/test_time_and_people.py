@@ -147,7 +147,10 @@ def test_a_close_up_that_one_view_loses_for_a_moment_is_matched_by_its_place():
 def test_slow_motion_is_detected_less_often_than_fast():
     first, second = views_of(observe(np.array([0.0, 0.02]), 1.0)[0])[0].detections
     moved = replace(second[0].main, points_px=second[0].main.points_px + 40)
-    slow, fast = (pause(first, now, (336, 448)) for now in (second, {0: replace(second[0], parts={"body": moved})}))
+    slow, fast = (
+        pause(first, now, (), np.zeros((448, 336, 3), np.uint8))
+        for now in (second, {0: replace(second[0], parts={"body": moved})})
+    )
     assert slow > 1 / 25 and fast < 1 / 60
 
 
