@@ -25,6 +25,8 @@ class DetailTracker:
     def remember(self, people: FrameDetections) -> None:
         self._previous_seconds = {number: person.seconds for number, person in people.items()}
         for number, person in people.items():
+            since = person.seconds - SETTINGS.tracking.longest_detail_gap_seconds
+            self._last_with = {key: last for key, last in self._last_with.items() if last.seconds > since}
             self._last_with |= {(number, part): person for part in person.parts}
             self._faces_found[number] += "face" in person.parts
 

@@ -57,7 +57,7 @@ class Tracker:
         self._recent = recent or {}
         self._next_number = max(self._recent, default=-1) + 1
         self._searched_at = -np.inf
-        self._last_image: Image | None = None
+        self._hints: dict[int, Hint] = {}  # For those in the last frame.
 
     def detect(self, seconds: float, image: Image, flipped: bool) -> FrameDetections:
         """Flipping every other frame lets smoothing average out a network's bias to one side."""
@@ -76,7 +76,7 @@ class Tracker:
             for number, main in found.items()
         }
         self._recent |= people
-        self._last_image = image
+        self._hints = {number: Hint(main, image) for number, main in found.items()}
         return people
 
     def _follow(self, image: Image, flipped: bool) -> dict[int, Detection]:
@@ -87,8 +87,7 @@ class Tracker:
             others = [found.get(other, one.main) for other, one in self._recent.items() if other != number]
             alone = without(image, [one for one in others if not _same_body(one, last.main)], last.main)
             crop = replace(last.main.crop(image), flipped=flipped)
-            hint = Hint(last.main, self._last_image) if self._last_image is not None else None
-            detection = self._estimator.reframe(alone, crop, most_tries=2, hint=hint)
+            detection = self._estimator.reframe(alone, crop, most_tries=2, hint=self._hints.get(number))
             if (
                 is_credible(detection, settings.following_uncertainty)
                 and unlikeness(colours_of(image, detection), last.colours) < settings.someone_else_unlikeness
