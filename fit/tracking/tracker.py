@@ -65,8 +65,8 @@ class Tracker:
         self._recent = {number: one for number, one in self._recent.items() if seconds - one.seconds < memory}
         found = self._follow(image, flipped)
         lost = self._recent.keys() - found.keys()
-        last = next(iter(self._hints.values()), None)
-        if lost and last and look_unrelated(last.image, image):  # A cut.
+        last = next((hint.image for hint in self._hints.values()), None)
+        if lost and last is not None and look_unrelated(last, image):  # A cut.
             self._recent = {number: self._recent[number] for number in found}
             self._searched_at = -np.inf
         if self._is_time_to_search(seconds, len(found)):

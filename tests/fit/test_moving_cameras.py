@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 
 from fit.calibrate.camera_path import moving_camera
 from fit.data.timeline import WHOLE_TAKE
-from fit.export.animation import Y_UP
+from fit.export.animation import Y_UP, pelvis_height
 from fit.export.writing import write_exports
 from fit.inputs.footage.views import View, open_views
 from fit.matching.tracklets import tracklets_of
@@ -70,6 +70,15 @@ def camera_on(sway_degrees=0.0, travel=(0, 0, 0), knock_degrees=0.0, zoom=None, 
     zooms = np.geomspace(1, zoom, len(TIMES)) if zoom else None
     lens = intrinsics(420.0, SIZE)
     return Camera(SIZE, lens, path[0][:, :3], path[0][:, 3], "cam01", path=np.array(path), zooms=zooms)
+
+
+def standing(frames):
+    """Upright on the floor, and facing away."""
+    person = person_at(np.zeros(frames))
+    person.rotations[:, 1:] = torch.eye(3)
+    person.rotations[:, 0] = torch.tensor([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]])
+    person.translation[:, 2] = pelvis_height(person.identity)
+    return person
 
 
 def video_of(folder, camera, seeds=ONE_SHOT, spoil=None):
@@ -130,7 +139,7 @@ def test_a_swaying_camera_gets_a_pose_a_frame_and_the_person_does_not_sway(tmp_p
 
 
 def test_someone_whom_the_camera_follows_covers_ground(tmp_path):
-    skater = person_at(0 * TIMES)
+    skater = standing(len(TIMES))
     truth = replace(skater, translation=skater.translation + torch.tensor(TIMES[:, None] * [0, 1.2, 0]).float())
     result = captured([filmed(tmp_path, camera_on(sway_degrees=2, travel=(0, 1.2, 0)), truth)], identity=truth.identity)
     ours, theirs = (one.translation[-1] - one.translation[0] for one in (result.people[0].motion.parameters, truth))
@@ -184,9 +193,7 @@ def test_a_camera_that_is_knocked_beside_still_ones_is_kept(tmp_path, calibrated
 @pytest.mark.parametrize("walks", [True, False])
 def test_a_walker_whose_strides_seem_short_has_a_foot_down_and_a_skater_has_none(walks):
     times = np.arange(40) / 20
-    observations, person = observe(times, cameras=[camera_on().at(0)], truth=person_at(0 * times))
-    person.rotations[:, 1:] = torch.eye(3)
-    person.rotations[:, 0] = torch.tensor([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]])  # Upright, and facing away.
+    observations, person = observe(times, cameras=[camera_on().at(0)], truth=standing(len(times)))
     swing = torch.tensor(np.outer(0.2 * walks * np.sin(2 * np.pi * times), [1, 0, 0])).float()
     person.rotations[:, [JOINT["left_hip"], JOINT["right_hip"]]] = from_vectors(torch.stack([swing, -swing], 1))
     travel = torch.tensor(np.outer(times, [0, 2, 0])).float()
