@@ -76,7 +76,7 @@ def views_of(*spells, names=NAMES, shades=None):
             colours = np.full((7, 3), shades[number] if shades else 50, float)
             for kind, part in spell.parts.items():
                 for frame in np.flatnonzero(part.seen[view]):
-                    columns = [values[view, frame].numpy() for values in vars(part).values()][:5]
+                    columns = [values[view, frame].numpy() for values in list(vars(part).values())[:5]]
                     seen = frames[frame].setdefault(
                         number, PersonDetection(float(times[frame]), {}, colours, spell.followed)
                     )

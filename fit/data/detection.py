@@ -38,6 +38,7 @@ class Detection:
     presence: float  # The probability that the part is there at all.
     # The limbs' directions, in the frame of that camera.
     limbs: Float[np.ndarray, "limbs 3"] = field(default_factory=lambda: np.zeros((0, 3), np.float32))
+    masked: bool = False  # Such a face shows where the head is, and no expression.
 
     def at(self, *keypoint_names: str) -> Float[np.ndarray, "named 2"]:
         return self.points_px[point_set(self.part).places(keypoint_names)]

@@ -25,6 +25,7 @@ class PartObservations:
     expressions: Float[Tensor, "views frames expressions"]
     velocities_px: Float[Tensor, "views frames points 2"]
     limbs: Float[Tensor, "views frames limbs 3"]
+    masked: Bool[Tensor, "views frames"] | None = None
 
     def points_at(self, delays: Float[Tensor, " views"]) -> Float[Tensor, "views frames points 2"]:
         """If each view's frames were taken a little later than was thought."""
@@ -50,8 +51,9 @@ class PartObservations:
 
     @property
     def expressive(self) -> Bool[Tensor, "views frames"]:
-        """Where a body's face is large enough to show an expression."""
-        return self.seen & (self.spread_px > SETTINGS.tracking.expressive_face_spread_px)
+        """Where a body's face is bare, and large enough to show an expression."""
+        large = self.seen & (self.spread_px > SETTINGS.tracking.expressive_face_spread_px)
+        return large if self.masked is None else large & ~self.masked
 
     @property
     def given(self) -> Bool[Tensor, "views frames points"]:

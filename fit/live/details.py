@@ -85,7 +85,7 @@ class Details:
         correction = R_camera_joint[_HEAD].T @ R_camera_head
         if self._face is not None:
             correction = interpolated(self._face.correction, correction, 0.5)  # Every other crop is mirrored.
-        if np.sqrt(face.points_px.var(0).sum()) < SETTINGS.tracking.expressive_face_spread_px:
+        if face.masked or np.sqrt(face.points_px.var(0).sum()) < SETTINGS.tracking.expressive_face_spread_px:
             return _Face(None, correction, self._rest[EYES], np.zeros(EXPRESSION_SIZE))
         is_close = face.extent_px > SETTINGS.live.close_up_face_share * min(lens.size)
         return _Face(R_camera_head if is_close else None, correction, face.rotations[1:], face.expression)

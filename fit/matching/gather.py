@@ -140,6 +140,7 @@ def _unseen(like: Detection, views: int, frames: int) -> PartObservations:
         expressions=filled(like.expression),
         velocities_px=filled(like.points_px),
         limbs=filled(like.limbs),
+        masked=torch.zeros(views, frames, dtype=torch.bool),
     )
 
 
@@ -163,6 +164,8 @@ def gather(tracks: Sequence[Track], timestamps: Float[np.ndarray, " frames"], pa
                 part.shapes.numpy()[view, frame] = nearest.shape
                 part.expressions.numpy()[view, frame] = nearest.expression
                 part.limbs.numpy()[view, frame] = nearest.limbs
+                if part.masked is not None:
+                    part.masked[view, frame] = nearest.masked
         for part in found.values():
             track.without_zoom(part, view, timestamps)
     if KEYPOINT_FILE in found:

@@ -14,11 +14,11 @@ from soma.errors import InputError
 from soma.landmarks.points import PARTS
 from soma.runtime.storage import read_arrays, remove, write_arrays
 
-_VERSION = 5  # Part of a folder's name: raise it with any change to what a chunk holds.
+_VERSION = 6  # Part of a folder's name: raise it with any change to what a chunk holds.
 _CHUNK_FRAMES = 32  # Detected ones.
 _FINGERPRINT_BYTES = 2**20
 _PARTS = (*PARTS, KEYPOINT_FILE)
-_PLAIN_FIELDS = ("rotations", "shape", "expression", "presence", "limbs")
+_PLAIN_FIELDS = ("rotations", "shape", "expression", "presence", "limbs", "masked")
 
 
 def folder_name(view: View, *settings: object, files: Sequence[Path] = ()) -> str:
@@ -67,6 +67,7 @@ def _unpacked(chunk: dict[str, np.ndarray]) -> list[FrameDetections]:
                 expression=own["expression"][index],
                 presence=float(own["presence"][index]),
                 limbs=own["limbs"][index],
+                masked=bool(own["masked"][index]),
             )
     return frames
 

@@ -10,7 +10,7 @@ from fit.settings import SETTINGS
 from fit.tracking.detect import is_credible
 from fit.tracking.estimator import Estimator
 from fit.tracking.estimators import Estimators
-from fit.tracking.face_detail import is_blurred, is_masked
+from fit.tracking.face_detail import as_far_as_shown
 from fit.tracking.hints import Hint
 from soma.formats.images import Image
 from soma.landmarks.crops import MARGIN, Crop
@@ -115,7 +115,9 @@ def find_details(
         estimator = estimators.near_hands(part) if part in HANDS and _hands_are_near(body) else estimators.of(part)
         start = last[part].carried(last["body"].points_px, body) if part in last else None
         detection = _detect(estimator, image, expected, start, flipped)
-        if detection and not (part == "face" and (is_blurred(image, detection) or is_masked(image, detection))):
+        if detection and part == "face":
+            detection = as_far_as_shown(image, detection)
+        if detection:
             found[part] = detection
     hands = [found[part] for part in HANDS if part in found]
     if len(hands) == 2 and _same_hand(*hands):

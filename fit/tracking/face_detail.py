@@ -1,5 +1,7 @@
 """Whether a picture shows a face's features. The networks give an expression for a blurred or a masked one too."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 from jaxtyping import Float
@@ -49,3 +51,11 @@ def is_masked(image: Image, face: Detection) -> bool:
         return False
     likeness = chromas(_NOSE_AND_CHEEKS) @ skin / (skin @ skin)
     return bool(np.quantile(likeness, 0.75) < settings.most_mask_likeness)
+
+
+def as_far_as_shown(image: Image, face: Detection) -> Detection | None:
+    if is_blurred(image, face):
+        return None
+    if is_masked(image, face):
+        return replace(face, expression=np.zeros_like(face.expression), masked=True)
+    return face

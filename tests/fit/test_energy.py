@@ -189,7 +189,7 @@ def test_the_data_term_does_not_depend_on_resolution(context):
     def energy(views, scale):
         parts = {}
         for name, part in context.observations.parts.items():
-            part = replace(part, **{key: values[views] for key, values in vars(part).items()})
+            part = replace(part, **{key: values[views] for key, values in vars(part).items() if values is not None})
             parts[name] = replace(
                 part,
                 points_px=(part.points_px + 0.5) * scale - 0.5,

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 import roma
 import torch
-from exact import CAMERAS, MOTION, WEIGHTS, fitted, observe
+from exact import CAMERAS, MOTION, WEIGHTS, captured, fitted, observe, views_of
 
 from fit.data.detection import Detection
 from fit.inputs.subject import read_subject
 from fit.options import Method, Options
 from fit.solver.stature import height_of
 from fit.solver.steps import first_guess
+from fit.tracking.cache import store
 from fit.tracking.face_detail import is_blurred, is_masked
 from soma.body.names import EXPRESSION_NAMES, KEYPOINT
 from soma.body.skeleton import JOINT
@@ -38,6 +39,16 @@ def test_a_face_that_is_tiny_or_not_wanted_rests_with_a_low_confidence(scale, de
     assert shown or person.motion.parameters.expression[:, JAW].max() < 0.15
     assert bool(person.motion.confidence[:, KEYPOINT["face_57"]].min() > 0.25) == shown
     assert any(span.part == "face" for span in person.doubtful) == (bool(details) and not shown)
+
+
+def test_a_masked_face_rests_however_large(tmp_path):
+    [view] = views_of(open_mouthed([CAMERAS[0].resized(3)]))
+    for frame in view.detections:
+        frame[0].parts["face"] = replace(frame[0].parts["face"], masked=True)
+    cached = store(tmp_path, view.timestamps, view.detected_frames.tolist(), iter(view.detections))
+    motion = captured([replace(view, detections=cached)]).people[0].motion
+    assert motion.parameters.expression[:, JAW].max() < 0.1
+    assert motion.confidence[:, KEYPOINT["face_57"]].max() <= 0.2
 
 
 def test_a_blurred_face_is_told_from_a_sharp_one():
