@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from math import ceil
 
 import numpy as np
 import torch
@@ -16,7 +14,7 @@ from fit.calibrate.gait import Gait, gait_of
 from fit.calibrate.path_adjustment import Adjusted, Lens, Path, adjusted
 from fit.calibrate.vanishing_points import Vertical, read_room
 from fit.data.background import BackgroundTracks
-from fit.data.timeline import frame_period
+from fit.data.timeline import frame_period, overlapping_windows
 from fit.data.tracklet import Person
 from fit.data.view_observations import ViewObservations
 from fit.matching.gather import Track
@@ -92,13 +90,6 @@ class _Window:
         simpler = zoom_travel < fixed_travel / 2
         bar = fixed.cost * (settings.zoom_cost_ratio if simpler else 1 / settings.zoom_cost_ratio)
         return zooming if _zooms(zooming.path) and zooming.cost < bar else fixed
-
-
-def _windows(frames: int) -> list[slice]:
-    overlap = min(SETTINGS.background.overlap_frames, frames)
-    count = max(1, ceil((frames - overlap) / (SETTINGS.background.window_frames - overlap or 1)))
-    starts = np.linspace(0, frames - overlap, count + 1).round().astype(int).tolist()
-    return [slice(start, end + overlap) for start, end in pairwise(starts)]
 
 
 def _zooms(path: Path) -> bool:
@@ -209,7 +200,7 @@ def moving_camera(view: ViewObservations, person: Person, given: Camera | None =
     tracks = _undistorted(view.background, given) if given else view.background
     seconds = view.timestamps[tracks.frames]
     gait = gait_of(Track(view, person, 0.0), seconds, SETTINGS.terms.usual_focal)
-    rows = _windows(len(seconds))
+    rows = overlapping_windows(len(seconds), SETTINGS.background.window_frames, SETTINGS.background.overlap_frames)
     windows = [_Window(tracks.part(some), seconds[some], gait.part(some)) for some in rows]
     lens = Lens(given.matrix[0, 0] / max(view.size), 0.0) if given else _lens(view, gait)
     found = _solved(windows, rows, lens)

@@ -37,9 +37,7 @@ def _exchanges(
     noise = np.square(sigmas).reshape(len(times), 2, -1).mean(1)
     before, after = np.diff(times)[:-1], np.diff(times)[1:]
     share = (before / (before + after))[:, None, None]
-    variances = (
-        np.square(settings.leg_acceleration * before * after / 2)[:, None] + settings.leg_noise_share * noise[1:-1]
-    )
+    variances = np.square(settings.leg_acceleration * before * after / 2)[:, None] + noise[1:-1]
     costs = np.zeros((len(before), 2, 2, 2))
     for first, middle, last in product(range(2), repeat=3):
         misses = (1 - share) * ways[first, :-2] + share * ways[last, 2:] - ways[middle, 1:-1]

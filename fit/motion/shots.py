@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from jaxtyping import Int
-from scipy import ndimage
 
 from fit.data.config import CaptureConfig
 from fit.data.view_observations import ViewObservations
 from fit.matching.frames import timeline
 from fit.matching.match import MatchedViews
-from fit.result import DoubtfulSpan, Performance, Result, person_folder
+from fit.result import Performance, Result, person_folder, spans_where
 from fit.settings import SETTINGS
 from fit.tracking.colours import unlikeness
 from soma.formats.motion import Motion
@@ -103,8 +102,7 @@ def _performance(pieces: Sequence[Performance], timestamps: np.ndarray, part: st
             replace(span, first_frame=int(frames[span.first_frame]), last_frame=int(frames[span.last_frame]))
             for span in piece.doubtful
         ]
-    for (run,) in ndimage.find_objects(ndimage.label(sources < 0)[0]):
-        doubtful.append(DoubtfulSpan(part, run.start, run.stop - 1, "at a cut, or in a shot of someone else"))
+    doubtful += spans_where(sources < 0, part, "at a cut, or in a shot of someone else")
 
     def taken(arrays: Sequence, empty: float = np.nan) -> np.ndarray:
         return np.concatenate([*arrays, np.full_like(np.asarray(arrays[0][:1]), empty)])[sources]

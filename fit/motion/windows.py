@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
-from math import ceil
 
 import numpy as np
 import roma
@@ -14,6 +12,7 @@ from torch import Tensor
 from fit.calibrate.calibrator import CalibratedViews
 from fit.calibrate.sample import sample_of
 from fit.data.config import CaptureConfig
+from fit.data.timeline import overlapping_windows
 from fit.data.tracklet import Person
 from fit.inputs.footage.views import View
 from fit.matching.gather import Track, gather
@@ -30,11 +29,7 @@ from soma.model import EXPRESSION_SIZE, Parameters
 
 
 def windows(frames: int) -> list[slice]:
-    """Of nearly equal length."""
-    overlap = SETTINGS.motion.overlap_frames
-    count = max(1, ceil((frames - overlap) / (SETTINGS.motion.window_frames - overlap)))
-    starts = np.linspace(0, frames - overlap, count + 1).round().astype(int).tolist()
-    return [slice(start, end + overlap) for start, end in pairwise(starts)]
+    return overlapping_windows(frames, SETTINGS.motion.window_frames, SETTINGS.motion.overlap_frames)
 
 
 def _blend_into(whole: Tensor, window: slice, new: Tensor, weights: Float[Tensor, " frames"]) -> None:

@@ -20,7 +20,6 @@ class MatchingSettings:
     # Legs that a network has exchanged
     exchange_cost: float = 0.4  # For each frame, against the logarithm of a squared acceleration in sigmas.
     leg_acceleration: float = 8.0  # m/s^2
-    leg_noise_share: float = 1.0
 
     # Dropped frames
     most_drops: int = 8
