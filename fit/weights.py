@@ -34,7 +34,7 @@ class Weights:
         self._folder = folder
         self._loading = {name: Lock() for name in TARGETS}
         self._device = choose_device(device)
-        self._networks: dict[str, LandmarkNetwork] = {}
+        self._networks: dict[tuple[str, bool], LandmarkNetwork] = {}
         self._load_prior = cache(load_prior)
 
     def _path(self, name: str) -> Path:
@@ -46,17 +46,19 @@ class Weights:
         paths = map(self._path, [*(NetworkSpec(name).file_name for name in TARGETS), PriorSpec(kind="vae").file_name])
         return hashlib.sha256(b"".join([self._device.type.encode(), *map(Path.read_bytes, paths)])).hexdigest()
 
-    def network(self, name: str) -> LandmarkNetwork:
+    def network(self, name: str, quick: bool = False) -> LandmarkNetwork:
+        """A `quick` one takes its smaller crop. Only the body's may have one."""
+        key = name, quick and name == "body"
         with self._loading[name]:
-            if name not in self._networks:
+            if key not in self._networks:
                 path = self._path(NetworkSpec(name).file_name)
-                network = LandmarkNetwork.load(path, int8=self._device.type == "cpu")
+                network = LandmarkNetwork.load(path, int8=self._device.type == "cpu", quick=key[1])
                 if network.spec.target != name:
                     raise InputError(f"{path}: holds a {network.spec.target} network")
                 if name == "body" and isinstance(network.head, HeatmapHead):
                     network.head.keep_to_limb_paths()
-                self._networks[name] = run_on(self._device, lambda: network.to(self._device))
-        return self._networks[name]
+                self._networks[key] = run_on(self._device, lambda: network.to(self._device))
+        return self._networks[key]
 
     def pose_prior(self, name: str, kind: str = "flow") -> PosePrior:
         path = self._path(PriorSpec(name, kind).file_name)

@@ -10,7 +10,7 @@ from soma.runtime.configs import check_choices, check_least
 from soma.runtime.library_files import SPLITS
 
 TONGUE_SHARE = 0.12
-RENDERER_VERSION = 2  # Raise it when the same settings come to give other samples, so that no dataset mixes the two.
+RENDERER_VERSION = 3  # Raise it when the same settings come to give other samples, so that no dataset mixes the two.
 
 
 @dataclass(unsafe_hash=True)
@@ -43,6 +43,10 @@ class DatasetConfig:
     meeting_share: float = 0.0  # the two hands meet before the chest
     pointing_share: float = 0.0  # of hands that are alone: the fingers point at the camera
     signing_share: float = 0.0  # of hands: flat, or with one or two fingers raised
+    fist_share: float = (
+        0.0  # of hands: curled with the knuckles only part bent, and perhaps with a finger or two raised
+    )
+    grin_share: float = 0.0  # a broad smile that bares the teeth
     tongue_share: float = TONGUE_SHARE
 
     # Takes. Without a clip's name, the seed chooses one.

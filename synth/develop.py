@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from soma.formats.dataset import Segment, on_subject
 from soma.formats.images import Image
@@ -12,6 +12,7 @@ from synth.assets.pictures import LUMINANCE
 from synth.scene import Layers
 
 _REACH_PX = 6  # of the denoiser
+_TEETH_FILL = 5.0  # Times the rest's. Teeth glow with the light that enters them, which a render with no bounces lacks.
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,10 @@ def _denoised(layers: Layers, samples: int) -> np.ndarray:
     return np.where(glints, layers.colour, albedo * light * np.square(smooth / level)[..., None])
 
 
+def _teeth(layers: Layers) -> Bool[np.ndarray, "height width"]:
+    return (layers.segments == Segment.MOUTH) & (layers.albedo[..., 1] > 0.3)
+
+
 def develop(layers: Layers, sky: Float[np.ndarray, "height width 3"], film: Film, samples: int) -> Image:
     def exposed(linear: np.ndarray) -> np.ndarray:
         return film.shoulder * np.tanh(linear) + (1 - film.shoulder) * np.minimum(linear, 1)
@@ -64,7 +69,8 @@ def develop(layers: Layers, sky: Float[np.ndarray, "height width 3"], film: Film
     ]
     layers = Layers(*(layer[drawn] for layer in vars(layers).values()))  # The rest is sky.
     alpha = layers.alpha[..., None].clip(0, 1)
-    front = exposed(film.exposure * (_denoised(layers, samples) + film.fill * layers.albedo) / np.maximum(alpha, 1e-3))
+    fill = film.fill * np.where(_teeth(layers), _TEETH_FILL, 1).astype(np.float32)[..., None]
+    front = exposed(film.exposure * (_denoised(layers, samples) + fill * layers.albedo) / np.maximum(alpha, 1e-3))
     mixed = exposed(film.sky_exposure * sky.astype(np.float32))
     mixed[drawn] += alpha * (front - mixed[drawn])
     return (255 * mixed.clip(0, 1) ** (1 / film.gamma) + 0.5).astype(np.uint8)

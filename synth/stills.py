@@ -8,6 +8,7 @@ import numpy as np
 import roma
 import torch
 from jaxtyping import Float
+from torch import Tensor
 
 from soma.body.gaze import EYES, with_lids_following
 from soma.body.hand_poses import whole_pose
@@ -20,10 +21,10 @@ from synth.assets.library import Library
 from synth.body import PosedBody, body
 from synth.config import DatasetConfig
 from synth.sample.draws import direction, happens, log_uniform, pick
-from synth.sample.faces import sample_expression, sample_gaze
+from synth.sample.faces import sample_expression, sample_gaze, sample_grin
 from synth.sample.fixtures import sample_bars, sample_seat, sample_steps
 from synth.sample.framing import hidden, near_view, sample_camera, upper_body, veiled
-from synth.sample.hands import sample_hand
+from synth.sample.hands import sample_fist, sample_hand
 from synth.sample.meeting import with_hands_meeting
 from synth.sample.person import Person, sample_person
 from synth.sample.places import sample_clutter, sample_floor, sample_place, sample_room
@@ -84,13 +85,23 @@ class StillSampler:
             attempts += 1
         return still, rng
 
+    def _hand(self, rng: np.random.Generator) -> Float[Tensor, "15 3 3"]:
+        if happens(rng, self._config.fist_share):
+            return sample_fist(rng)
+        return sample_hand(rng, self._library, happens(rng, self._config.signing_share))
+
+    def _expression(self, rng: np.random.Generator) -> Float[Tensor, " expressions"]:
+        if happens(rng, self._config.grin_share):
+            return sample_grin(rng)
+        return sample_expression(rng, self._library, self._config.tongue_share)
+
     def _figure(self, rng: np.random.Generator, person: Person, at: np.ndarray, meeting: bool = False) -> Figure:
         config = self._config
         pose, activity = self._poses.sample(
             rng, torch.tensor(person.rest.joints), config.part == "left_hand" and rng.random() < 0.7
         )
         pose[0] = roma.rotvec_to_rotmat(torch.tensor([0, 0, rng.uniform(0, 2 * np.pi)]).float()) @ pose[0]
-        hands = {side: sample_hand(rng, self._library, happens(rng, config.signing_share)) for side in SIDES}
+        hands = {side: self._hand(rng) for side in SIDES}
         traits = person.traits | {"activity": activity}
         holds = rng.random() < config.held_object_share and not meeting
         if holds:
@@ -100,7 +111,7 @@ class StillSampler:
         if meeting:
             rotations, traits = with_hands_meeting(rng, person.rest, rotations), traits | {"hands_meet": True}
         rotations[EYES] = sample_gaze(rng)
-        expression = with_lids_following(sample_expression(rng, self._library, config.tongue_share), rotations)
+        expression = with_lids_following(self._expression(rng), rotations)
         parameters = Parameters(person.rest.identity, rotations, torch.zeros(3), expression)
         posed = body().pose(parameters)
         shift = (at + np.array([0, 0, 0.012 - posed.vertices[body().is_skin, 2].min()])).astype(np.float32)

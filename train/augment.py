@@ -14,16 +14,16 @@ from torch import Tensor
 
 from soma.body.names import EXPRESSION_MIRROR
 from soma.body.skeleton import JOINT_MIRROR, PARENTS, SIDES
-from soma.formats.dataset import Dataset, Sample, on_subject
+from soma.formats.dataset import Dataset, Sample, Segment, on_subject
 from soma.landmarks.crops import MARGIN, Crop, upright_angle
 from soma.landmarks.points import framing_points, point_set
 from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE
 from soma.network.targets import Target
 from train.anonymising import without_face, without_head
 from train.config import AugmentConfig
-from train.degradation import dimly_lit, motion_blurred, partly_motion_blurred, video_compressed
+from train.degradation import darkened, dimly_lit, motion_blurred, partly_motion_blurred, video_compressed
 
-VERSION = 6  # Names the feature cache: raise it with any change to what an augmented crop looks like.
+VERSION = 7  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
 _HEAD = ("nose", "left_ear", "right_ear", "left_eye", "right_eye", "face_8")
 _FACE = tuple(f"face_{number}" for number in range(68))
@@ -128,7 +128,7 @@ class Augmenter:
             crop = self._random_crop(rng, sample.subject.points_px, _in_frame(sample, self._target.part))
             if self._target.part == "left_hand" and sample.subject.traits.get("hands_meet"):
                 crop = _loosened(rng, crop)
-            image = self._staged(rng, sample, crop, others)
+            image = self._staged(rng, self._darkened(rng, sample), crop, others)
             points_px = (crop.from_image(sample.subject.points_px) + 1) * self._size / 2
             if self._target.part == "body" and rng.random() < self._config.limb_blur:
                 subject = crop.cut(_subject_mask(sample.segments), self._size)
@@ -147,6 +147,17 @@ class Augmenter:
         if crop.flipped and not self._target.symmetric:
             sample = replace(sample, subject=None)
         return self._labelled(self._photographed(rng, image), crop, sample, anonymised)
+
+    def _darkened(self, rng: np.random.Generator, sample: Sample) -> Sample:
+        """The renderer exposes for its subject and dyes clothes in every colour. Cameras and people often do not."""
+        image = sample.image
+        if rng.random() < self._config.dark_clothes:
+            clothes = 255 * (sample.segments == Segment.CLOTHING).astype(np.uint8)
+            image = darkened(image, clothes, _log_uniform(rng, 0.12, 0.5), greyness=rng.uniform(0.4, 1))
+        if rng.random() < self._config.backlit:
+            brighter = cv2.convertScaleAbs(image, alpha=rng.uniform(1, 1.5))
+            image = darkened(brighter, _subject_mask(sample.segments), _log_uniform(rng, 0.08, 0.45))
+        return replace(sample, image=image)
 
     def _anonymised(self, rng: np.random.Generator, image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
         points = point_set(self._target.part)

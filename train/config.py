@@ -22,6 +22,7 @@ class DataConfig:
     validation: int = 256  # samples held back, at most a fifth
     copies: int = 0  # augmented copies of each sample whose frozen features are cached; 0 augments afresh
     int8: bool = False  # fill that cache with 8-bit matrix products, if the backbone is DINOv2-S
+    merged: float = 0.0  # the share of those 8-bit crops whose background is merged, as a tracker's is
     workers: int = 2
 
 
@@ -40,6 +41,8 @@ class AugmentConfig:
     other_hand: float = 0.0  # mirrored, and labelled as absent
     motion_blur: float = 0.09
     limb_blur: float = 0.08  # a body whose forearms or shanks alone are blurred by motion
+    backlit: float = 0.0  # the subject is far darker than what is behind
+    dark_clothes: float = 0.0
     dim: float = 0.05  # underexposed and noisy
     video: float = 0.14  # compressed as H.264
     low_resolution: float = 0.2
@@ -74,6 +77,7 @@ class ScheduleConfig:
     steps_per_round: int = MISSING
     batch_size: int = MISSING
     learning_rate: float = MISSING
+    backbone_rate: float = 1.0  # its share of that, if it is not frozen
     weight_decay: float = 0.01
     warmup_steps: int = 0
     muon: bool = False  # orthogonalise the updates of weight matrices
@@ -108,6 +112,7 @@ class TrainConfig:
 
     def check(self) -> None:
         least = {"seed": 0, "devices": 1, "data.count": 2, "data.validation": 1, "data.copies": 0, "data.workers": 0}
+        least |= {"data.merged": 0, "network.grid": 2, "schedule.backbone_rate": 0}
         check_least(self, least | {"schedule.rounds": 1, "schedule.steps_per_round": 1, "schedule.batch_size": 2})
         check_choices(self, {"task": ("landmarks", "prior"), "network.target": TARGETS, "prior.target": TARGETS[:2]})
         check_choices(self, {"precision": ("32-true", "bf16-mixed", "16-mixed"), "prior.kind": tuple(KINDS)})

@@ -55,6 +55,14 @@ def dimly_lit(rng: np.random.Generator, image: Image) -> Image:
     return (lit + rng.uniform(1.5, 6) * (grain + 0.7 * blotches)).clip(0, 255).astype(np.uint8)
 
 
+def darkened(image: Image, mask: UInt8[np.ndarray, "height width"], gain: float, greyness: float = 0.0) -> Image:
+    """What the mask covers keeps this share of its brightness, and loses that of its colour."""
+    grey = cv2.cvtColor(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), cv2.COLOR_GRAY2RGB)
+    dark = cv2.addWeighted(image, gain * (1 - greyness), grey, gain * greyness, 0)
+    weight = mask.astype(np.float32) / 255
+    return cv2.blendLinear(dark, image, weight, 1 - weight)
+
+
 def video_compressed(image: Image, quantiser: int) -> Image:
     """As a frame of H.264, which smooths detail away where JPEG leaves blocks and ringing."""
     height, width = image.shape[:2]

@@ -16,6 +16,7 @@ from soma.network.int8 import Int8Backbone
 from soma.runtime.storage import atomic
 from train.augment import VERSION, Augmenter, Example
 from train.config import TrainConfig
+from train.hints import background_of
 
 _SHARD_SIZE = 256
 
@@ -61,9 +62,9 @@ class FeatureCache(Dataset):
     def __init__(self, config: TrainConfig, augmenter: Augmenter, backbone: nn.Module) -> None:
         self._config, self._augmenter, self._backbone = config, augmenter, backbone
         spec = config.network
-        network = (spec.target, spec.backbone, spec.layers, spec.image_size, spec.pretrained, config.data.int8)
+        network = (spec.target, spec.backbone, spec.layers, spec.image_size, spec.grid, spec.pretrained)
         weights = "public" if spec.keeps_public_backbone else _digest(backbone)
-        key = repr((*network, weights, config.augment, config.seed, VERSION))
+        key = repr((*network, weights, config.data.int8, config.data.merged, config.augment, config.seed, VERSION))
         self._folder = Path(config.data.root, f"features_{hashlib.sha256(key.encode()).hexdigest()[:12]}")
         self._missing: list[_Shard] = []
 
@@ -88,19 +89,25 @@ class FeatureCache(Dataset):
         return Int8Backbone(spec.layers, spec.image_size) if quick else self._backbone.eval()
 
     def _example(self, shard: _Shard, index: int) -> Example:
+        """With features in place of its crop."""
+        rng = np.random.default_rng([self._config.seed, shard.copy or 0, index])
         if shard.copy is None:
-            return self._augmenter.plain(index)
-        return self._augmenter.augmented(
-            np.random.default_rng([self._config.seed, shard.copy, index]), index, shard.indices
-        )
+            example = self._augmenter.plain(index)
+        else:
+            example = self._augmenter.augmented(rng, index, shard.indices)
+        network, crops = self._network, example.inputs[None]
+        if isinstance(network, Int8Backbone) and example.present and rng.random() < self._config.data.merged:
+            features = network(crops, background_of(rng, example.points.numpy(), network.grid))
+        else:
+            features = network(crops)
+        return example._replace(inputs=features[0].half())
 
     @torch.no_grad()
     def __getitem__(self, item: int) -> str:
         shard = self._missing[item]
         examples = default_collate([self._example(shard, index) for index in shard.indices])
-        features = torch.cat([self._network(crops).half() for crops in examples.inputs.split(2)])
-        columns = {name: column.numpy() for name, column in examples._replace(inputs=features)._asdict().items()}
-        table = np.empty(len(features), [(name, column.dtype, column.shape[1:]) for name, column in columns.items()])
+        columns = {name: column.numpy() for name, column in examples._asdict().items()}
+        table = np.empty(len(shard.indices), [(name, one.dtype, one.shape[1:]) for name, one in columns.items()])
         for name, column in columns.items():
             table[name] = column
         with atomic(self._folder / shard.name) as scratch:

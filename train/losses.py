@@ -13,7 +13,7 @@ from soma.body.names import BODY_KEYPOINT_NAMES
 from soma.body.skeleton import BODY_JOINT_COUNT, JOINT_COUNT
 from soma.geometry.rotations import angle_between, from_6d, to_6d
 from soma.landmarks.points import PointModel, PointSet
-from soma.model import Parameters, Soma, anatomical
+from soma.model import BODY_SHAPE_SIZE, Parameters, Soma, anatomical, model_arrays
 from soma.network.prediction import Heatmaps, Prediction
 from soma.network.targets import Target
 from train.augment import Example
@@ -56,6 +56,13 @@ def _keypoint_model(device: torch.device) -> PointModel:
     return PointModel(PointSet(np.zeros(0, int), BODY_KEYPOINT_NAMES)).to(device)
 
 
+@cache
+def _shape_weights(device: torch.device) -> Float[Tensor, " shape"]:
+    """The first coefficient moves the skin by 7 cm and the last by half a millimetre, which no picture shows."""
+    moves = torch.tensor(model_arrays()["identity_basis"][:BODY_SHAPE_SIZE]).float().norm(dim=-1).mean(1)
+    return (moves.sqrt() / moves.sqrt().sum()).to(device)
+
+
 @torch.no_grad()
 def true_limbs(example: Example) -> Float[Tensor, "batch limbs 3"]:
     """Of a batch of bodies, in their crops' frames."""
@@ -94,7 +101,7 @@ def network_losses(
     if target.joints:
         each |= _pose_losses(target, prediction, example, soma)
     if target.shape_size:
-        each["shape"] = (prediction.shape - example.shape).abs().mean(1)
+        each["shape"] = (prediction.shape - example.shape).abs() @ _shape_weights(truth.device)
     if target.expression_size:
         each["expression"] = (prediction.expression - example.expression)[:, target.shapes].square().sum(1)
     present = example.present.to(truth.dtype)

@@ -41,9 +41,14 @@ class Task(LightningModule):
     def configure_optimizers(self) -> Any:
         schedule = self.config.schedule
         steps = schedule.rounds * schedule.steps_per_round
-        weights = [weight for weight in self.parameters() if weight.requires_grad]
+        learning = {name: weight for name, weight in self.model.named_parameters() if weight.requires_grad}
+        backbone = [learning.pop(name) for name in list(learning) if name.startswith("backbone.")]
+        groups = [
+            {"params": list(learning.values())},
+            {"params": backbone, "lr": schedule.backbone_rate * schedule.learning_rate},
+        ]
         kind = Muon if schedule.muon else torch.optim.AdamW
-        optimiser = kind(weights, schedule.learning_rate, weight_decay=schedule.weight_decay)
+        optimiser = kind(groups, schedule.learning_rate, weight_decay=schedule.weight_decay)
 
         def rate(step: int) -> float:
             return min(1, (step + 1) / (schedule.warmup_steps + 1)) * (1 + math.cos(math.pi * step / steps)) / 2

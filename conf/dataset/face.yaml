@@ -15,4 +15,5 @@ dataset:
   clutter_share: 0.1
   bystander_share: 0.05
   held_object_share: 0.03
+  grin_share: 0.22
   empty_share: 0.04

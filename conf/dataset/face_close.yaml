@@ -10,5 +10,6 @@ dataset:
   strands: 600
   poses_per_person: 4
   room_share: 0.02
+  grin_share: 0.15
   tongue_share: 0.33
 labels: {parts: false}

@@ -12,5 +12,6 @@ dataset:
   room_share: 0.03
   clutter_share: 0.1
   held_object_share: 0.03
+  grin_share: 0.22
   empty_share: 0.04
 labels: {parts: false}

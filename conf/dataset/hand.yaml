@@ -18,4 +18,5 @@ dataset:
   meeting_share: 0.25
   pointing_share: 0.2
   signing_share: 0.2
+  fist_share: 0.22
   empty_share: 0.04

@@ -16,5 +16,6 @@ dataset:
   meeting_share: 0.15
   pointing_share: 0.2
   signing_share: 0.25
+  fist_share: 0.22
   empty_share: 0.04
 labels: {parts: false}

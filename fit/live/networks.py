@@ -36,8 +36,8 @@ class Networks:
         if HANDS[0] in details:
             names += ["hand", "hands"]
         for name in names:
-            weights.network(name)
-        self._estimators = Estimators(weights) if has_gpu else _QuickEstimators(weights)
+            weights.network(name, quick=not has_gpu)
+        self._estimators = Estimators(weights) if has_gpu else _QuickEstimators(weights, quick=True)
         self._last_image: Image | None = None  # That of the last body, if it can serve as a hint.
 
     def search(self, image: Image) -> list[Detection]:

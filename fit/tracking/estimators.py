@@ -9,13 +9,14 @@ from soma.network.targets import target_of
 class Estimators:
     """The estimators of a set of weights."""
 
-    def __init__(self, weights: Weights) -> None:
+    def __init__(self, weights: Weights, quick: bool = False) -> None:
         self._weights = weights
+        self._quick = quick
 
     def of(self, part: str) -> Estimator:
         if part == "face":
             return FaceEstimator(self._weights)
-        return Estimator(self._weights.network(target_of(part)), part)
+        return Estimator(self._weights.network(target_of(part), self._quick), part)
 
     def near_hands(self, part: str) -> Estimator:
         """For a hand that is near the other, which the usual network takes for a part of it."""

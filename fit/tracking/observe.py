@@ -36,7 +36,6 @@ class Observer:
         self._take = take
         self._config = config
         self._folder = folder
-        self._estimators = Estimators(config.weights)
         self._stopped = Event()
 
     def observe(self) -> list[ViewObservations]:
@@ -45,7 +44,7 @@ class Observer:
         with thread_pool(len(views), threads_a_job=2 if has_details else 1) as pool:
             if not self._take.only_detections:
                 # In the pool, so that it gets a view's share of the cores, and a download comes before the progress.
-                pool.submit(self._estimators.of, config.part).result()
+                pool.submit(Estimators(config.weights, config.preview).of, config.part).result()
             config.progress.begin("Finding landmarks", sum(view.frame_count for view in views), "image")
             try:
                 observations = list(pool.map(self._observe_view, views))
@@ -70,12 +69,12 @@ class Observer:
         if (self._folder / self._cache_name(view, full)).exists():
             return full  # A run that asks for less does not throw away the landmarks of a full one.
         pace = HASTY if config.preview and not config.every_frame else full.pace
-        return Target(config.part, people, pace, config.details, config.span)
+        return Target(config.part, people, pace, config.details, config.span, config.preview)
 
     def _from_networks(self, view: View, target: Target) -> LandmarkCache:
         name = self._cache_name(view, target)
         self.caches_in_use.append(name)
-        return follow(self._folder / name, view, self._estimators, target, self._advance)
+        return follow(self._folder / name, view, Estimators(self._config.weights, target.quick), target, self._advance)
 
     def _from_files(self, view: View, target: Target, files: KeypointFolder) -> LandmarkCache:
         alone = self._take.only_detections

@@ -28,6 +28,7 @@ class Target:
     pace: Pace
     details: tuple[str, ...] = DETAILS  # Those that are sought on a body.
     span: tuple[float, float] = WHOLE_TAKE
+    quick: bool = False  # Networks take their smaller crop, if they have one.
 
 
 def _same_body(one: Detection, other: Detection) -> bool:

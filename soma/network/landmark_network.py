@@ -31,6 +31,8 @@ class NetworkSpec:
     backbone: str = DINOV2  # any timm model
     layers: list[int] = field(default_factory=lambda: [7, 11])  # its `out_indices`
     image_size: int = 224
+    quick_size: int | None = None  # a smaller crop, for previews and live capture
+    grid: int | None = None  # cells a side; by default the last layer's, which in a convolutional network are few
     pretrained: bool = True
     frozen: bool = True
     head: str = "heatmap"  # or "pooled"
@@ -39,6 +41,13 @@ class NetworkSpec:
     kept_share: float = 0.5  # of the cells, on which those layers run
     orientations: bool = False  # whether a body's heatmap head also has part orientation fields
     face_hidden: bool = False  # whether the heatmap head also tells if the face is blurred, pixelated or masked
+
+    def quickened(self) -> "NetworkSpec":
+        """For the smaller crop, of which the head keeps as many cells."""
+        if self.quick_size is None or self.quick_size >= self.image_size or not self.keeps_public_backbone:
+            return self
+        kept_share = self.kept_share * (self.image_size / self.quick_size) ** 2
+        return dataclasses.replace(self, image_size=self.quick_size, kept_share=kept_share)
 
     @property
     def file_name(self) -> str:
@@ -51,7 +60,7 @@ class NetworkSpec:
 
     @property
     def has_int8(self) -> bool:
-        return self.keeps_public_backbone and self.backbone == DINOV2
+        return self.keeps_public_backbone and self.backbone == DINOV2 and self.grid is None
 
 
 class LandmarkNetwork(nn.Module):
@@ -71,7 +80,7 @@ class LandmarkNetwork(nn.Module):
         if int8 and spec.has_int8:
             self.backbone = Int8Backbone(spec.layers, spec.image_size)
         else:
-            self.backbone = Backbone(spec.backbone, spec.layers, spec.image_size, pretrained)
+            self.backbone = Backbone(spec.backbone, spec.layers, spec.image_size, pretrained, spec.grid)
         self.backbone.requires_grad_(not spec.frozen)
         self.head: HeatmapHead | PooledHead
         if spec.head == "heatmap":
@@ -115,20 +124,23 @@ class LandmarkNetwork(nn.Module):
     def continue_from(self, path: Path) -> None:
         """If the file has a backbone of its own, this network is no longer on the public one, and its spec says so."""
         start = self.load(path)
+        same_backbone = self.spec.pretrained and self.spec.backbone == start.spec.backbone
+        # A public backbone is here already, with the position embeddings for this size of crop.
+        kept = _OPTIONAL_OUTPUTS + (("backbone.",) if same_backbone else ())
         try:
-            optional = {name: one for name, one in self.state_dict().items() if name.startswith(_OPTIONAL_OUTPUTS)}
-            self.load_state_dict(optional | start.state_dict())
+            state = {name: one for name, one in self.state_dict().items() if name.startswith(kept)}
+            self.load_state_dict(state | (start._own_state() if same_backbone else start.state_dict()))
         except RuntimeError as error:
             raise InputError(f"{path}: holds a network of another design than the one to be trained") from error
         if self.spec.keeps_public_backbone and not start.spec.keeps_public_backbone:
             self.spec = dataclasses.replace(self.spec, pretrained=False)
 
     @classmethod
-    def load(cls, path: Path, int8: bool = False) -> "LandmarkNetwork":
+    def load(cls, path: Path, int8: bool = False, quick: bool = False) -> "LandmarkNetwork":
         values, state = read_weights(path, NETWORK_VERSION)
         try:
             spec = NetworkSpec(**values)
-            network = cls(spec, spec.keeps_public_backbone, int8)
+            network = cls(spec.quickened() if quick else spec, spec.keeps_public_backbone, int8)
             if state.keys() != network._own_state().keys():
                 raise ValueError("other tensors")
             network.load_state_dict(state, strict=False)

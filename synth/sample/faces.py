@@ -28,6 +28,17 @@ _MOUTHS: tuple[dict[str, float], ...] = (
     {"cheekPuff": 0.9},
     {"mouthLeft": 0.8, "jawLeft": 0.6},
 )
+_GRIN = {
+    "mouthSmile": (0.8, 1.3),  # The least and the most of each.
+    "mouthUpperUp": (0.5, 1.2),
+    "mouthLowerDown": (0.2, 1.0),
+    "mouthStretch": (0.0, 0.6),
+    "mouthDimple": (0.2, 0.9),
+    "cheekSquint": (0.3, 1.0),
+    "eyeSquint": (0.0, 0.9),
+    "noseSneer": (0.0, 0.3),
+    "jawOpen": (-0.1, 0.2),
+}
 _BROWS: tuple[dict[str, float], ...] = (
     {},
     {},
@@ -72,6 +83,16 @@ def sample_expression(
         values[_shapes("mouthClose")] = 0
     values[_shapes("mouthClose")] = np.minimum(values[_shapes("mouthClose")], values[_shapes("jawOpen")])
     return torch.tensor(values[EXPRESSION_MIRROR] if rng.random() < 0.5 else values).float().clamp(0, 1)
+
+
+def sample_grin(rng: np.random.Generator) -> Float[Tensor, " expressions"]:
+    values = np.zeros(EXPRESSION_SIZE)
+    for name, bounds in _GRIN.items():
+        values[_shapes(name)] = rng.uniform(*bounds) * rng.normal(1, 0.07, len(_shapes(name)))
+    for name, value in pick(rng, _BROWS[:4]).items():
+        values[_shapes(name)] = value * rng.uniform(0, 0.7)
+    values[_shapes("eyeBlink")] = rng.uniform(0, 0.35)
+    return torch.tensor(values).float().clamp(0, 1)
 
 
 def sample_gaze(rng: np.random.Generator) -> Float[Tensor, "2 3 3"]:

@@ -89,7 +89,7 @@ def eyebrows(rng: np.random.Generator, rest: RestingBody, srgb: np.ndarray, stra
     line = body().keypoints(body().from_eyes, (f"face_{index}" for index in range(22, 27)))
     x = np.abs(at[:, 0])
     half_height = rng.uniform(0.0015, 0.0048) * np.interp(x, line[:, 0], [0.9, 1, 1, 0.8, 0.35])
-    off_line = (at[:, 1] - np.interp(x, line[:, 0], line[:, 1] - 0.003)) / half_height
+    off_line = (at[:, 1] - np.interp(x, line[:, 0], line[:, 1] - 0.0005)) / half_height
     density = np.exp(-(off_line**4)) * np.interp(x, [0.007, 0.015, 0.047, 0.056], [0, 1, 1, 0])
     count = max(20, round(strands * rng.uniform(0.06, 0.22)))
     spots = spots.some(rng, density, count)

@@ -44,15 +44,29 @@ def _free(rng: np.random.Generator) -> np.ndarray:
 
 
 def _sign(rng: np.random.Generator) -> Tensor:
-    """Flat, perhaps folded at the knuckles, or with any one or two fingers raised.
-
-    A closed thumb mostly passes through something, so it alone is drawn again until it is clear.
-    """
+    """Flat, perhaps folded at the knuckles, or with any one or two fingers raised."""
     curls = np.full((5, 3), rng.uniform(-0.05, 0.1))
     if rng.random() < 0.5:
         curls[:4, 0] += pick(rng, (0.0, rng.uniform(0, 0.9)))
     else:
         curls[rng.permutation(5)[rng.integers(1, 3) :]] = rng.uniform(0.65, 1)
+    return _with_thumb_clear(rng, curls)
+
+
+def sample_fist(rng: np.random.Generator) -> Float[Tensor, "15 3 3"]:
+    """From a claw to a tight fist. The index finger may be raised, alone or with the middle one."""
+    for _ in range(10):
+        curls = np.tile([rng.uniform(0.1, 0.85), rng.uniform(0.65, 1.05), rng.uniform(0.3, 1)], (5, 1))
+        curls[:4, 0] += rng.uniform(0, 0.08) * np.array([-1.5, -0.5, 1.5, 0.5])  # The little finger closes furthest.
+        curls[4] = rng.uniform(-0.1, 0.9) + rng.normal(0, [0.4, 0.1, 0.2])
+        curls[: pick(rng, (0, 0, 0, 1, 1, 2))] = rng.uniform(-0.05, 0.15)
+        if not fingers_cross(hand := _with_thumb_clear(rng, curls)):
+            break
+    return hand
+
+
+def _with_thumb_clear(rng: np.random.Generator, curls: np.ndarray) -> Tensor:
+    """A closed thumb mostly passes through something, so it alone is drawn again until it is clear."""
     curls, closed = curls + rng.normal(0, 0.06, (5, 3)), pick(rng, (1.0, rng.uniform(0.5, 1), rng.random()))
     for _ in range(12):
         if not fingers_cross(hand := _thumb_outside(_posed(_values(rng, curls, closed)))):

@@ -12,16 +12,16 @@ from soma.body.skeleton import FINGERS, HAND_JOINTS, JOINT
 from soma.formats.dataset import Segment
 from soma.geometry.cameras import Camera, intrinsics
 from soma.landmarks.points import PointModel, point_set
-from soma.model import IDENTITY_SIZE, Parameters
+from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Parameters
 from soma.runtime.configs import compose_config
 from synth.assets.library import load_library
 from synth.body import body
 from synth.config import RenderConfig
 from synth.sample.collisions import passes_through_itself
-from synth.sample.faces import sample_expression
+from synth.sample.faces import sample_expression, sample_grin
 from synth.sample.fingers import finger_chains, fingers_cross
 from synth.sample.framing import hidden, veiled
-from synth.sample.hands import sample_hand
+from synth.sample.hands import sample_fist, sample_hand
 from synth.sample.meeting import with_hands_meeting
 from synth.sample.person import sample_person
 from synth.sample.poses import PoseSampler, poses_from_prior, rarity_weights
@@ -212,3 +212,24 @@ def test_a_signing_hand_often_raises_the_little_finger_alone():
     straight = roma.rotmat_to_rotvec(hands[:, 1:12:3]).norm(dim=-1) < 0.6
     assert (straight == torch.tensor([finger == "pinky" for finger in FINGERS[:4]])).all(1).sum() >= 4
     assert straight.all(1).sum() >= 35
+
+
+def test_fists_range_from_claws_to_tight_ones_and_do_not_cross():
+    rng = np.random.default_rng(0)
+    hands = torch.stack([sample_fist(rng) for _ in range(40)])
+    knuckle, middle = (
+        roma.rotmat_to_rotvec(hands[:, JOINT[f"left_ring{number}"] - HAND_JOINTS["left"].start]).norm(dim=-1).rad2deg()
+        for number in (1, 2)
+    )
+    assert middle.min() > 50 and (knuckle < 40).sum() >= 8 and (knuckle > 55).sum() >= 5
+    assert not any(map(fingers_cross, hands))
+
+
+def test_a_grin_parts_the_lips_and_widens_the_mouth():
+    rng, face = np.random.default_rng(0), point_set("face")
+    expressions = torch.stack([torch.zeros(EXPRESSION_SIZE), *(sample_grin(rng) for _ in range(20))])
+    at_rest = torch.eye(3).repeat(21, 54, 1, 1)
+    points = PointModel(face)(Parameters(torch.zeros(IDENTITY_SIZE), at_rest, torch.zeros(21, 3), expressions)).vertices
+    upper, lower, right, left = points[:, face.places([f"face_{number}" for number in (62, 66, 48, 54)])].unbind(1)
+    gaps, widths = (upper - lower).norm(dim=1), (left - right).norm(dim=1)
+    assert gaps[1:].min() > gaps[0] + 0.003 and widths[1:].min() > 1.1 * widths[0]

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from soma.formats.dataset import Dataset
+from soma.formats.dataset import Dataset, Segment, on_subject
 from soma.network.targets import target
 from train.anonymising import without_face, without_head
 from train.augment import Augmenter
@@ -86,3 +86,18 @@ def test_each_effect_reaches_the_crop_and_leaves_its_labels(rendered, effect):
         for share in (0.0, 1.0, 1.0)
     )
     assert not off.inputs.equal(on.inputs) and on.inputs.equal(again.inputs) and off.points.equal(on.points)
+
+
+@pytest.mark.parametrize(("effect", "darkens_skin"), [("backlit", True), ("dark_clothes", False)])
+def test_a_backlit_person_or_dark_clothes_leave_the_background_bright(rendered, effect, darkens_skin):
+    dataset = Dataset(rendered)
+    sample = max(map(dataset.read, dataset.indices()), key=lambda one: (one.segments == Segment.CLOTHING).sum())
+    augmenter = Augmenter(dataset, target("body"), 112, AugmentConfig(**{effect: 1.0}))
+    image = augmenter._darkened(np.random.default_rng(0), sample).image
+
+    def gain(segment):
+        return image[sample.segments == segment].mean() / sample.image[sample.segments == segment].mean()
+
+    assert gain(Segment.CLOTHING) < 0.7
+    assert (gain(Segment.SKIN) < 0.7) == darkens_skin
+    assert image[~on_subject(sample.segments)].mean() >= sample.image[~on_subject(sample.segments)].mean()

@@ -234,3 +234,38 @@ def test_a_body_prior_learns_from_poses_that_were_drawn_without_pictures(assets,
     assert read_poses(tmp_path / "poses" / POSES_FILE).shape == (12, 22, 3)
     main(arguments("body_gmm", tmp_path / "poses", tmp_path))
     assert load_prior(tmp_path / "body_gmm.safetensors").spec.kind == "gmm"
+
+
+def test_training_continues_on_crops_of_another_size(rendered, tmp_path):
+    shipped = SHIPPED / "body.safetensors"
+    main([*arguments("body", rendered, tmp_path), f"start={shipped}", "data.count=5", "schedule.learning_rate=1e-6"])
+    before, after = (LandmarkNetwork.load(path) for path in (shipped, tmp_path / shipped.name))
+    assert before.backbone.grid != after.backbone.grid
+    assert torch.allclose(before.head.project.weight, after.head.project.weight, atol=1e-3)
+
+
+def test_merged_features_repeat_in_the_background_and_not_on_the_person(rendered, tmp_path):
+    def cached(share):
+        settings = ["network.image_size=224", "network.layers=[2]", "data.count=5", "data.copies=1"]
+        settings += [f"data.merged={share}"]
+        task = LandmarkTask(compose_config("train", TrainConfig, [*arguments("body", rendered, tmp_path), *settings]))
+        return [task.examples[row] for row in range(4) if task.examples[row].present]
+
+    assert all(len(example.inputs.unique(dim=0)) == 256 for example in cached(0.0))
+    examples = cached(1.0)
+    assert examples
+    for example in examples:
+        _, token_of, counts = example.inputs.unique(dim=0, return_inverse=True, return_counts=True)
+        columns, rows = ((example.points[example.points.abs().amax(1) < 1] + 1) * 8).long().T
+        assert counts.max() > 1 and (counts[token_of[16 * rows + columns]] == 1).all()
+
+
+def test_a_backbone_learns_at_its_own_rate(datasets, tmp_path):
+    def trained(name, *settings):
+        main([*arguments("hand_hrnet_cpu", datasets("hand"), tmp_path / name), "network.backbone=resnet18", *settings])
+        state = load_file(tmp_path / name / "hand.safetensors")
+        return state["backbone.model.conv1.weight"], state["head.project.weight"]
+
+    start = trained("start", "schedule.learning_rate=0")
+    held, free = (trained(f"{rate}", f"schedule.backbone_rate={rate}", "schedule.warmup_steps=0") for rate in (0, 1))
+    assert held[0].equal(start[0]) and not held[1].equal(start[1]) and not free[0].equal(start[0])
