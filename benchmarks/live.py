@@ -27,8 +27,9 @@ from unittest.mock import patch
 import av
 import numpy as np
 import psutil
-import roma
 import torch
+from metrics import aligned, millimetres
+from processes import mediapipe_python
 
 from fit import api
 from fit.inputs.footage.clips import read_clip
@@ -64,9 +65,7 @@ def _receiver() -> Iterator[str]:
 
 
 def _baseline(options: argparse.Namespace) -> _Run:
-    if not (python := options.out / "mediapipe" / "bin" / "python").exists():
-        for command in (["venv", python.parents[1]], ["pip", "install", "--python", python, "mediapipe==0.10.14"]):
-            subprocess.run([sys.executable, "-m", "uv", *command, "--quiet"], check=True)
+    python = mediapipe_python(options.out)
     done = subprocess.run([python, _HERE / "live_baseline.py", options.video], check=True, capture_output=True)
     return _Run(*np.array(json.loads(done.stdout)).T)
 
@@ -111,9 +110,7 @@ def _score(command: str, folder: Path, seconds: np.ndarray, joints: torch.Tensor
 def _pose_mm(ours: torch.Tensor, theirs: torch.Tensor) -> float:
     """After one similarity transform a frame."""
     known = theirs.isfinite().all(2).all(1)
-    rotation, shift, scale = roma.rigid_points_registration(ours[known], theirs[known], compute_scaling=True)
-    aligned = scale[:, None, None] * ours[known] @ rotation.mT + shift[:, None]
-    return 1000 * float((aligned - theirs[known]).norm(dim=2).mean())
+    return millimetres(aligned(ours[known], theirs[known]), theirs[known])
 
 
 def _beside_the_baseline(options: argparse.Namespace) -> None:

@@ -1,4 +1,4 @@
-"""What a whole process costs."""
+"""The processes that are compared, and what a whole one costs."""
 
 import os
 import subprocess
@@ -19,6 +19,14 @@ class Cost:
         return (
             f"{self.seconds:.0f} s, {self.processor_seconds:.0f} s of processor time, at most {self.gigabytes:.2f} GB"
         )
+
+
+def mediapipe_python(out: Path) -> Path:
+    """The baseline's interpreter, which is installed into `out` with uv."""
+    if not (python := out / "mediapipe" / "bin" / "python").exists():
+        for command in (["venv", python.parents[1]], ["pip", "install", "--python", python, "mediapipe==0.10.14"]):
+            subprocess.run([sys.executable, "-m", "uv", *command, "--quiet"], check=True)
+    return python
 
 
 def measured(command: Sequence[str | Path]) -> Cost:

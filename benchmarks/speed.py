@@ -17,15 +17,13 @@ import sys
 from itertools import cycle, islice
 from pathlib import Path
 
-from processes import Cost, measured
+from processes import Cost, measured, mediapipe_python
 
 _HERE = Path(__file__).parent
 
 
 def _baseline(options: argparse.Namespace) -> Cost:
-    if not (python := options.out / "mediapipe" / "bin" / "python").exists():
-        for command in (["venv", python.parents[1]], ["pip", "install", "--python", python, "mediapipe==0.10.14"]):
-            subprocess.run([sys.executable, "-m", "uv", *command, "--quiet"], check=True)
+    python = mediapipe_python(options.out)
     # Untimed: its first import compiles its modules, and lists the machine's fonts.
     subprocess.run([python, "-c", "import mediapipe"], check=True)
     calibration = [options.calibration] if options.calibration else []

@@ -153,7 +153,9 @@ def _without_drift(path: Path, gait: Gait, seconds: np.ndarray) -> Path:
 
 
 def _lens(view: ViewObservations, gait: Gait) -> Lens:
-    """The usual one, or what the room's lines show."""
+    """The one that the file states, or what the room's lines show, or else the usual one."""
+    if view.stated_focal_px:
+        return Lens(view.stated_focal_px / max(view.size), SETTINGS.terms.stated_focal_sigma)
     usual = Lens(SETTINGS.terms.usual_focal, SETTINGS.terms.focal_sigma)
     room = read_room(view.edges, gait.ups[0] if len(gait.rows) else _IMAGE_UP, usual.focal, 1)
     if not room or room.focal_sigma > SETTINGS.terms.alike_focal_sigma:

@@ -157,6 +157,12 @@ def test_the_windows_of_a_long_path_join(tmp_path, monkeypatch):
     assert found.at(23).position == pytest.approx(camera.from_world(camera.at(23).position), abs=0.2)
 
 
+def test_a_camera_that_travels_without_turning_takes_the_focal_length_that_its_file_states(tmp_path):
+    camera = replace(camera_on(travel=(0.5, 0, 0)), matrix=intrinsics(330.0, SIZE))
+    observed = replace(filmed(tmp_path, camera), stated_focal_px=330.0)
+    assert path_of(observed).camera.matrix[0, 0] == pytest.approx(330, rel=0.05)
+
+
 def test_a_zoom_is_not_taken_for_travel_and_is_stored(tmp_path):
     camera = camera_on(sway_degrees=1, zoom=1.4)
     result = captured([filmed(tmp_path, camera)], preview=True)
