@@ -57,6 +57,8 @@ RENDERS_face := dataset=face_quick count=6000
 RENDERS_close := dataset=face_close count=4096 seed=1
 RENDERS_more_body := dataset=body_quick count=8448 seed=1
 RENDERS_last_body := dataset=body_quick count=5376 seed=2
+RENDERS_large_body := dataset=body_quick count=8192 seed=4
+RENDERS_more_face := dataset=face_quick count=2816 seed=4
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
 RENDERS_last_hand := dataset=hand_quick dataset.signing_share=0.35 count=6144 seed=3
 RENDERS_poses := dataset=poses
@@ -71,7 +73,7 @@ endef
 
 weights: $(WEIGHTS:%=runs/weights/%.safetensors) runs/weights/hand_space.npz
 
-runs/first/body.safetensors runs/weights/face.safetensors runs/first/hand.safetensors: .venv/.everything always
+runs/first/body.safetensors runs/first/face.safetensors runs/first/hand.safetensors: .venv/.everything always
 	$(call learn,$(basename $(@F)))
 
 runs/second/body.safetensors: runs/first/body.safetensors
@@ -80,8 +82,14 @@ runs/second/body.safetensors: runs/first/body.safetensors
 runs/third/body.safetensors: runs/second/body.safetensors
 	$(call learn,last_body,start=$< schedule.rounds=8 schedule.learning_rate=0.001 data.copies=3)
 
-runs/weights/body.safetensors: runs/third/body.safetensors
+runs/fourth/body.safetensors: runs/third/body.safetensors
 	$(call learn,body,start=$< data.count=6144 schedule.rounds=5 schedule.learning_rate=0.001 precision=bf16-mixed)
+
+runs/weights/body.safetensors: runs/fourth/body.safetensors
+	$(call learn,large_body,start=$< start_share=0.4 schedule.rounds=8 schedule.learning_rate=0.001)
+
+runs/weights/face.safetensors: runs/first/face.safetensors
+	$(call learn,more_face,start=$< data.validation=128 schedule.rounds=3 schedule.learning_rate=0.001)
 
 runs/second/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)

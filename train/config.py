@@ -89,6 +89,7 @@ class TrainConfig:
     out: str = MISSING
     seed: int = 0
     start: str | None = None  # a network's weights file to continue from
+    start_share: float = 0.0  # the last weights are mixed with this share of those, so that less is forgotten
     devices: int | None = None  # GPUs, or processes on a CPU; by default every GPU, or one process
     precision: str = "32-true"  # or "bf16-mixed" or "16-mixed"
     wandb: bool = False  # log to Weights & Biases, beside the CSV file
@@ -118,5 +119,7 @@ class TrainConfig:
         check_choices(self, {"precision": ("32-true", "bf16-mixed", "16-mixed"), "prior.kind": tuple(KINDS)})
         if self.augment.faceless and self.network.target not in ("body", "detector", "face"):
             raise InputError("augment.faceless is for the body's network, the face's and the detector")
+        if not 0 <= self.start_share < 1 or (self.start_share and self.start is None):
+            raise InputError(f"start_share is {self.start_share}: it must be from 0 to under 1, and needs start=FILE")
         if self.data.copies and not self.network.frozen:
             raise InputError("data.copies caches the backbone's features, so it needs network.frozen=true")

@@ -35,8 +35,9 @@ class LandmarkTask(Task):
         self.model, self.soma = LandmarkNetwork(spec, spec.pretrained), Soma.load(np.arange(1))
         if dataset.part != (part := self.model.target.part):
             raise InputError(f"{data.root}: shows the {dataset.part}, and this network learns from the {part}")
+        self._start: dict[str, Tensor] = {}
         if config.start is not None:
-            self.model.continue_from(Path(config.start))
+            self._start = self.model.continue_from(Path(config.start))
             self.config = config = replace(config, network=self.model.spec)  # For the cache and the checkpoint.
 
         augmenter = Augmenter(dataset, self.model.target, spec.image_size, config.augment)
@@ -67,6 +68,14 @@ class LandmarkTask(Task):
         figures = {f"train/{name}": loss for name, loss in losses.items()}
         self.log_dict(figures, on_step=False, on_epoch=True, batch_size=len(truth), sync_dist=True)
         return torch.stack([getattr(self.config.loss, name) * loss for name, loss in losses.items()]).sum()
+
+    def on_validation_start(self) -> None:
+        """A run on a few thousand new renders forgets some of the old, which a mix of both weights keeps."""
+        if self.config.start_share and self.current_epoch == self.config.schedule.rounds - 1:
+            state = self.model.state_dict()
+            for name, start in self._start.items():
+                if start.is_floating_point():
+                    state[name].lerp_(start.to(self.device), self.config.start_share)
 
     def validation_step(self, example: Example) -> None:
         prediction, truth = self._predict(example, 0)

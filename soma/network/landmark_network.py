@@ -121,8 +121,11 @@ class LandmarkNetwork(nn.Module):
         state = {name: tensor.half() if tensor.ndim > 1 else tensor for name, tensor in self._own_state().items()}
         write_weights(path, NETWORK_VERSION, dataclasses.asdict(self.spec), state)
 
-    def continue_from(self, path: Path) -> None:
-        """If the file has a backbone of its own, this network is no longer on the public one, and its spec says so."""
+    def continue_from(self, path: Path) -> dict[str, Tensor]:
+        """Returns the file's tensors.
+
+        If it has a backbone of its own, this network is no longer on the public one, and its spec says so.
+        """
         start = self.load(path)
         same_backbone = self.spec.pretrained and self.spec.backbone == start.spec.backbone
         # A public backbone is here already, with the position embeddings for this size of crop.
@@ -134,6 +137,7 @@ class LandmarkNetwork(nn.Module):
             raise InputError(f"{path}: holds a network of another design than the one to be trained") from error
         if self.spec.keeps_public_backbone and not start.spec.keeps_public_backbone:
             self.spec = dataclasses.replace(self.spec, pretrained=False)
+        return start._own_state()
 
     @classmethod
     def load(cls, path: Path, int8: bool = False, quick: bool = False) -> "LandmarkNetwork":

@@ -215,6 +215,7 @@ def test_a_stopped_run_resumes_to_the_same_weights(rendered, tmp_path):
         ("network.target=hand", "augment.faceless is for the body's network"),
         ("precision=8", "precision is 8, and must be one of"),
         ("start=/nowhere", "/nowhere: no such file"),
+        ("start_share=0.5", "needs start=FILE"),
         ("network.frozen=false", "needs network.frozen=true"),
     ],
 )
@@ -242,6 +243,17 @@ def test_training_continues_on_crops_of_another_size(rendered, tmp_path):
     before, after = (LandmarkNetwork.load(path) for path in (shipped, tmp_path / shipped.name))
     assert before.backbone.grid != after.backbone.grid
     assert torch.allclose(before.head.project.weight, after.head.project.weight, atol=1e-3)
+
+
+def test_the_last_weights_are_mixed_with_the_first(rendered, tmp_path):
+    def trained(share):
+        settings = [f"start={SHIPPED / 'body.safetensors'}", f"start_share={share}", "schedule.warmup_steps=0"]
+        main([*arguments("body", rendered, tmp_path / f"{share}", rounds=2), "data.count=5", *settings])
+        return load_file(tmp_path / f"{share}" / "body.safetensors")["head.project.bias"]
+
+    first, last = load_file(SHIPPED / "body.safetensors")["head.project.bias"], trained(0.0)
+    assert (last - first).abs().max() > 1e-3
+    assert torch.allclose(trained(0.25), 0.25 * first + 0.75 * last, atol=1e-5)
 
 
 def test_merged_features_repeat_in_the_background_and_not_on_the_person(rendered, tmp_path):
