@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from fit.calibrate.adapting import adapt, does_not_fit
 from fit.calibrate.camera_path import moving_camera
-from fit.calibrate.faulty_views import agreement_of, copied_views, mirrored_views
+from fit.calibrate.faulty_views import Agreement, agreement_of, copied_views, mirrored_views
 from fit.calibrate.free_paths import at_the_persons_scale, placed, starting_as
 from fit.calibrate.sample import sample_of
 from fit.calibrate.upright import export_transform, vertical_axis
@@ -75,6 +75,7 @@ class _Calibrator:
         self._given: list[Camera] | None = None
         self._metric_cameras = False
         self._retimings = 0
+        self._trimmed: dict[int, str] = {}  # The warning, by view.
         self._moving = {
             number: moving_camera(view, in_view(matched.performer, number))
             for number, view in enumerate(self._views)
@@ -105,7 +106,7 @@ class _Calibrator:
             solution=solution,
             scale=self._source_of_scale(),
             T_export_world=T_export_world,
-            warnings=self._warnings,
+            warnings=[*self._warnings, *(text for view, text in self._trimmed.items() if view in self._clocks)],
             hidden={view: moving.hidden for view, moving in self._moving.items()},
         )
 
@@ -228,7 +229,9 @@ class _Calibrator:
         if agreement.outvoted and not (self._config.calibration and len(self._clocks) == 2):
             row, cause = next(iter(agreement.outvoted.items()))
             view = list(self._clocks)[row]
-            if not self._drop_strangers(view, solution.performer.observations.timestamps, agreement.wrong[row]):
+            observations = solution.performer.observations
+            dropped = self._drop_strangers(view, observations.timestamps, agreement.wrong[row])
+            if not dropped and not self._trim(row, observations, agreement):
                 self._reconsider(view, cause)
             return True
         all_disagree = len(self._clocks) > 1 and agreement.typical_sigmas > 2 * settings.worst_error_sigmas
@@ -253,6 +256,26 @@ class _Calibrator:
         if not 0 < len(strangers) < len(covered):
             return False
         self._performer -= strangers
+        return True
+
+    def _trim(self, row: int, observations: Observations, agreement: Agreement) -> bool:
+        """Whether the view is outvoted only for a while, as when someone steps in front. The rest of it is kept."""
+        view = list(self._clocks)[row]
+        spells = agreement.agreeing_spells(row, observations.main.seen[row].numpy())
+        if view in self._trimmed or not spells:
+            return False
+        times = observations.timestamps - self._clocks[view].offset
+        spans = [(times[first], times[last]) for first, last in spells]
+        own = in_view(self._performer, view)
+        pieces = [piece for tracklet in own for piece in tracklet.within(spans)]
+        self._performer = self._performer - own | frozenset(pieces)
+        others = [tracklet for tracklet in self._matched.tracklets if tracklet not in own]
+        self._matched = replace(self._matched, tracklets=[*others, *pieces])
+        used = " and ".join(f"{first:z.1f} to {last:z.1f} s" for first, last in spans)
+        self._trimmed[view] = (
+            f"{self._views[view].name} disagrees with the other cameras for a while, as if someone stood in its way, "
+            f"and is used only from {used}"
+        )
         return True
 
     def _reconsider(self, view: int, cause: str) -> None:

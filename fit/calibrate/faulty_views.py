@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import torch
 from jaxtyping import Bool, Float
+from scipy import ndimage
 from torch import Tensor
 
 from fit.data.observations import Observations
@@ -63,6 +64,16 @@ class Agreement:
     outvoted: dict[int, str]  # The views that the others outvote, worst first, with the likely cause.
     typical_sigmas: float  # The median view's error.
     wrong: Bool[np.ndarray, "views frames"]  # Where a view is outvoted.
+
+    def agreeing_spells(self, view: int, seen: Bool[np.ndarray, " frames"]) -> list[tuple[int, int]]:
+        """The first and last frame of each, for a view that has lost the person for a while. Else there are none."""
+        settings = SETTINGS.calibration
+        frames = np.flatnonzero(seen)
+        agrees = ~self.wrong[view, frames]
+        runs = [frames[run] for run in ndimage.find_objects(ndimage.label(agrees)[0])]
+        runs = [run for run in runs if len(run) >= settings.shortest_spell_share * len(frames)]
+        enough = agrees.mean() > 0.5 and sum(map(len, runs)) >= settings.least_agreeing_share * len(frames)
+        return [(int(run[0]), int(run[-1])) for run in runs] if enough and self.outvoted[view] == _SOMEONE_ELSE else []
 
 
 def _are_unrelated(observations: Observations, errors: Float[Tensor, "2 frames"]) -> bool:

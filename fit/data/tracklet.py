@@ -48,12 +48,17 @@ class Tracklet:
             if ends[-1] + shortest < moment < self.timestamps[-1] - shortest:
                 ends.append(moment)
         starts = np.unique([*np.searchsorted(self.timestamps, ends), len(self.timestamps)])
-        return [
-            replace(
-                self, timestamps=self.timestamps[piece], limbs_px=self.limbs_px[piece], postures=self.postures[piece]
-            )
-            for piece in (slice(*pair) for pair in pairwise(starts))
-        ]
+        return [self._piece(slice(*pair)) for pair in pairwise(starts)]
+
+    def within(self, spells: Iterable[tuple[float, float]]) -> list["Tracklet"]:
+        """Its pieces between the first and the last time of each of these spells of its view."""
+        inside = [(self.timestamps >= first) & (self.timestamps <= last) for first, last in spells]
+        return [self._piece(frames) for frames in inside if frames.sum() > 1]
+
+    def _piece(self, frames: slice | np.ndarray) -> "Tracklet":
+        return replace(
+            self, timestamps=self.timestamps[frames], limbs_px=self.limbs_px[frames], postures=self.postures[frames]
+        )
 
     def at(self, values: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         """One of its own arrays, interpolated."""

@@ -18,6 +18,9 @@ class CalibrationSettings:
     worst_error_ratio: float = 2.2  # To the median view's.
     least_sigma_spreads: float = 0.015  # A smaller error is no reason to give up a view.
     worst_frame_share: float = 0.2
+    # A view that is outvoted only for a while is kept where it agrees. Another take may agree for a moment, by chance.
+    least_agreeing_share: float = 0.33  # Of its frames, in all its spells,
+    shortest_spell_share: float = 0.1  # of which each has this many.
 
     # A user's file
     size_factor: float = 1.7  # Within which a person's looks tell their size.

@@ -61,6 +61,18 @@ def test_a_camera_that_cannot_belong_is_named_and_left_out(spoil, cause):
     assert result.warnings[0].startswith("cam02") and errors(result, truth)[0] < 8
 
 
+def test_a_camera_that_loses_the_person_for_a_while_is_kept_for_the_rest():
+    observations, truth = observe(slice(0, None, 4), sigma_px=1.0, pose_error=0.1)
+    body = observations.parts["body"]
+    blocked = slice(round(0.65 * len(observations.timestamps)), None)
+    stranger = body.points_px[2, 0] - body.points_px[2, 0].mean(0)  # In another pose, on the same spot.
+    body.points_px[1, blocked] = stranger + body.points_px[1, blocked].mean(1, keepdim=True)
+    result = fitted(observations)
+    joints_mm, camera_degrees = errors(result, truth)
+    assert not result.left_out and joints_mm < 8 and camera_degrees < 1
+    assert any(one.startswith("cam02 disagrees") and "only from 0.0 to" in one for one in result.warnings)
+
+
 @pytest.mark.parametrize(("views", "spoiled"), [(3, [0]), (3, [2]), (2, [1]), (4, [1, 3]), (4, [])])
 def test_the_mirrored_views_are_the_minority_wherever_they_stand(views, spoiled):
     observations, _ = observe(SPARSE, cameras=CAMERAS[:views], pose_error=0.1)
