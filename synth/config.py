@@ -43,9 +43,7 @@ class DatasetConfig:
     meeting_share: float = 0.0  # the two hands meet before the chest
     pointing_share: float = 0.0  # of hands that are alone: the fingers point at the camera
     signing_share: float = 0.0  # of hands: flat, or with one or two fingers raised
-    fist_share: float = (
-        0.0  # of hands: curled with the knuckles only part bent, and perhaps with a finger or two raised
-    )
+    fist_share: float = 0.0  # of hands: a claw or a fist, perhaps with a finger or two raised
     grin_share: float = 0.0  # a broad smile that bares the teeth
     tongue_share: float = TONGUE_SHARE
 

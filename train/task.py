@@ -43,7 +43,7 @@ class Task(LightningModule):
         steps = schedule.rounds * schedule.steps_per_round
         learning = {name: weight for name, weight in self.model.named_parameters() if weight.requires_grad}
         backbone = [learning.pop(name) for name in list(learning) if name.startswith("backbone.")]
-        groups = [
+        groups: list[dict[str, Any]] = [
             {"params": list(learning.values())},
             {"params": backbone, "lr": schedule.backbone_rate * schedule.learning_rate},
         ]

@@ -88,6 +88,14 @@ def test_a_hint_spares_most_tokens_and_a_wrong_one_is_noticed(seen):
     assert not estimator.predict_near(image, crop, Hint(replace(plain, points_px=upper_half)))[1]
 
 
+def test_the_quick_body_network_takes_a_smaller_crop_and_finds_the_same_body(seen):
+    image = next(open_views(DEMO / "videos")[0].frames()).image
+    usual, quick = (Estimators(WEIGHTS, quick).of("body") for quick in (False, True))
+    [plain], [found] = (estimator.predict(image, [seen.main.crop(image)]) for estimator in (usual, quick))
+    assert quick.input_px < usual.input_px
+    assert np.median(np.linalg.norm(found.points_px - plain.points_px, axis=1)) < 0.02 * plain.extent_px
+
+
 def test_a_limb_that_has_swung_beyond_its_hint_is_not_taken_for_background(seen):
     before = np.full((448, 448, 3), 100, np.uint8)
     after, crop = before.copy(), Crop(np.array([223.5, 223.5]), 448)
