@@ -64,11 +64,11 @@ RENDERS_last_hand := dataset=hand_quick dataset.signing_share=0.35 count=6144 se
 RENDERS_poses := dataset=poses
 RENDERS_hands := dataset=hands_quick count=8192 seed=2
 
-# From the renders $1, with the settings $2.
+# From the renders $1, with the settings $2. The experiment is $3, or else has the file's name.
 define learn
 	$(if $(ASSETS),,$(error name a folder of assets: make $@ ASSETS=DIR))
 	$(BIN)/python -m synth.render $(RENDERS_$1) split=train "assets=$(ASSETS)" out=runs/$1
-	$(BIN)/python -m train experiment=$(basename $(@F)) data.root=runs/$1 out=$(@D) $2
+	$(BIN)/python -m train experiment=$(or $3,$(basename $(@F))) data.root=runs/$1 out=$(@D) $2
 endef
 
 weights: $(WEIGHTS:%=runs/weights/%.safetensors) runs/weights/hand_space.npz
@@ -86,7 +86,7 @@ runs/fourth/body.safetensors: runs/third/body.safetensors
 	$(call learn,body,start=$< data.count=6144 schedule.rounds=5 schedule.learning_rate=0.001 precision=bf16-mixed)
 
 runs/weights/body.safetensors: runs/fourth/body.safetensors
-	$(call learn,large_body,start=$< start_share=0.4 schedule.rounds=8 schedule.learning_rate=0.001)
+	$(call learn,large_body,start=$< start_share=0.4,body_large)
 
 runs/weights/face.safetensors: runs/first/face.safetensors
 	$(call learn,more_face,start=$< data.validation=128 schedule.rounds=3 schedule.learning_rate=0.001)

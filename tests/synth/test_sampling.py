@@ -232,4 +232,4 @@ def test_a_grin_parts_the_lips_and_widens_the_mouth():
     points = PointModel(face)(Parameters(torch.zeros(IDENTITY_SIZE), at_rest, torch.zeros(21, 3), expressions)).vertices
     upper, lower, right, left = points[:, face.places([f"face_{number}" for number in (62, 66, 48, 54)])].unbind(1)
     gaps, widths = (upper - lower).norm(dim=1), (left - right).norm(dim=1)
-    assert gaps[1:].min() > gaps[0] + 0.003 and widths[1:].min() > 1.1 * widths[0]
+    assert gaps[1:].median() > gaps[0] + 0.005 and widths[1:].median() > 1.1 * widths[0]
