@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from soma.formats.dataset import Dataset, Segment
 from soma.formats.images import read_image
 from soma.formats.motion import MOTION_FILE, Motion
 from synth.blender.gpus import enable_gpus
+from synth.processes import render_processes
 from synth.render import main
 
 
@@ -113,3 +115,12 @@ def test_a_bad_setting_is_explained(assets, tmp_path, argument, message):
     with pytest.raises(SystemExit, match=f"^error: .*{message}"):
         main(["count=1", f"out={tmp_path / 'out'}", f"assets={assets}", argument])
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="Only Linux lets a process choose its cores.")
+def test_render_processes_take_a_core_each_only_when_they_fill_the_machine():
+    cores = os.sched_getaffinity(0)
+    with render_processes(len(cores), "out") as pool:
+        assert len(pool.submit(os.sched_getaffinity, 0).result()) == 1
+    with render_processes(len(cores) + 1, "out") as pool:
+        assert pool.submit(os.sched_getaffinity, 0).result() == cores
