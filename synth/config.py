@@ -39,6 +39,7 @@ class DatasetConfig:
     empty_share: float = 0.0
     everyday_share: float = 0.0  # standing, walking, running, sitting or squatting
     feat_share: float = 0.0  # a tuck, an arch, the splits or sitting
+    stunt_share: float = 0.0  # a handstand, a bridge, a somersault, a vault, a pull-up, or lying down
     waist_up_share: float = 0.0  # of upright bodies: the legs are out of frame
     meeting_share: float = 0.0  # the two hands meet before the chest
     pointing_share: float = 0.0  # of hands that are alone: the fingers point at the camera

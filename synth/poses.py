@@ -15,7 +15,7 @@ from synth.sample.poses import PoseSampler
 
 def draw_poses(config: RenderConfig) -> None:
     motion = load_motion(config.asset_folder).split(config.split)
-    sampler = PoseSampler(motion, config.dataset.feat_share, config.dataset.everyday_share)
+    sampler = PoseSampler(motion, config.dataset.feat_share, config.dataset.everyday_share, config.dataset.stunt_share)
     rest_joints = library_skeleton()
     poses = []
     for index in trange(config.count, desc="Drawing poses", unit="pose", disable=None):

@@ -68,7 +68,7 @@ def key_points(posed: PosedBody, part: str) -> Float[np.ndarray, "points 3"]:
 class StillSampler:
     def __init__(self, config: DatasetConfig, library: Library, seed: int) -> None:
         self._config, self._library, self._seed = config, library, seed
-        self._poses = PoseSampler(library.motion, config.feat_share, config.everyday_share)
+        self._poses = PoseSampler(library.motion, config.feat_share, config.everyday_share, config.stunt_share)
         self._person = lru_cache(1)(
             lambda number: sample_person(np.random.default_rng([seed, number, 1]), library, config)
         )

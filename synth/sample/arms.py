@@ -16,7 +16,7 @@ from synth.sample.postures import rotation
 _ALONG = torch.tensor([1.0, 0, 0])
 
 
-def _left_arm(rest_joints: Tensor, upper_in_chest: Tensor, elbow: float, wrist: Tensor) -> Tensor:
+def bent_arm(rest_joints: Tensor, upper_in_chest: Tensor, elbow: float, wrist: Tensor) -> Tensor:
     """`upper_in_chest` rotates an arm that points exactly along X, and whose elbow bends toward Z."""
     _, up, ahead = upper_in_chest[:, 0].tolist()
     lift = float(np.arcsin(np.clip(up, -1, 1)))
@@ -26,7 +26,7 @@ def _left_arm(rest_joints: Tensor, upper_in_chest: Tensor, elbow: float, wrist: 
     return torch.stack([collar, shoulder, upper_to_axis.T @ rotation("Y", -elbow) @ lower_to_axis, wrist])
 
 
-def _aimed(abduction: float, forward: float, inward: float) -> Tensor:
+def aimed(abduction: float, forward: float, inward: float) -> Tensor:
     """An upper arm that hangs, is rotated `inward` about itself, and is then raised sideways and forward."""
     return rotation("XZX", -forward, abduction - 90, inward)
 
@@ -84,25 +84,25 @@ def left_arm(
 ) -> Float[Tensor, "4 3 3"]:
     """The rotations of `LEFT_ARM`. A hanging or running arm has a `swing` forward. One crossed arm is `in_front`."""
     if style in ("on hip", "crossed", "clasped", "behind", "on thigh"):
-        return _left_arm(rest_joints, *_placed(rng, style, rest_joints, pose, in_front))
+        return bent_arm(rest_joints, *_placed(rng, style, rest_joints, pose, in_front))
     chest = forward_kinematics(rest_joints[:BODY_JOINT_COUNT], pose)[1][JOINT["spine3"]]
     lean = float(torch.atan2(chest[2, 1], chest[1, 1]).rad2deg())
     straight, pronation = abs(rng.normal(0, 9)), rng.normal(10, 20)
     if style == "hanging":
         elbow = max(0, rng.normal(12, 7) + 0.5 * max(swing, 0))
-        upper = _aimed(rng.uniform(6, 16), lean + swing + rng.normal(-3, 4), rng.normal(12, 12))
+        upper = aimed(rng.uniform(6, 16), lean + swing + rng.normal(-3, 4), rng.normal(12, 12))
     elif style == "running":
-        upper, elbow = _aimed(rng.uniform(10, 24), 1.2 * swing - 10, rng.uniform(10, 35)), rng.uniform(65, 115)
+        upper, elbow = aimed(rng.uniform(10, 24), 1.2 * swing - 10, rng.uniform(10, 35)), rng.uniform(65, 115)
     elif style == "holding":
-        upper, elbow = _aimed(rng.uniform(6, 22), rng.uniform(-10, 35), rng.uniform(-10, 45)), rng.uniform(55, 135)
+        upper, elbow = aimed(rng.uniform(6, 22), rng.uniform(-10, 35), rng.uniform(-10, 45)), rng.uniform(55, 135)
         pronation = rng.uniform(-60, 60)
     elif style == "forward":
-        upper, elbow = _aimed(rng.uniform(-3, 14), lean + rng.uniform(55, 100), rng.normal(25, 15)), straight
+        upper, elbow = aimed(rng.uniform(-3, 14), lean + rng.uniform(55, 100), rng.normal(25, 15)), straight
         pronation = rng.uniform(0, 60)
     elif style == "sideways":
-        upper, elbow = _aimed(rng.uniform(20, 100), rng.normal(4, 6), rng.normal(-5, 20)), straight
+        upper, elbow = aimed(rng.uniform(20, 100), rng.normal(4, 6), rng.normal(-5, 20)), straight
     elif style == "raised":
-        upper, elbow = _aimed(rng.uniform(3, 45), rng.uniform(140, 175), rng.normal(20, 15)), 2 * straight
+        upper, elbow = aimed(rng.uniform(3, 45), rng.uniform(140, 175), rng.normal(20, 15)), 2 * straight
     else:
         raise ValueError(f"no arm is held {style}")
-    return _left_arm(rest_joints, upper, elbow, rotation("X", pronation))
+    return bent_arm(rest_joints, upper, elbow, rotation("X", pronation))

@@ -26,6 +26,7 @@ from synth.sample.collisions import passes_through_itself
 from synth.sample.draws import happens, pick
 from synth.sample.everyday import EverydaySampler, draw_activity
 from synth.sample.feats import with_feat
+from synth.sample.stunts import sample_stunt
 
 _LEG = [JOINT[f"left_{name}"] for name in ("hip", "knee", "ankle", "foot")]
 _SPINE = [JOINT[f"spine{n}"] for n in (1, 2, 3)]
@@ -91,10 +92,12 @@ def poses_from_prior(draw: Callable[[int], np.ndarray]) -> Float[Tensor, "frames
 
 
 class PoseSampler:
-    """Both shares are of all poses. Where they come to more than 1, the feats get what is left."""
+    """The shares are of all poses. Where they come to more than 1, the stunts and then the feats get what is left."""
 
-    def __init__(self, motion: MotionLibrary, feat_share: float = 0.0, everyday_share: float = 0.0) -> None:
-        self._feat_share, self._everyday_share = feat_share, everyday_share
+    def __init__(
+        self, motion: MotionLibrary, feat_share: float = 0.0, everyday_share: float = 0.0, stunt_share: float = 0.0
+    ) -> None:
+        self._feat_share, self._everyday_share, self._stunt_share = feat_share, everyday_share, stunt_share
         self._everyday = EverydaySampler(motion) if everyday_share > 0 else None
         if len(motion.poses):
             weights = motion.frame_weights
@@ -130,6 +133,9 @@ class PoseSampler:
             pose[_SPINE] = _turn(*rng.normal([0.06, 0, 0], [0.2, 0.12, 0.1]))
             if rng.random() < 0.5:
                 pose[0] = pose[0] @ _turn(rng.normal(0.2, 1.3), 0, rng.normal(0, 0.5))
+        return self._with_noise(rng, pose)
+
+    def _with_noise(self, rng: np.random.Generator, pose: Tensor) -> Tensor:
         noise = rng.uniform(0.3, 1.2) * self._noise * rng.standard_normal(self._noise.shape)
         return pose @ roma.rotvec_to_rotmat(torch.tensor(noise, dtype=torch.float32))
 
@@ -138,9 +144,13 @@ class PoseSampler:
     ) -> tuple[Float[Tensor, "22 3 3"], str]:
         """A pose and its activity. Someone `gesturing` holds their left arm away from where it usually hangs."""
         activity = draw_activity(rng) if happens(rng, self._everyday_share) else OTHER
-        feat = activity == OTHER and happens(rng, self._feat_share / (1 - self._everyday_share))
+        left = 1 - self._everyday_share
+        stunt = activity == OTHER and happens(rng, self._stunt_share / left)
+        feat = activity == OTHER and not stunt and happens(rng, self._feat_share / (left - self._stunt_share))
         for _ in range(20):
-            if self._everyday is None or activity == OTHER:
+            if stunt:
+                pose = self._with_noise(rng, sample_stunt(rng, rest_joints))
+            elif self._everyday is None or activity == OTHER:
                 pose = self._varied(rng, feat)
             else:
                 pose = self._everyday.sample(rng, rest_joints, activity)
