@@ -5,11 +5,7 @@ import numpy as np
 from jaxtyping import Float, UInt8
 
 from soma.formats.images import Image
-
-
-def _blended(front: Image, back: Image, mask: np.ndarray) -> Image:
-    weight = mask.astype(np.float32) / 255
-    return cv2.blendLinear(front, back, weight, 1 - weight)
+from train.degradation import over
 
 
 def _shrunk(image: Image, cell_px: float) -> UInt8[np.ndarray, "cells cells 3"]:
@@ -42,11 +38,11 @@ def without_head(rng: np.random.Generator, image: Image, head_px: Float[np.ndarr
     centre, radii = head_px.mean(0) + rng.normal(0, 0.08 * span, 2), span * rng.uniform(0.5, 0.85, 2)
     cell, kind = span / rng.uniform(2, 5), rng.random()
     if kind < 0.4:
-        return _blended(_pixelated(image, cell), image, _patch(len(image), centre, radii, square=True))
+        return over(_pixelated(image, cell), image, _patch(len(image), centre, radii, square=True))
     cover = _blurred(image, cell)
     if kind > 0.7:
         cover = cover // 4 + rng.integers(0, 192, 3, np.uint8)
-    return _blended(cover, image, _patch(len(image), centre, radii, square=False))
+    return over(cover, image, _patch(len(image), centre, radii, square=False))
 
 
 def without_face(rng: np.random.Generator, image: Image, face_px: Float[np.ndarray, "points 2"]) -> Image:
@@ -58,6 +54,6 @@ def without_face(rng: np.random.Generator, image: Image, face_px: Float[np.ndarr
     cell, pixelated = span / rng.uniform(3, 9), bool(rng.random() < 0.4)
     mask = _patch(len(image), centre, radii, square=bool(rng.random() < (0.7 if pixelated else 0.35)))
     if pixelated:
-        return _blended(_pixelated(image, cell), image, mask)
+        return over(_pixelated(image, cell), image, mask)
     edge = 1 + 2 * round(rng.uniform(0, 0.06) * span)
-    return _blended(_blurred(image, cell), image, cv2.blur(mask, (edge, edge)))
+    return over(_blurred(image, cell), image, cv2.blur(mask, (edge, edge)))

@@ -21,7 +21,7 @@ from soma.model import BODY_SHAPE_SIZE, EXPRESSION_SIZE
 from soma.network.targets import Target
 from train.anonymising import without_face, without_head
 from train.config import AugmentConfig
-from train.degradation import darkened, dimly_lit, motion_blurred, partly_motion_blurred, video_compressed
+from train.degradation import darkened, dimly_lit, motion_blurred, over, partly_motion_blurred, video_compressed
 
 VERSION = 7  # Names the feature cache: raise it with any change to what an augmented crop looks like.
 
@@ -72,11 +72,6 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 def _along(angle: float) -> np.ndarray:
     return np.array([np.cos(angle), np.sin(angle)])
-
-
-def _over(front: np.ndarray, back: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    weight = mask.astype(np.float32) / 255
-    return cv2.blendLinear(front, back, weight, 1 - weight)
 
 
 def _subject_mask(segments: np.ndarray) -> np.ndarray:
@@ -228,7 +223,7 @@ class Augmenter:
             candidates = rng.choice(others, 80).tolist()
             empty = next((one for one in candidates if self._is_empty(one)), None)
             if empty is not None:
-                image = _over(image, cv2.resize(dataset.image(empty), image.shape[:2]), subject)
+                image = over(image, cv2.resize(dataset.image(empty), image.shape[:2]), subject)
         for _ in range(rng.integers(1, 3) if rng.random() < self._config.bystanders else 0):
             other = int(rng.choice(others))
             whole = _whole(picture := dataset.image(other))
@@ -236,7 +231,7 @@ class Augmenter:
             shift = np.array([rng.choice([-1, 1]) * rng.uniform(0.45, 1), rng.normal(0, 0.3)])
             placed = Crop(whole.to_image(zoom * shift), whole.side_px * zoom, flipped=bool(rng.random() < 0.5))
             mask = cv2.subtract(placed.cut(_subject_mask(dataset.segments(other)), self._size), subject)
-            image = _over(placed.cut(picture, self._size), image, mask)
+            image = over(placed.cut(picture, self._size), image, mask)
         return image
 
     def _is_empty(self, index: int) -> bool:
@@ -250,7 +245,7 @@ class Augmenter:
         corner = Crop(whole.to_image(rng.choice([-0.7, 0.7], 2)), 0.3 * whole.side_px, rng.uniform(0, 7))
         outline = rng.uniform(0.15, 0.85, 2) + rng.normal(0, rng.uniform(0.04, 0.2, 2), (6, 2))
         cv2.fillConvexPoly(mask, cv2.convexHull((self._size * outline).astype(np.int32)), (255,), cv2.LINE_AA)
-        return _over(corner.cut(source, self._size, cv2.BORDER_REFLECT), image, mask)
+        return over(corner.cut(source, self._size, cv2.BORDER_REFLECT), image, mask)
 
     def _labelled(self, image: np.ndarray, crop: Crop, sample: Sample, anonymised: bool = False) -> Example:
         joints, count = list(self._target.joints), len(self._target.points)

@@ -12,6 +12,11 @@ from soma.formats.images import Image
 _LEAST_VIDEO_PX = 16  # one macroblock
 
 
+def over(front: Image, back: Image, mask: UInt8[np.ndarray, "height width"]) -> Image:
+    weight = mask.astype(np.float32) / 255
+    return cv2.blendLinear(front, back, weight, 1 - weight)
+
+
 def _streak(travel_px: Float[np.ndarray, " 2"]) -> Float[np.ndarray, "side side"]:
     """A kernel that is centred, so that the labels hold at the middle of the exposure."""
     length = float(np.linalg.norm(travel_px))
@@ -59,8 +64,7 @@ def darkened(image: Image, mask: UInt8[np.ndarray, "height width"], gain: float,
     """What the mask covers keeps this share of its brightness, and loses that of its colour."""
     grey = cv2.cvtColor(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY), cv2.COLOR_GRAY2RGB)
     dark = cv2.addWeighted(image, gain * (1 - greyness), grey, gain * greyness, 0)
-    weight = mask.astype(np.float32) / 255
-    return cv2.blendLinear(dark, image, weight, 1 - weight)
+    return over(dark, image, mask)
 
 
 def video_compressed(image: Image, quantiser: int) -> Image:

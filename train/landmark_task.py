@@ -15,11 +15,13 @@ from soma.formats.images import Image
 from soma.model import Soma
 from soma.network.landmark_network import LandmarkNetwork
 from soma.network.prediction import Prediction
+from soma.network.targets import target as target_named
 from train.augment import Augmenter, Example
 from train.config import TrainConfig
 from train.data import FreshCrops, split
 from train.feature_cache import FeatureCache
 from train.losses import network_losses
+from train.start import continued
 from train.task import Task
 
 _PICTURES, _PICTURE_PX = 18, 256
@@ -32,13 +34,15 @@ class LandmarkTask(Task):
         data, spec = config.data, config.network
         super().__init__(config, loader_workers=0 if data.copies else data.workers)
         dataset, training, validation = split(data)
-        self.model, self.soma = LandmarkNetwork(spec, spec.pretrained), Soma.load(np.arange(1))
-        if dataset.part != (part := self.model.target.part):
+        if dataset.part != (part := target_named(spec.target).part):
             raise InputError(f"{data.root}: shows the {dataset.part}, and this network learns from the {part}")
         self._start: dict[str, Tensor] = {}
-        if config.start is not None:
-            self._start = self.model.continue_from(Path(config.start))
+        if config.start is None:
+            self.model = LandmarkNetwork(spec, spec.pretrained)
+        else:
+            self.model, self._start = continued(spec, Path(config.start))
             self.config = config = replace(config, network=self.model.spec)  # For the cache and the checkpoint.
+        self.soma = Soma.load(np.arange(1))
 
         augmenter = Augmenter(dataset, self.model.target, spec.image_size, config.augment)
         self._shown = [augmenter.plain(index).inputs.numpy() for index in validation[:_PICTURES]]

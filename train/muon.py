@@ -1,4 +1,6 @@
-"""Muon (Jordan et al. 2024). The ones in torch and timm compute in bfloat16, which many processors only emulate."""
+"""Muon (Jordan et al. 2024). The ones in torch and timm always compute in bfloat16, which many
+processors only emulate.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +22,8 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 class Muon(torch.optim.AdamW):
     """Muon for weight matrices, with steps as large as AdamW's; AdamW for the rest."""
 
+    dtype = torch.float32  # of the Newton-Schulz steps
+
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         with torch.enable_grad():
@@ -30,7 +34,7 @@ class Muon(torch.optim.AdamW):
                     state = self.state[weight]
                     state.setdefault("step", torch.zeros(()))  # AdamW expects it in every state that it restores.
                     momentum = state.setdefault("momentum", torch.zeros_like(weight)).lerp_(weight.grad, 0.07)
-                    update = orthogonalised(weight.grad.lerp(momentum, 0.93))
+                    update = orthogonalised(weight.grad.lerp(momentum, 0.93).to(self.dtype))
                     weight.mul_(1 - group["lr"] * group["weight_decay"])
                     weight.sub_(update, alpha=0.2 * max(weight.shape) ** 0.5 * group["lr"])
                     weight.grad = None

@@ -49,6 +49,8 @@ class Task(LightningModule):
         ]
         kind = Muon if schedule.muon else torch.optim.AdamW
         optimiser = kind(groups, schedule.learning_rate, weight_decay=schedule.weight_decay)
+        if isinstance(optimiser, Muon) and self.config.precision == "bf16-mixed":
+            optimiser.dtype = torch.bfloat16
 
         def rate(step: int) -> float:
             return min(1, (step + 1) / (schedule.warmup_steps + 1)) * (1 + math.cos(math.pi * step / steps)) / 2

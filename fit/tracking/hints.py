@@ -10,6 +10,7 @@ from fit.data.detection import Detection
 from fit.settings import SETTINGS
 from soma.formats.images import Image
 from soma.landmarks.crops import Crop
+from soma.network.cells import cells_near
 
 _POINTS = 400  # The first of a part's, which cover it evenly.
 _SAMPLES_A_CELL = 3  # Along each side.
@@ -26,8 +27,7 @@ def _near(detection: Detection, crop: Crop, grid: int) -> Cells:
     settings = SETTINGS.tracking
     sigmas = detection.sigmas_px[:_POINTS] / crop.side_px * grid
     reach = 0.5 + np.maximum(settings.hint_margin_cells, settings.hint_margin_sigmas * sigmas)
-    columns, rows = np.abs(_in_cells(detection, crop, grid).T[..., None] - (np.arange(grid) + 0.5)) < reach[:, None]
-    return np.asarray(rows.T.astype(np.float32) @ columns.astype(np.float32) > 0)
+    return cells_near(_in_cells(detection, crop, grid), reach, grid)
 
 
 def _changed(before: Image, after: Image, crop: Crop, grid: int) -> Cells:

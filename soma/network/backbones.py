@@ -45,7 +45,8 @@ class Backbone(nn.Module):
             state = on_grid(dinov2_state(dinov2_path()), image_size // PATCH)
             model.model.load_state_dict({key: state[key] for key in model.model.state_dict()})
         self.model = model
-        self.channels = sum(model.feature_info.channels())
+        self.layer_channels: list[int] = model.feature_info.channels()
+        self.channels = sum(self.layer_channels)
         self.grid = grid or image_size // model.feature_info.reduction()[-1]
         self.register_buffer("mean", torch.tensor(IMAGE_MEAN), persistent=False)
         self.register_buffer("std", torch.tensor(IMAGE_STD), persistent=False)

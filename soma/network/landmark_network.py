@@ -20,7 +20,6 @@ from soma.network.targets import target
 from soma.runtime.storage import read_weights, write_weights
 
 NETWORK_VERSION = 1
-_OPTIONAL_OUTPUTS = ("head.fields.", "head.face_hidden.")  # Training may add them to a network that lacks them.
 
 
 @dataclass
@@ -113,31 +112,13 @@ class LandmarkNetwork(nn.Module):
         cells = self.backbone(crops) if background is None else self.backbone(crops, background)
         return self.head(cells, torch.arange(len(self.target.points), device=crops.device))
 
-    def _own_state(self) -> dict[str, Tensor]:
+    def own_state(self) -> dict[str, Tensor]:
         return self.head.state_dict(prefix="head.") if self.spec.keeps_public_backbone else self.state_dict()
 
     def save(self, path: Path) -> None:
         """Matrices take 16 bits a value, which halves the file."""
-        state = {name: tensor.half() if tensor.ndim > 1 else tensor for name, tensor in self._own_state().items()}
+        state = {name: tensor.half() if tensor.ndim > 1 else tensor for name, tensor in self.own_state().items()}
         write_weights(path, NETWORK_VERSION, dataclasses.asdict(self.spec), state)
-
-    def continue_from(self, path: Path) -> dict[str, Tensor]:
-        """Returns the file's tensors.
-
-        If it has a backbone of its own, this network is no longer on the public one, and its spec says so.
-        """
-        start = self.load(path)
-        same_backbone = self.spec.pretrained and self.spec.backbone == start.spec.backbone
-        # A public backbone is here already, with the position embeddings for this size of crop.
-        kept = _OPTIONAL_OUTPUTS + (("backbone.",) if same_backbone else ())
-        try:
-            state = {name: one for name, one in self.state_dict().items() if name.startswith(kept)}
-            self.load_state_dict(state | (start._own_state() if same_backbone else start.state_dict()))
-        except RuntimeError as error:
-            raise InputError(f"{path}: holds a network of another design than the one to be trained") from error
-        if self.spec.keeps_public_backbone and not start.spec.keeps_public_backbone:
-            self.spec = dataclasses.replace(self.spec, pretrained=False)
-        return start._own_state()
 
     @classmethod
     def load(cls, path: Path, int8: bool = False, quick: bool = False) -> "LandmarkNetwork":
@@ -145,7 +126,7 @@ class LandmarkNetwork(nn.Module):
         try:
             spec = NetworkSpec(**values)
             network = cls(spec.quickened() if quick else spec, spec.keeps_public_backbone, int8)
-            if state.keys() != network._own_state().keys():
+            if state.keys() != network.own_state().keys():
                 raise ValueError("other tensors")
             network.load_state_dict(state, strict=False)
         except (TypeError, ValueError, KeyError, RuntimeError) as error:

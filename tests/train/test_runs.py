@@ -20,7 +20,7 @@ from soma.formats.images import read_image
 from soma.formats.poses import POSES_FILE, read_poses
 from soma.landmarks.crops import Crop
 from soma.model import IDENTITY_SIZE, SHAPE_SIZE
-from soma.network.landmark_network import LandmarkNetwork
+from soma.network.landmark_network import LandmarkNetwork, NetworkSpec
 from soma.network.targets import target
 from soma.priors.kinds import load_prior
 from soma.runtime.configs import compose_config
@@ -31,6 +31,7 @@ from train.augment import Augmenter
 from train.config import AugmentConfig, TrainConfig
 from train.landmark_task import LandmarkTask
 from train.run import train
+from train.start import continued
 
 EXPERIMENTS = sorted(path.stem for path in (Path(conf.__file__).parent / "experiment").glob("*.yaml"))
 
@@ -160,13 +161,13 @@ def test_a_fine_tuned_backbone_stays_when_training_continues_with_it_frozen(rend
     for weight in tuned.backbone.parameters():
         weight.data += 0.05 * torch.randn_like(weight)
     tuned.save(start := tmp_path / "tuned.safetensors")
-    continued = [*arguments("body", rendered, tmp_path / "out"), *small, f"start={start}"]
+    settings = [*arguments("body", rendered, tmp_path / "out"), *small, f"start={start}"]
 
-    task = LandmarkTask(compose_config("train", TrainConfig, continued))
+    task = LandmarkTask(compose_config("train", TrainConfig, settings))
     crop = Augmenter(Dataset(rendered), target("body"), 56, AugmentConfig()).plain(0).inputs[None]
     features = LandmarkNetwork.load(start).backbone(crop)
     assert torch.allclose(task.held_back[0].inputs.float(), features[0], atol=0.02)
-    main(continued)
+    main(settings)
     export.main([str(tmp_path / "out" / "body.ckpt"), "-o", str(tmp_path / "exported")])
     for folder in ("out", "exported"):
         saved = LandmarkNetwork.load(tmp_path / folder / "body.safetensors", int8=True)
@@ -243,6 +244,17 @@ def test_training_continues_on_crops_of_another_size(rendered, tmp_path):
     before, after = (LandmarkNetwork.load(path) for path in (shipped, tmp_path / shipped.name))
     assert before.backbone.grid != after.backbone.grid
     assert torch.allclose(before.head.project.weight, after.head.project.weight, atol=1e-3)
+
+
+def test_a_network_that_starts_with_more_layers_predicts_as_before_and_none_are_taken_away(tmp_path):
+    spec, crop = NetworkSpec(layers=[1, 3], image_size=56, depth=1), torch.randint(255, (1, 56, 56, 3)).byte()
+    LandmarkNetwork(spec, pretrained=True).save(path := tmp_path / "body.safetensors")
+    before = LandmarkNetwork.load(path)(crop).means
+    for layers in ([0, 1, 2, 3], [1, 3]):
+        network, _ = continued(replace(spec, layers=layers), path)
+        assert network.spec.layers == [0, 1, 2, 3]
+        assert torch.allclose(network.eval()(crop).means, before, atol=1e-4)
+        network.save(path)
 
 
 def test_the_last_weights_are_mixed_with_the_first(rendered, tmp_path):
