@@ -65,6 +65,7 @@ class TrackingSettings:
     least_face_contrast: float = 0.014  # Of its brightness. An anonymised face has half of it, and a pale one twice.
     least_skin_redness: float = 0.08  # a* over the lightness
     most_mask_likeness: float = 0.4  # Of the skin's colour. White, black and blue have none.
+    most_face_hidden: float = 0.3  # The network's own word. Bare faces get about 0.01, and covered ones over this.
     expressive_face_spread_px: float = 16  # Of its landmarks. Its eyes are then about 20 pixels apart.
     near_hands_lengths: float = 0.4  # The gap between two hands, as a share of one's length.
     facing_away_sine: float = 0.45  # Of the angle past profile, beyond which a face is hidden.

@@ -90,7 +90,9 @@ class Estimator:
         rotations[:1, :2] = torch.tensor(replace(crop, flipped=False).axes).float() @ rotations[:1, :2]
         shape = prediction.shape[row].numpy()
         presence = float(prediction.presence_logit[row].sigmoid())
-        return Detection(self.part, points, sigmas, rotations.numpy(), shape, expression, presence, limbs)
+        hidden = prediction.face_hidden_logit
+        masked = hidden is not None and float(hidden[row].sigmoid()) > SETTINGS.tracking.most_face_hidden
+        return Detection(self.part, points, sigmas, rotations.numpy(), shape, expression, presence, limbs, masked)
 
     def reframe(self, image: Image, crop: Crop, most_tries: int = 3, hint: Hint | None = None) -> Detection:
         """Predicts until the crop that gave a detection is the crop that it asks for. The first try takes the hint."""

@@ -56,6 +56,6 @@ def is_masked(image: Image, face: Detection) -> bool:
 def as_far_as_shown(image: Image, face: Detection) -> Detection | None:
     if is_blurred(image, face):
         return None
-    if is_masked(image, face):
+    if face.masked or is_masked(image, face):  # Colours miss a hand, and the network misses a small mask.
         return replace(face, expression=np.zeros_like(face.expression), masked=True)
     return face
