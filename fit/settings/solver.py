@@ -70,6 +70,11 @@ class GroundSettings:
     longest_drift_metres: float = 0.05  # A foot that creeps further has been put down anew.
     walking_metres_a_second: tuple[float, float] = (0.3, 2.5)  # Faster, both feet leave the ground.
 
+    # Hands that bear the body, in a single view
+    held_metres_a_second: float = 0.5  # Across the camera's rays. The fit's hands wander more than its feet.
+    held_depth_metres_a_second: float = 2.5  # Along them, where only a punch is that fast.
+    hold_speed_seconds: float = 0.1
+
     # A footprint is on the floor if it is this near to it. One camera adds a share of its own height.
     floor_reach_metres: float = 0.05
     floor_reach_share: float = 0.05

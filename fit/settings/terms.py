@@ -40,6 +40,7 @@ class TermSettings:
 
     # Springs to the networks' predictions
     body_pose_sigma_radians: float = 0.4
+    body_pose_points: float = 20.0  # A joint's, in a single view, whose landmarks leave a bend in depth open.
     finger_sigma_radians: float = 0.2
     gaze_sigma_radians: float = 0.1
     expression_sigma: float = 0.15
@@ -73,7 +74,8 @@ class TermSettings:
     usual_acceleration: ByTarget = ByTarget(body=50, hand=12, face=5)  # m/s^2
     calm_share: float = 0.15  # Of the usual acceleration. Below it the term is a spring, which takes out jitter.
     depth_speed_sigma: float = 0.5  # m/s, toward a lone camera.
-    depth_points: float = 3.0
+    depth_acceleration_sigma: float = 3.0  # m/s^2
+    depth_points: float = 3.0  # For each of the two.
     joint_acceleration: float = 60.0  # rad/s^2
     neck_acceleration: float = 20.0  # rad/s^2
     expression_acceleration: float = 60.0  # 1/s^2
@@ -83,6 +85,8 @@ class TermSettings:
     floor_sigma_metres: float = 0.012
     floor_points: float = 8.0
     sink_sigma_metres: float = 0.005
+    hold_speed_sigma: float = 0.05  # m/s, of a hand that bears the body.
+    hold_points: float = 3.0
 
     # Cameras
     usual_focal: float = 0.9  # As a share of the image's longer side: most phones and webcams are near it.

@@ -73,7 +73,7 @@ def feet_in_view(observations: Observations) -> bool:
     return observations.followed == "body" and bool(feet_shown(observations).any(0).float().mean() > 0.3)
 
 
-def _smoothed(values: Tensor, times: Float[Tensor, " frames"], seconds: float) -> Tensor:
+def smoothed(values: Tensor, times: Float[Tensor, " frames"], seconds: float) -> Tensor:
     weights = (-((times[:, None] - times) / seconds).square() / 2).softmax(1)
     return (weights @ values.flatten(1)).view_as(values)
 
@@ -102,8 +102,8 @@ def _stances(confidence: Tensor, drifts: Float[Tensor, "views frames 6 3"], time
     return stances
 
 
-def _velocities(points: Tensor, times: Float[Tensor, " frames"], seconds: float) -> Tensor:
-    return torch.gradient(_smoothed(points, times, seconds), spacing=(times,), dim=0)[0]
+def velocities_of(points: Tensor, times: Float[Tensor, " frames"], seconds: float) -> Tensor:
+    return torch.gradient(smoothed(points, times, seconds), spacing=(times,), dim=0)[0]
 
 
 def _pace(
@@ -111,9 +111,9 @@ def _pace(
 ) -> Float[Tensor, "frames 1"]:
     """The body's speed over the ground, as far as steps account for it. That of someone who glides is zero."""
     settings = SETTINGS.ground
-    travel = _velocities(person.translation, times, settings.travel_seconds)
-    left, right = _velocities(feet.view(-1, 2, 3, 3).mean(2), times, settings.speed_seconds).unbind(1)
-    stepping = _smoothed((left - right).norm(dim=1, keepdim=True), times, settings.travel_seconds)
+    travel = velocities_of(person.translation, times, settings.travel_seconds)
+    left, right = velocities_of(feet.view(-1, 2, 3, 3).mean(2), times, settings.speed_seconds).unbind(1)
+    stepping = smoothed((left - right).norm(dim=1, keepdim=True), times, settings.travel_seconds)
     return torch.linalg.cross(travel, up[None]).norm(dim=1, keepdim=True).minimum(settings.most_pace_ratio * stepping)
 
 
@@ -127,7 +127,7 @@ def _supporting(
     settings = SETTINGS.ground
     middles = feet.view(-1, 2, 3, 3).mean(2)
     rays = normalize(middles - rig.positions[0, :, None], dim=-1)
-    speeds = torch.linalg.cross(_velocities(middles, times, settings.speed_seconds), rays).norm(dim=-1)
+    speeds = torch.linalg.cross(velocities_of(middles, times, settings.speed_seconds), rays).norm(dim=-1)
     stiller = (1 - (speeds / speeds.flip(1).clamp(min=1e-6)) ** 2).clamp(min=0)
     slowest, fastest = settings.walking_metres_a_second
     return (stiller * (pace > slowest) * (pace < fastest)).repeat_interleave(3, 1)
@@ -144,7 +144,7 @@ def find_contacts(observations: Observations, person: Parameters, rig: Rig, up: 
     stances = torch.full(feet.shape[:2], -1)
     if len(times) > 2:
         shown = feet_shown(observations)
-        smooth = _smoothed(feet, times, settings.speed_seconds)
+        smooth = smoothed(feet, times, settings.speed_seconds)
         rays = normalize(smooth - rig.positions[:, :, None], dim=-1) * shown[..., None]
         [velocities] = torch.gradient(smooth, spacing=(times,), dim=0)
         pace = _pace(person, smooth, times, up)
@@ -157,7 +157,7 @@ def find_contacts(observations: Observations, person: Parameters, rig: Rig, up: 
         # A foot that is well above the other, and still only for a moment, is at the end of its swing.
         heights = smooth @ up - lifts
         low = (-((heights - heights.amin(1, keepdim=True)) / settings.lifted_metres).square()).exp()
-        confidence = confidence * low.maximum(_smoothed(confidence, times, settings.lifted_seconds) ** 2)
+        confidence = confidence * low.maximum(smoothed(confidence, times, settings.lifted_seconds) ** 2)
         counted = (settings.still_metres_a_second / still_across) ** 2  # Of each move, as a drift.
         if len(rig) == 1:
             supporting = _supporting(pace, smooth, rig, times)

@@ -8,10 +8,11 @@ from fit.solver.term import Term
 from fit.solver.terms.camera_path import MeasuredPaths
 from fit.solver.terms.clocks import Clocks
 from fit.solver.terms.collision import Collision
-from fit.solver.terms.depth_drift import DepthDrift
+from fit.solver.terms.depth_drift import DepthDrift, DepthInertia
 from fit.solver.terms.expression import FaceIntersection, SparseExpression
 from fit.solver.terms.flexion import Flexion
 from fit.solver.terms.ground_contact import OnTheFloor, PlantedFeet
+from fit.solver.terms.held_hands import HeldHands
 from fit.solver.terms.joint_limits import JointRanges, JointSpeeds
 from fit.solver.terms.lens import UsualLens
 from fit.solver.terms.orientations import LimbOrientations
@@ -44,9 +45,10 @@ _POSING = _PLACING | _each(
     LimbOrientations,
     MeasuredPaths,
     DepthDrift,
+    DepthInertia,
 )
 _CALIBRATING = _POSING | _each(UsualLens, RoomLines)
-_GROUNDING = _CALIBRATING | _each(PlantedFeet, OnTheFloor, Vertical)
+_GROUNDING = _CALIBRATING | _each(PlantedFeet, OnTheFloor, HeldHands, Vertical)
 _DETAILING = _GROUNDING | _each(
     HandKeypoints,
     FaceKeypoints,
@@ -161,6 +163,7 @@ UNTANGLING = Stage(
 
 def _registering(robust_scale: float, landmark_weight: float, rounds: int) -> Stage:
     terms = _each(ScanSurface, BodyPosePrior, HandPosePrior, UsualShape, SmoothPoints, SmoothJoints)
+    terms |= _each(JointRanges, JointSpeeds)  # Or a foot that the networks saw turned about stays so.
     terms[Landmarks] = landmark_weight
     return Stage(_BODY, terms, (Round(landmarks=100, iterations=15),) * rounds, details=True, robust_scale=robust_scale)
 

@@ -24,7 +24,8 @@ from fit.solver.room import Room
 from fit.solver.state import FRAME_SIZE, PersonStep, State, Step
 from fit.solver.steps import first_guess
 from fit.solver.term import Context, Term
-from fit.solver.terms.depth_drift import DepthDrift
+from fit.solver.terms.depth_drift import DepthDrift, DepthInertia
+from fit.solver.terms.held_hands import HeldHands
 from fit.solver.terms.reprojection import Landmarks
 from soma.body.limbs import LIMB_COUNT
 from soma.body.names import EXPRESSION_NAMES
@@ -141,16 +142,22 @@ def probes(context):
 
 def wrong_gradients(term, context, probes):
     """The kinds of variable by which the term's gradient is not the slope of its energy."""
-    if term is DepthDrift:
-        lone = Rig.ideal(CAMERAS[:1])  # It is built for one view.
-        problem = Problem([replace(context, subject=replace(context.subject, contacts=None), rig=lone)], {term: 1.0})
+    if term in (DepthDrift, DepthInertia, HeldHands):  # They are built for one view, of someone off their feet.
+        subject = context.subject
+        aloft = replace(subject.contacts, stances=torch.full((FRAMES, 6), -1))
+        kicking = subject.parameters.frame(torch.zeros(FRAMES, dtype=torch.long))
+        kicking.rotations[2:, JOINT["left_hip"]] = roma.rotvec_to_rotmat(torch.tensor([-1.2, 0, 1.0]))
+        lone = replace(
+            context, subject=replace(subject, contacts=aloft, parameters=kicking), rig=Rig.ideal(CAMERAS[:1])
+        )
+        problem = Problem([lone], {term: 1.0})
     else:
         problem = Problem([context], {term: 1.0})
     assert problem.people[0].costs, "the context must give this term its data"
     zeros = {name: torch.zeros(shape, requires_grad=True) for name, shape in SHAPES.items()}
     energy = problem.energy(stepped(state_of(context), zeros))
     gradients = dict(zip(zeros, torch.autograd.grad(energy, [*zeros.values()], materialize_grads=True), strict=True))
-    rounding = 1e-6 * abs(energy.item())
+    rounding = (5e-6 if term.time_order else 1e-6) * abs(energy.item())  # A difference in time loses digits.
     wrong = {}
     largest = 0.0
     for kind, some in probes.items():

@@ -9,13 +9,16 @@ import torch
 from exact import CAMERAS, MODEL, MOTION, WEIGHTS, observe
 
 from fit.options import Method
-from fit.solver.contacts import feet_of, find_contacts
+from fit.solver.contacts import FOOT_POINTS, feet_of, find_contacts
 from fit.solver.floor import Floor
 from fit.solver.ground import vertical
 from fit.solver.rig import Rig
 from fit.solver.steps import first_guess, grounded, posed
+from fit.solver.term import Context
+from fit.solver.terms.held_hands import HeldHands
 from soma.body.flexion import knee_flexion_degrees
 from soma.body.skeleton import JOINT
+from soma.landmarks.points import point_set
 
 UP = torch.tensor([0.0, 0, 1])
 FRAMES = 10
@@ -64,6 +67,49 @@ def test_planted_feet_hold_the_distance_of_someone_whose_size_wavers():
         for feet in map(feet_of, (unheld.performer.parameters, on_a_floor_at_zero(observations)))
     )
     assert before > 0.04 and after < 0.01
+
+
+def hands_of(person):
+    return MODEL(person).vertices[:, point_set("body").places(["left_hand_9", "right_hand_9"])]
+
+
+def hanging():
+    """From the hands, with legs that kick."""
+    truth = replace(STILL, rotations=STILL.rotations.clone())
+    kicks = roma.rotvec_to_rotmat(torch.linspace(0.9, -0.9, FRAMES)[:, None] * torch.tensor([1.0, 0, 0]))
+    for side in ("left", "right"):
+        truth.rotations[:, JOINT[f"{side}_hip"]] = kicks
+    return truth
+
+
+def test_still_hands_hold_the_distance_of_someone_who_is_off_their_feet():
+    truth = hanging()
+    assert not contacts_of(truth).planted.any()
+    observations, _ = observe(TIMES, sigma_px=2.0, cameras=CAMERAS[:1], truth=truth, pose_error=0.05)
+    pixels = observations.main.points_px
+    hands_px = torch.tensor(CAMERAS[0].project(hands_of(truth)[0].mean(0).numpy())).float()
+    pixels[:] = hands_px + (pixels - hands_px) * torch.linspace(0.98, 1.02, FRAMES)[:, None, None]
+    unheld = posed(first_guess(observations, WEIGHTS, Method(), CAMERAS[:1], identity=STILL.identity))
+    before, after = (
+        (hands[-1] - hands[0]).norm(dim=1).mean()
+        for hands in map(hands_of, (unheld.performer.parameters, on_a_floor_at_zero(observations)))
+    )
+    assert after < 0.4 * before
+
+
+@pytest.mark.parametrize("feet", ["planted", "out of frame", "gliding"])
+def test_hands_are_left_alone_unless_the_feet_are_seen_to_bear_nothing(feet):
+    def holds(truth, hide_feet=False):
+        observations, _ = observe(TIMES, cameras=CAMERAS[:1], truth=truth)
+        observations.main.points_px[:, :, point_set("body").places(FOOT_POINTS), 1] += 1e3 * hide_feet
+        guess = first_guess(observations, WEIGHTS, Method(), CAMERAS[:1], identity=STILL.identity)
+        subject = replace(guess.performer, parameters=truth, contacts=contacts_of(truth))
+        return list(HeldHands.build(Context(subject, guess.rig, body_landmarks=100)))
+
+    assert holds(hanging())
+    ray = MODEL(STILL).joints[0, 0].numpy() - CAMERAS[0].position
+    truth = {"planted": STILL, "out of frame": hanging(), "gliding": moved(1.2 * ray / np.linalg.norm(ray))}[feet]
+    assert not holds(truth, hide_feet=feet == "out of frame")
 
 
 def test_a_stance_stays_where_the_window_before_left_it():

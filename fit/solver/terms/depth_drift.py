@@ -15,6 +15,16 @@ from soma.landmarks.points import PointSet
 _TRUNK = ("left_shoulder", "right_shoulder", "left_hip", "right_hip")
 
 
+def _has_one_fixed_camera(context: Context) -> bool:
+    return context.observations.followed == "body" and len(context.rig) == 1 and not context.rig.travels
+
+
+def _speeds(now: Candidate, intervals: Float[Tensor, " intervals"], focal_px: float) -> Float[Tensor, " intervals"]:
+    """Of the trunk along its ray, for this lens. A shorter one shortens every distance, and must gain nothing by it."""
+    trunk = now.rig.from_world(now.points.mean(2, keepdim=True))[0, :, :, 0]
+    return trunk.norm(dim=1).diff() / intervals * focal_px / now.rig.focals_px[0]
+
+
 @dataclass(frozen=True)
 class DepthDrift(Term):
     """A weak drag on the trunk along the camera's ray. The networks make a crouching person small, and so far."""
@@ -26,19 +36,40 @@ class DepthDrift(Term):
 
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
-        rig = context.rig
-        if context.observations.followed == "body" and len(rig) == 1 and not rig.travels and len(context.intervals):
+        if _has_one_fixed_camera(context) and len(context.intervals):
             contacts = context.subject.contacts
             # Planted feet measure the distance by steps. Until they are known, half the frames count.
             planted = contacts.planted.any(1)[1:].float() if contacts else torch.full_like(context.intervals, 0.5)
-            yield cls(context.intervals, SETTINGS.terms.depth_points * (1 - planted), float(rig.focals_px[0]))
+            yield cls(context.intervals, SETTINGS.terms.depth_points * (1 - planted), float(context.rig.focals_px[0]))
 
     @property
     def points(self) -> PointSet:
         return keypoints_only(_TRUNK)
 
     def residuals(self, now: Candidate) -> Iterator[Residuals]:
-        trunk = now.rig.from_world(now.points.mean(2, keepdim=True))[0, :, :, 0]
-        # A shorter lens would shorten every distance, and must gain nothing by that.
-        speeds = trunk.norm(dim=1).diff() / self.intervals * self.focal_px / now.rig.focals_px[0]
+        speeds = _speeds(now, self.intervals, self.focal_px)
         yield Residuals(speeds, SETTINGS.terms.depth_speed_sigma**-2, self.weights / now.frames, cauchy(1))
+
+
+@dataclass(frozen=True)
+class DepthInertia(Term):
+    """The trunk's speed along that ray changes far more slowly than a limb's. In flight it stays as it was."""
+
+    time_order = 2
+    intervals: Float[Tensor, " intervals"]
+    focal_px: float
+
+    @classmethod
+    def build(cls, context: Context) -> Iterator[Term]:
+        if _has_one_fixed_camera(context) and len(context.intervals) > 1:
+            yield cls(context.intervals, float(context.rig.focals_px[0]))
+
+    @property
+    def points(self) -> PointSet:
+        return keypoints_only(_TRUNK)
+
+    def residuals(self, now: Candidate) -> Iterator[Residuals]:
+        settings = SETTINGS.terms
+        errors = 2 * _speeds(now, self.intervals, self.focal_px).diff() / (self.intervals[1:] + self.intervals[:-1])
+        loss = cauchy(settings.outlier_sigmas)
+        yield Residuals(errors, settings.depth_acceleration_sigma**-2, settings.depth_points / now.frames, loss)

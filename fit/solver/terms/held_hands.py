@@ -1,0 +1,72 @@
+"""What holds the distance from a lone camera of someone who hangs from their hands, or rests on them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from fit.settings import SETTINGS
+from fit.solver.contacts import FOOT_POINTS, smoothed, velocities_of
+from fit.solver.residuals import Residuals, pseudo_huber
+from fit.solver.term import Candidate, Context, Term, keypoints_only
+from soma.landmarks.points import PointModel, PointSet, point_set
+
+_KNUCKLES = ("left_hand_9", "right_hand_9")  # A wrist swings around a bar.
+
+
+def _in_frame(context: Context, names: tuple[str, ...]) -> Float[Tensor, "frames points"]:
+    observations = context.observations
+    pixels = observations.main.points_px[0, :, point_set("body").places(names)]
+    inside = ((pixels >= 0) & (pixels < torch.tensor(observations.sizes[0]))).all(-1)
+    return (inside & observations.seen[0, :, None]).float()
+
+
+@torch.no_grad()
+def _holding(context: Context) -> Float[Tensor, "frames 2"]:
+    """The confidence that each hand is on something: it stays where it is, while the feet are seen to bear nothing."""
+    settings, contacts = SETTINGS.ground, context.subject.contacts
+    assert contacts
+    timestamps = context.observations.timestamps
+    times = torch.tensor(timestamps - timestamps[0]).float()
+    points = PointModel(keypoints_only(_KNUCKLES + FOOT_POINTS))(context.subject.parameters).vertices
+    hands, feet = velocities_of(points, times, settings.hold_speed_seconds).tensor_split([2], 1)
+    rays = normalize(points[:, :2] - context.rig.positions[0, :, None], dim=-1)
+    across = torch.linalg.cross(hands, rays).norm(dim=-1) / settings.held_metres_a_second
+    along = hands.norm(dim=-1) / settings.held_depth_metres_a_second
+    still = (-across.square() - along.square()).exp() * _in_frame(context, _KNUCKLES)
+    # Someone who glides along the rays has still hands in the image too, but their feet go with them.
+    swing = (feet - hands.mean(1, keepdim=True)).norm(dim=-1).amax(1)
+    swinging = 1 - (-(swing / settings.still_metres_a_second).square()).exp()
+    off_the_feet = swinging * _in_frame(context, FOOT_POINTS).amax(1) * ~contacts.planted.any(1)
+    return still * smoothed(still * off_the_feet[:, None], times, settings.hold_speed_seconds)
+
+
+@dataclass(frozen=True)
+class HeldHands(Term):
+    """A hand that is still in the image does not move along its ray either."""
+
+    time_order = 1
+    intervals: Float[Tensor, " intervals"]
+    confidence: Float[Tensor, "intervals 2"]
+
+    @classmethod
+    def build(cls, context: Context) -> Iterator[Term]:
+        rig = context.rig
+        if context.subject.contacts and len(rig) == 1 and not rig.travels and len(context.intervals) > 1:
+            holding = _holding(context)
+            holding = holding[1:].minimum(holding[:-1])
+            if holding.max() > SETTINGS.ground.least_confidence:
+                yield cls(context.intervals, holding)
+
+    @property
+    def points(self) -> PointSet:
+        return keypoints_only(_KNUCKLES)
+
+    def residuals(self, now: Candidate) -> Iterator[Residuals]:
+        settings = SETTINGS.terms
+        velocities = now.points.diff(dim=0) / self.intervals[:, None, None]
+        weights = settings.hold_points * self.confidence / now.frames
+        yield Residuals(velocities, settings.hold_speed_sigma**-2, weights, pseudo_huber(1), axis=1)
