@@ -58,6 +58,7 @@ RENDERS_close := dataset=face_close count=4096 seed=1
 RENDERS_more_body := dataset=body_quick count=8448 seed=1
 RENDERS_last_body := dataset=body_quick count=5376 seed=2
 RENDERS_large_body := dataset=body_quick count=8192 seed=4
+RENDERS_varied_body := dataset=body_varied count=24576 seed=6
 RENDERS_more_face := dataset=face_quick count=2816 seed=4
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
 RENDERS_last_hand := dataset=hand_quick dataset.signing_share=0.35 count=6144 seed=3
@@ -85,8 +86,11 @@ runs/third/body.safetensors: runs/second/body.safetensors
 runs/fourth/body.safetensors: runs/third/body.safetensors
 	$(call learn,body,start=$< data.count=6144 schedule.rounds=5 schedule.learning_rate=0.001 precision=bf16-mixed)
 
-runs/weights/body.safetensors: runs/fourth/body.safetensors
+runs/fifth/body.safetensors: runs/fourth/body.safetensors
 	$(call learn,large_body,start=$< start_share=0.4,body_large)
+
+runs/weights/body.safetensors: runs/fifth/body.safetensors
+	$(call learn,varied_body,start=$< start_share=0.25 precision=bf16-mixed,body_layers)
 
 runs/weights/face.safetensors: runs/first/face.safetensors
 	$(call learn,more_face,start=$< data.validation=128 schedule.rounds=3 schedule.learning_rate=0.001)
