@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from fit.calibrate.camera_rotation import magnifications, rotations_of
 from fit.calibrate.gait import Gait, gait_of
-from fit.calibrate.path_adjustment import Adjusted, Lens, Path, adjusted
+from fit.calibrate.path_adjustment import Adjusted, CameraPath, ExpectedLens, adjusted
 from fit.calibrate.vanishing_points import Vertical, read_room
 from fit.data.background import BackgroundTracks
 from fit.data.timeline import frame_period, overlapping_windows
@@ -53,10 +53,12 @@ class _Window:
     seconds: Float[np.ndarray, " frames"]
     gait: Gait
 
-    def adjusted(self, start: Path, lens: Lens, iterations: int = SETTINGS.background.iterations) -> Adjusted:
+    def adjusted(
+        self, start: CameraPath, lens: ExpectedLens, iterations: int = SETTINGS.background.iterations
+    ) -> Adjusted:
         return adjusted(self.tracks, self.seconds, self.gait, start, lens, iterations)
 
-    def solved(self, lens: Lens) -> Adjusted:
+    def solved(self, lens: ExpectedLens) -> Adjusted:
         """With a zoom, and as a stabilised picture, only if the features ask for that."""
         settings = SETTINGS.background
         plain = self._with_any_zoom(lens)
@@ -72,14 +74,14 @@ class _Window:
         trial = self.adjusted(plain.path, as_found, settings.trial_iterations)
         return self._afresh(stabilised) if trial.cost < settings.stabilised_cost_share * plain.cost else plain
 
-    def _afresh(self, lens: Lens) -> Adjusted:
+    def _afresh(self, lens: ExpectedLens) -> Adjusted:
         steps = self.tracks.steps()
         focals = lens.focal * (magnifications(steps) if lens.zooms else np.ones(len(self.seconds)))
         rotations = rotations_of(steps, focals)
         up = _unit(_body_ups(self.gait, rotations).sum(0)) if len(self.gait.rows) else _IMAGE_UP
-        return self.adjusted(Path(rotations, np.zeros((len(focals), 3)), focals, up), lens)
+        return self.adjusted(CameraPath(rotations, np.zeros((len(focals), 3)), focals, up), lens)
 
-    def _with_any_zoom(self, lens: Lens) -> Adjusted:
+    def _with_any_zoom(self, lens: ExpectedLens) -> Adjusted:
         """A zoom looks like an approach to features that are all equally far. It counts if it saves that travel."""
         settings = SETTINGS.background
         fixed = self._afresh(lens)
@@ -92,11 +94,11 @@ class _Window:
         return zooming if _zooms(zooming.path) and zooming.cost < bar else fixed
 
 
-def _zooms(path: Path) -> bool:
+def _zooms(path: CameraPath) -> bool:
     return bool(np.ptp(np.log(path.focals)) > SETTINGS.background.least_zoom)
 
 
-def _solved(windows: Sequence[_Window], rows: Sequence[slice], lens: Lens) -> list[Adjusted]:
+def _solved(windows: Sequence[_Window], rows: Sequence[slice], lens: ExpectedLens) -> list[Adjusted]:
     """Each window finds the focal length, and is then adjusted again with that of them all."""
     found: list[Adjusted] = []
     zooms = [1.0]  # At the start of each.
@@ -115,10 +117,10 @@ def _solved(windows: Sequence[_Window], rows: Sequence[slice], lens: Lens) -> li
     ]
 
 
-def _joined(found: Sequence[Adjusted], rows: Sequence[slice]) -> tuple[Path, Bool[np.ndarray, " steps"]]:
+def _joined(found: Sequence[Adjusted], rows: Sequence[slice]) -> tuple[CameraPath, Bool[np.ndarray, " steps"]]:
     """Each window takes over in the middle of its overlap with the last."""
     frames = rows[-1].stop
-    whole = Path(np.tile(np.eye(3), (frames, 1, 1)), np.zeros((frames, 3)), np.zeros(frames), found[0].path.up)
+    whole = CameraPath(np.tile(np.eye(3), (frames, 1, 1)), np.zeros((frames, 3)), np.zeros(frames), found[0].path.up)
     whole.focals[0] = found[0].path.focals[0]
     hidden = np.zeros(frames - 1, bool)
     for one, own in zip(found, rows, strict=True):
@@ -134,7 +136,7 @@ def _joined(found: Sequence[Adjusted], rows: Sequence[slice]) -> tuple[Path, Boo
     return whole, hidden
 
 
-def _without_drift(path: Path, gait: Gait, seconds: np.ndarray) -> Path:
+def _without_drift(path: CameraPath, gait: Gait, seconds: np.ndarray) -> CameraPath:
     """Errors add up along a long walk. Over many seconds, people keep their weight over their feet."""
     settings = SETTINGS.background
     if len(gait.rows) < 2:
@@ -152,15 +154,15 @@ def _without_drift(path: Path, gait: Gait, seconds: np.ndarray) -> Path:
     return replace(path, R_world_camera=turns @ path.R_world_camera, positions=positions)
 
 
-def _lens(view: ViewObservations, gait: Gait) -> Lens:
+def _lens(view: ViewObservations, gait: Gait) -> ExpectedLens:
     """The one that the file states, or what the room's lines show, or else the usual one."""
     if view.stated_focal_px:
-        return Lens(view.stated_focal_px / max(view.size), SETTINGS.terms.stated_focal_sigma)
-    usual = Lens(SETTINGS.terms.usual_focal, SETTINGS.terms.focal_sigma)
+        return ExpectedLens(view.stated_focal_px / max(view.size), SETTINGS.terms.stated_focal_sigma)
+    usual = ExpectedLens(SETTINGS.terms.usual_focal, SETTINGS.terms.focal_sigma)
     room = read_room(view.edges, gait.ups[0] if len(gait.rows) else _IMAGE_UP, usual.focal, 1)
     if not room or room.focal_sigma > SETTINGS.terms.alike_focal_sigma:
         return usual
-    return Lens(room.focal_px, SETTINGS.terms.alike_focal_sigma)
+    return ExpectedLens(room.focal_px, SETTINGS.terms.alike_focal_sigma)
 
 
 def _floor_of_a_climb(found: Adjusted, gait: Gait) -> Vertical | None:
@@ -204,7 +206,7 @@ def moving_camera(view: ViewObservations, person: Person, given: Camera | None =
     gait = gait_of(Track(view, person, 0.0), seconds, SETTINGS.terms.usual_focal)
     rows = overlapping_windows(len(seconds), SETTINGS.background.window_frames, SETTINGS.background.overlap_frames)
     windows = [_Window(tracks.part(some), seconds[some], gait.part(some)) for some in rows]
-    lens = Lens(given.matrix[0, 0] / max(view.size), 0.0) if given else _lens(view, gait)
+    lens = ExpectedLens(given.matrix[0, 0] / max(view.size), 0.0) if given else _lens(view, gait)
     found = _solved(windows, rows, lens)
     path, hidden = _joined(found, rows)
     path = _without_drift(path, gait, seconds)

@@ -25,7 +25,7 @@ _FIXED = 1e-4  # The sigma of what may not change.
 
 
 @dataclass(frozen=True)
-class Path:
+class CameraPath:
     """A camera's poses and focal lengths, which are in the image's longer sides. It starts at the origin."""
 
     R_world_camera: Float[np.ndarray, "frames 3 3"]
@@ -35,7 +35,7 @@ class Path:
 
 
 @dataclass(frozen=True)
-class Lens:
+class ExpectedLens:
     """What is known of the focal length in the first frame, and whether it changes."""
 
     focal: float
@@ -49,8 +49,8 @@ class Lens:
 class Adjusted:
     """A path, and how well it is known."""
 
-    path: Path
-    lens: Lens
+    path: CameraPath
+    lens: ExpectedLens
     focal_precision: float  # Of the first one's logarithm, beyond what was known.
     up_sigma: float
     cost: float  # Of the features' errors in the images.
@@ -99,7 +99,9 @@ def _turned(rotations: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 class _Adjuster:
     """A feature lies on the ray on which it was first seen, at (x, y, focal) over its `nearness` from that camera."""
 
-    def __init__(self, tracks: BackgroundTracks, seconds: np.ndarray, gait: Gait, start: Path, lens: Lens) -> None:
+    def __init__(
+        self, tracks: BackgroundTracks, seconds: np.ndarray, gait: Gait, start: CameraPath, lens: ExpectedLens
+    ) -> None:
         self.path = start
         self.trusts_the_feet = False
         self._seconds = seconds
@@ -329,7 +331,7 @@ class _Adjuster:
         self._keystones += share * of_frames[:, _KEYSTONE]
         path = self.path
         up = path.up + share * step[-3:]
-        self.path = Path(
+        self.path = CameraPath(
             Rotation.from_rotvec(share * of_frames[:, _ROTATION]).as_matrix() @ path.R_world_camera,
             path.positions + share * of_frames[:, _POSITION],
             path.focals * np.exp(share * of_frames[:, _FOCAL[0]]),
@@ -359,8 +361,8 @@ def adjusted(
     tracks: BackgroundTracks,
     seconds: Float[np.ndarray, " frames"],
     gait: Gait,
-    start: Path,
-    lens: Lens,
+    start: CameraPath,
+    lens: ExpectedLens,
     iterations: int,
 ) -> Adjusted:
     adjuster = _Adjuster(

@@ -121,6 +121,16 @@ class Observations:
         return self.main.seen
 
     @property
+    def elapsed(self) -> Float[Tensor, " frames"]:
+        """Seconds since the first frame."""
+        return torch.tensor(self.timestamps - self.timestamps[0]).float()
+
+    def in_frame(self, points: Sequence[int]) -> Bool[Tensor, "views frames points"]:
+        """Whether these points of the followed part were detected inside the image."""
+        pixels = self.main.points_px[:, :, points]
+        return ((pixels >= 0) & (pixels < torch.tensor(self.sizes)[:, None, None])).all(-1) & self.seen[..., None]
+
+    @property
     def keypoints_only(self) -> bool:
         """Whether another detector's keypoints are all that is known. The landmarks then only give a first guess."""
         return self.keypoints is not None and not self.main.given[..., 0].any()

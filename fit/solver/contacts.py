@@ -11,6 +11,7 @@ from torch.nn.functional import normalize
 from fit.data.observations import Observations
 from fit.settings import SETTINGS
 from fit.solver.rig import Rig
+from fit.solver.smoothing import smoothed, velocities_of
 from soma.body.names import BODY_KEYPOINT_NAMES
 from soma.landmarks.points import PointModel, PointSet, point_set
 from soma.model import Parameters, Soma
@@ -64,18 +65,11 @@ def _lifts(identity: Float[Tensor, " identity"]) -> Float[Tensor, " 6"]:
 
 def feet_shown(observations: Observations) -> Bool[Tensor, "views frames 6"]:
     feet = point_set("body").places(FOOT_POINTS)
-    pixels = observations.main.points_px[:, :, feet]
-    inside = ((pixels >= 0) & (pixels < torch.tensor(observations.sizes)[:, None, None])).all(-1)
-    return observations.main.clear[..., feet] & inside
+    return observations.main.clear[..., feet] & observations.in_frame(feet)
 
 
 def feet_in_view(observations: Observations) -> bool:
     return observations.followed == "body" and bool(feet_shown(observations).any(0).float().mean() > 0.3)
-
-
-def smoothed(values: Tensor, times: Float[Tensor, " frames"], seconds: float) -> Tensor:
-    weights = (-((times[:, None] - times) / seconds).square() / 2).softmax(1)
-    return (weights @ values.flatten(1)).view_as(values)
 
 
 def _stances(confidence: Tensor, drifts: Float[Tensor, "views frames 6 3"], times: Tensor) -> Int[Tensor, "frames 6"]:
@@ -100,10 +94,6 @@ def _stances(confidence: Tensor, drifts: Float[Tensor, "views frames 6 3"], time
                 stop += stop < len(times) and likely[stop]  # A frame in which to move to the new place.
             start = stop
     return stances
-
-
-def velocities_of(points: Tensor, times: Float[Tensor, " frames"], seconds: float) -> Tensor:
-    return torch.gradient(smoothed(points, times, seconds), spacing=(times,), dim=0)[0]
 
 
 def _pace(
@@ -137,7 +127,7 @@ def _supporting(
 def find_contacts(observations: Observations, person: Parameters, rig: Rig, up: Float[Tensor, " 3"]) -> FootContacts:
     """Movement across a camera's rays counts most, since one camera's depths are too noisy to show stillness."""
     settings = SETTINGS.ground
-    times = torch.tensor(observations.timestamps - observations.timestamps[0]).float()
+    times = observations.elapsed
     feet = feet_of(person)
     lifts = _lifts(person.identity)
     confidence = torch.zeros(feet.shape[:2])

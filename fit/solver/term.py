@@ -72,6 +72,10 @@ class Context:
         """A prior on the whole take counts once against this many frames."""
         return 1 + float((self.intervals / SETTINGS.terms.independent_seconds).clamp(max=1).sum())
 
+    @property
+    def is_body_before_one_fixed_camera(self) -> bool:
+        return self.observations.followed == "body" and len(self.rig) == 1 and not self.rig.travels
+
     def adds(self, addition: str) -> bool:
         """Whether the user wants this optional term on a body."""
         return addition in self.additions and "body" in self.parts

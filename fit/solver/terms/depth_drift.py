@@ -15,10 +15,6 @@ from soma.landmarks.points import PointSet
 _TRUNK = ("left_shoulder", "right_shoulder", "left_hip", "right_hip")
 
 
-def _has_one_fixed_camera(context: Context) -> bool:
-    return context.observations.followed == "body" and len(context.rig) == 1 and not context.rig.travels
-
-
 def _speeds(now: Candidate, intervals: Float[Tensor, " intervals"], focal_px: float) -> Float[Tensor, " intervals"]:
     """Of the trunk along its ray, for this lens. A shorter one shortens every distance, and must gain nothing by it."""
     trunk = now.rig.from_world(now.points.mean(2, keepdim=True))[0, :, :, 0]
@@ -36,7 +32,7 @@ class DepthDrift(Term):
 
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
-        if _has_one_fixed_camera(context) and len(context.intervals):
+        if context.is_body_before_one_fixed_camera and len(context.intervals):
             contacts = context.subject.contacts
             # Planted feet measure the distance by steps. Until they are known, half the frames count.
             planted = contacts.planted.any(1)[1:].float() if contacts else torch.full_like(context.intervals, 0.5)
@@ -61,7 +57,7 @@ class DepthInertia(Term):
 
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
-        if _has_one_fixed_camera(context) and len(context.intervals) > 1:
+        if context.is_body_before_one_fixed_camera and len(context.intervals) > 1:
             yield cls(context.intervals, float(context.rig.focals_px[0]))
 
     @property

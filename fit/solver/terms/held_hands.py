@@ -9,8 +9,9 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from fit.settings import SETTINGS
-from fit.solver.contacts import FOOT_POINTS, smoothed, velocities_of
+from fit.solver.contacts import FOOT_POINTS
 from fit.solver.residuals import Residuals, pseudo_huber
+from fit.solver.smoothing import smoothed, velocities_of
 from fit.solver.term import Candidate, Context, Term, keypoints_only
 from soma.landmarks.points import PointModel, PointSet, point_set
 
@@ -18,10 +19,7 @@ _KNUCKLES = ("left_hand_9", "right_hand_9")  # A wrist swings around a bar.
 
 
 def _in_frame(context: Context, names: tuple[str, ...]) -> Float[Tensor, "frames points"]:
-    observations = context.observations
-    pixels = observations.main.points_px[0, :, point_set("body").places(names)]
-    inside = ((pixels >= 0) & (pixels < torch.tensor(observations.sizes[0]))).all(-1)
-    return (inside & observations.seen[0, :, None]).float()
+    return context.observations.in_frame(point_set("body").places(names))[0].float()
 
 
 @torch.no_grad()
@@ -29,8 +27,7 @@ def _holding(context: Context) -> Float[Tensor, "frames 2"]:
     """The confidence that each hand is on something: it stays where it is, while the feet are seen to bear nothing."""
     settings, contacts = SETTINGS.ground, context.subject.contacts
     assert contacts
-    timestamps = context.observations.timestamps
-    times = torch.tensor(timestamps - timestamps[0]).float()
+    times = context.observations.elapsed
     points = PointModel(keypoints_only(_KNUCKLES + FOOT_POINTS))(context.subject.parameters).vertices
     hands, feet = velocities_of(points, times, settings.hold_speed_seconds).tensor_split([2], 1)
     rays = normalize(points[:, :2] - context.rig.positions[0, :, None], dim=-1)
@@ -54,8 +51,7 @@ class HeldHands(Term):
 
     @classmethod
     def build(cls, context: Context) -> Iterator[Term]:
-        rig = context.rig
-        if context.subject.contacts and len(rig) == 1 and not rig.travels and len(context.intervals) > 1:
+        if context.subject.contacts and context.is_body_before_one_fixed_camera and len(context.intervals) > 1:
             holding = _holding(context)
             holding = holding[1:].minimum(holding[:-1])
             if holding.max() > SETTINGS.ground.least_confidence:

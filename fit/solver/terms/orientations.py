@@ -7,9 +7,9 @@ from jaxtyping import Float
 from torch import Tensor
 
 from fit.settings import SETTINGS
+from fit.solver.evidence import view_weights
 from fit.solver.residuals import Residuals, cauchy
 from fit.solver.term import Candidate, Context, Term, keypoints_only
-from fit.solver.terms.reprojection import view_weights
 from soma.body.limbs import limb_directions
 from soma.body.names import BODY_KEYPOINT_NAMES
 from soma.landmarks.points import PointSet

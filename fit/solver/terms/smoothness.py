@@ -8,10 +8,10 @@ from jaxtyping import Float
 from torch import Tensor
 
 from fit.settings import SETTINGS
+from fit.solver.evidence import fitted_points, independent_landmarks
 from fit.solver.residuals import Residuals, cauchy, pseudo_huber
 from fit.solver.state import FREE_SHAPES, expression_of
 from fit.solver.term import Candidate, Context, Term
-from fit.solver.terms.reprojection import fitted_points, independent_landmarks
 from soma.body.skeleton import JOINT, JOINT_COUNT
 from soma.landmarks.points import PointSet
 
