@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from fit.calibrate.adapting import adapt, does_not_fit
 from fit.calibrate.camera_path import moving_camera
+from fit.calibrate.companions import companions_of, with_companions
 from fit.calibrate.faulty_views import Agreement, agreement_of, copied_views, mirrored_views
 from fit.calibrate.free_paths import at_the_persons_scale, placed, starting_as
 from fit.calibrate.sample import sample_of
@@ -91,7 +92,7 @@ class _Calibrator:
         calibration = self._config.calibration
         if calibration and 2 * len(self._clocks) < len(calibration.candidates):
             raise does_not_fit(calibration)
-        solution, T_export_world = self._on_its_floor(solution)
+        solution, T_export_world = self._on_its_floor(self._with_companions(solution))
         self._config.progress.finish()
         self._retime(solution)
         cameras = zip(self._clocks.items(), self._cameras(solution), strict=True)
@@ -291,6 +292,15 @@ class _Calibrator:
             self._clocks[view] = Clock(usual_offset, "none")
         else:
             self._leave_out(view, cause)
+
+    def _with_companions(self, solution: Solution) -> Solution:
+        config = self._config
+        if self._given or self._moving or config.preview or config.part != "body":
+            return solution
+        pairs = zip(self._clocks.items(), self._found_cameras(solution), strict=True)
+        cameras = {view: replace(camera, time_offset=clock.offset) for (view, clock), camera in pairs}
+        companions = companions_of(self._performer, self._matched, cameras, self._keyframes)
+        return with_companions(solution, companions, config)
 
     def _on_its_floor(self, solution: Solution) -> tuple[Solution, Float[np.ndarray, "4 4"]]:
         """Finished, and with the transform that stands its exports upright. Given cameras keep their world."""

@@ -9,6 +9,11 @@ class CalibrationSettings:
     most_retimings: int = 3
     rival_share: float = 0.3  # Of the prominence of the person whom a faulty view was taken to show.
 
+    # The other people, who help to place the cameras
+    most_companions: int = 2
+    companion_share: float = 0.1  # Of the performer's prominence. Someone smaller is not worth the time.
+    companion_frames: int = 48
+
     # Faulty views
     mirror_gain: float = 0.7  # A mirrored posture must leave less than this share of the difference to another view's.
     outvoted_mirror_gain: float = 0.85  # The same, where a third view has a vote.

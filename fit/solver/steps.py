@@ -28,6 +28,8 @@ from soma.priors.hand_space import HandSpace
 from soma.priors.pose import PosePrior
 from soma.priors.shape import ShapePrior
 
+_CAMERAS = Free.CAMERA_POSES | Free.LENSES
+
 
 def _shape_prior(everyone: ShapePrior, gender: str, predicted: Float[Tensor, " shape"]) -> ShapePrior:
     """SMPLify-X infers the gender with a classifier of its own. Here the body network's shape is that classifier."""
@@ -80,10 +82,19 @@ def first_guess(
     if cameras:
         observations = observations.undistorted(cameras)
         given_rig = Rig.ideal(cameras, observations.camera_moves)
-        fixed |= Free.CAMERA_POSES | Free.LENSES
+        fixed |= _CAMERAS
     person, rig = initialise(observations, predicted, given_rig, focals_px or {})
     subject = Subject(observations, person, predicted, _pose_priors(weights, method), shape_prior, height)
     return Solution((subject,), rig, fixed, method.additions)
+
+
+def first_guess_beside(solution: Solution, observations: Observations, weights: Weights, method: Method) -> Solution:
+    """Of someone else, alone before the solution's cameras, which stay as they are."""
+    predicted = predicted_person(observations)
+    person, _ = initialise(observations, predicted, solution.rig, {})
+    shape_prior = _shape_prior(weights.shape_prior(), "auto", predicted.identity[:BODY_SHAPE_SIZE])
+    subject = Subject(observations, person, predicted, _pose_priors(weights, method), shape_prior)
+    return Solution((subject,), solution.rig, _CAMERAS | Free.DELAYS, solution.additions)
 
 
 def posed(solution: Solution) -> Solution:
@@ -95,6 +106,12 @@ def posed(solution: Solution) -> Solution:
 def with_lenses(solution: Solution) -> Solution:
     """The bundle adjustment."""
     return solution if Free.LENSES in solution.fixed else solve(solution, _recipe(solution).calibrating)
+
+
+def with_everyones_cameras(solution: Solution) -> Solution:
+    """The cameras then stay, or the stages that fit one person would take them back to where that one wants them."""
+    adjusted = with_lenses(solution)
+    return replace(adjusted, fixed=adjusted.fixed | _CAMERAS)
 
 
 def grounded(

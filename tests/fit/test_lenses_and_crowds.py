@@ -7,6 +7,7 @@ import pytest
 import torch
 from exact import CAMERAS, NAMES, WEIGHTS, captured, fitted, observe, person_at, views_of
 
+from fit.calibrate.companions import with_companions
 from fit.calibrate.distortion import find_curvature
 from fit.calibrate.vanishing_points import find_room
 from fit.data.config import CaptureConfig
@@ -14,6 +15,7 @@ from fit.data.tracklet import in_view
 from fit.matching.match import match_views
 from fit.options import Method
 from fit.solver.steps import first_guess, posed, with_lenses
+from soma.geometry.rotations import angle_between
 
 
 def chords(curvature):
@@ -87,3 +89,35 @@ def test_lines_that_are_much_bent_show_a_short_lens():
     room = find_room([chords(-0.8)], solution.rig, -solution.rig.rotations[0, 1])
     rig = with_lenses(replace(solution, room=room)).rig
     assert 0.6 < float(rig.focals_px[0]) / max(CAMERAS[0].size) < 0.76
+
+
+def misplaced(seed, start, place):
+    """Each view distorts the person a little, always in the same way, as a network does."""
+    times = np.arange(10) / 10
+    person = person_at(times + start)
+    truth = replace(person, translation=person.translation + torch.tensor(place))
+    observations, _ = observe(times, sigma_px=4.0, truth=truth, pose_error=0.1)
+    pixels = observations.main.points_px
+    warps = 0.03 * torch.randn(len(CAMERAS), 1, 2, 2, generator=torch.Generator().manual_seed(seed))
+    pixels += (pixels - pixels.mean(2, keepdim=True)) @ warps
+    return observations
+
+
+def camera_degrees(*people):
+    cameras = captured(views_of(*people, shades=[30, 70])).cameras
+    found, true = (torch.tensor(np.array([one.rotation for one in some])) for some in (cameras, CAMERAS))
+    return float(angle_between(found[:, None] @ found.mT, true[:, None] @ true.mT).rad2deg().mean())
+
+
+def test_a_second_person_helps_to_place_the_cameras():
+    first, second = misplaced(0, 0.0, [0.0, 0, 0]), misplaced(1, 0.7, [0.9, 0.7, 0])
+    assert camera_degrees(first, second) < 0.75 * camera_degrees(first)
+
+
+@pytest.mark.parametrize(("shift_px", "counts"), [(0, True), (60, False)])
+def test_a_second_person_on_whom_the_views_disagree_leaves_the_cameras_alone(shift_px, counts):
+    solution = posed(first_guess(observe(slice(3), sigma_px=2.0)[0], WEIGHTS, Method()))
+    other, _ = observe(np.arange(3) / 10 + 0.7, sigma_px=2.0)
+    other.main.points_px[2, ..., 1] += shift_px
+    rig = with_companions(solution, [other], CaptureConfig(WEIGHTS)).rig
+    assert torch.equal(rig.rotations, solution.rig.rotations) != counts
