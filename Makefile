@@ -62,8 +62,8 @@ RENDERS_varied_body := dataset=body_varied count=24576 seed=6
 RENDERS_more_face := dataset=face_quick count=2816 seed=4
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
 RENDERS_last_hand := dataset=hand_quick dataset.signing_share=0.35 count=6144 seed=3
+RENDERS_varied_hand := dataset=hand_varied count=20480 seed=7
 RENDERS_poses := dataset=poses
-RENDERS_hands := dataset=hands_quick count=8192 seed=2
 
 # From the renders $1, with the settings $2. The experiment is $3, or else has the file's name.
 define learn
@@ -98,11 +98,14 @@ runs/weights/face.safetensors: runs/first/face.safetensors
 runs/second/hand.safetensors: runs/first/hand.safetensors
 	$(call learn,more_hand,start=$< schedule.rounds=4 schedule.learning_rate=0.001)
 
-runs/weights/hand.safetensors: runs/second/hand.safetensors
+runs/third/hand.safetensors: runs/second/hand.safetensors
 	$(call learn,last_hand,start=$< schedule.rounds=6 schedule.learning_rate=0.001)
 
-runs/weights/hands.safetensors: runs/second/hand.safetensors
-	$(call learn,hands,start=$<)
+runs/weights/hand.safetensors: runs/third/hand.safetensors
+	$(call learn,varied_hand,start=$< start_share=0.25,hand_layers)
+
+runs/weights/hands.safetensors: runs/third/hand.safetensors
+	$(call learn,varied_hand,start=$< network.target=hands,hand_layers)
 
 runs/weights/eye.safetensors runs/weights/mouth.safetensors: .venv/.everything always
 	$(call learn,close)
@@ -110,11 +113,8 @@ runs/weights/eye.safetensors runs/weights/mouth.safetensors: .venv/.everything a
 runs/weights/detector.safetensors: .venv/.everything always
 	$(call learn,more_body)
 
-runs/weights/body_prior.safetensors: .venv/.everything always
-	$(call learn,poses,"data.motion=$(ASSETS)")
-
 runs/weights/body_%.safetensors: .venv/.everything always
-	$(call learn,hand,"data.motion=$(ASSETS)")
+	$(call learn,poses,"data.motion=$(ASSETS)")
 
 runs/weights/hand_prior.safetensors: .venv/.everything always
 	$(call learn,hand)
