@@ -29,8 +29,8 @@ FRAMES_APART = 3  # About as far as a tracker steps.
 
 
 def time_ratio(ours: Estimator, theirs: Estimator, last: Detection, before: Image, image: Image) -> float:
-    """As `fit` hints: a body by its last picture too, a hand by its points, and a face not at all."""
-    hint = {"body": Hint(last, before), "face": None}.get(last.part, Hint(last))
+    """As `fit` hints: a face not at all."""
+    hint = None if last.part == "face" else Hint(last, before)
     crop = last.crop(image)
     return gain(partial(ours.predict_near, image, crop, hint), partial(theirs.predict_near, image, crop, None))
 

@@ -14,7 +14,7 @@ from soma.errors import InputError
 from soma.landmarks.points import PARTS
 from soma.runtime.storage import read_arrays, remove, write_arrays
 
-_VERSION = 6  # Part of a folder's name: raise it with any change to what a chunk holds.
+_VERSION = 7  # Part of a folder's name: raise it with any change to what a chunk holds.
 _CHUNK_FRAMES = 32  # Detected ones.
 _FINGERPRINT_BYTES = 2**20
 _PARTS = (*PARTS, KEYPOINT_FILE)

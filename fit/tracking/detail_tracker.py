@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from fit.data.detection import FrameDetections, PersonDetection
+from fit.data.detection import HANDS, FrameDetections, PersonDetection
 from fit.settings import SETTINGS
 from fit.tracking.details import expected_px, find_details
 from fit.tracking.estimators import Estimators
@@ -20,6 +20,7 @@ class DetailTracker:
         self._target = target
         self._previous_seconds: dict[int, float] = {}  # By tracklet.
         self._last_with: dict[tuple[int, str], PersonDetection] = {}  # By tracklet and part.
+        self._last_images: dict[int, dict[str, Image]] = {}  # By tracklet: those in which its hands were last found.
         self._faces_found: Counter[int] = Counter()  # Every other one is sought in a flipped crop.
 
     def remember(self, people: FrameDetections) -> None:
@@ -34,6 +35,10 @@ class DetailTracker:
         if self._target.part == "body":
             people = {number: self._completed(number, person, image) for number, person in people.items()}
             self.remember(people)
+            self._last_images = {
+                number: self._last_images.get(number, {}) | {part: image for part in HANDS if part in person.parts}
+                for number, person in people.items()
+            }
         return people
 
     def _completed(self, number: int, person: PersonDetection, image: Image) -> PersonDetection:
@@ -51,5 +56,6 @@ class DetailTracker:
             period = detail_period(part, size_px, starts.get(part), image)
             if large_enough and pace.seeks(part, period, previous_seconds, person.seconds):
                 sought.append(part)
-        found = find_details(self._estimators, sought, image, body, starts, flipped=self._faces_found[number] % 2 == 1)
+        flipped = self._faces_found[number] % 2 == 1
+        found = find_details(self._estimators, sought, image, body, starts, flipped, self._last_images.get(number))
         return replace(person, parts=person.parts | found)

@@ -73,12 +73,12 @@ def _belongs(detection: Detection, expected: Crop) -> bool:
 
 
 def _detect(
-    estimator: Estimator, image: Image, expected: Crop, last: Detection | None, flipped: bool
+    estimator: Estimator, image: Image, expected: Crop, last: Detection | None, before: Image | None, flipped: bool
 ) -> Detection | None:
     starts: list[tuple[Crop, Hint | None]] = [(expected, None)]
     most_tries = 2
     if last and _belongs(last, expected):
-        starts.insert(0, (last.crop(image), Hint(last)))
+        starts.insert(0, (last.crop(image), None if before is None else Hint(last, before)))
         if expected.side_px < estimator.input_px:
             most_tries = 1  # Reframing a crop that is already enlarged shows nothing new, and the next frame does it.
     for start, hint in starts:
@@ -105,16 +105,20 @@ def find_details(
     body: Detection,
     last: Mapping[str, Detection],
     flipped: bool,
+    last_images: Mapping[str, Image] | None = None,
 ) -> dict[str, Detection]:
-    """Those parts that carry information. `last` holds the detections of the frame before."""
+    """Those parts that carry information. `last` holds the detections before, and their pictures make it quicker."""
     found = {}
     for part in parts:
         expected = expected_crop(body, part, image)
         if expected is None:
             continue
-        estimator = estimators.near_hands(part) if part in HANDS and _hands_are_near(body) else estimators.of(part)
+        near = part in HANDS and _hands_are_near(body)
+        estimator = estimators.near_hands(part) if near else estimators.of(part)
+        # Beside the other hand a finger is often missed, and a hint would keep it hidden.
+        before = last_images.get(part) if last_images and not near else None
         start = last[part].carried(last["body"].points_px, body) if part in last else None
-        detection = _detect(estimator, image, expected, start, flipped)
+        detection = _detect(estimator, image, expected, start, before, flipped)
         if detection and part == "face":
             detection = as_far_as_shown(image, detection)
         if detection:

@@ -43,14 +43,11 @@ class Hint:
     """Where a part was a moment ago."""
 
     detection: Detection
-    # That moment's picture. A body needs it: a swinging foot outruns any margin, and is then put on the other leg.
-    image: Image | None = None
+    # That moment's picture. A swinging foot or an opening finger outruns any margin, and is lost if it is merged.
+    image: Image
 
     def background(self, image: Image, crop: Crop, grid: int) -> Cells:
-        kept = _near(self.detection, crop, grid)
-        if self.image is not None:
-            kept |= _changed(self.image, image, crop, grid)
-        return ~kept
+        return ~(_near(self.detection, crop, grid) | _changed(self.image, image, crop, grid))
 
 
 def strays_into(background: Cells, detection: Detection, crop: Crop) -> bool:

@@ -1,7 +1,7 @@
 """Where a body's hands are sought, when, and with which network."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from unittest.mock import Mock
 
 import numpy as np
@@ -10,11 +10,13 @@ from exact import WEIGHTS, observe, track_of, views_of
 from generated import DEMO
 
 from fit.inputs.footage.views import open_views
+from fit.tracking.detail_tracker import DetailTracker
 from fit.tracking.details import expected_px, find_details
 from fit.tracking.estimator import Estimator
 from fit.tracking.estimators import Estimators
 from fit.tracking.hints import Hint
 from fit.tracking.pace import EVERY_FRAME, USUAL, detail_period
+from fit.tracking.tracker import Target
 from soma.landmarks.crops import Crop
 from soma.landmarks.points import point_set
 
@@ -85,7 +87,7 @@ def test_a_hint_spares_most_tokens_and_a_wrong_one_is_noticed(seen):
     assert as_hinted
     assert 0 < np.median(np.linalg.norm(hinted.points_px - plain.points_px, axis=1)) < 0.01 * plain.extent_px
     upper_half = np.minimum(plain.points_px, [np.inf, plain.points_px[:, 1].mean()])
-    assert not estimator.predict_near(image, crop, Hint(replace(plain, points_px=upper_half)))[1]
+    assert not estimator.predict_near(image, crop, Hint(replace(plain, points_px=upper_half), image))[1]
 
 
 def test_the_quick_body_network_takes_a_smaller_crop_and_finds_the_same_body(seen):
@@ -103,3 +105,22 @@ def test_a_limb_that_has_swung_beyond_its_hint_is_not_taken_for_background(seen)
     hint = Hint(replace(seen.main, points_px=0 * seen.main.points_px + 224), before)
     assert hint.background(before, crop, 16)[14, 1]
     assert not hint.background(after, crop, 16)[14, 1]
+
+
+@pytest.mark.parametrize(("lengths_apart", "hinted"), [(0.2, False), (3, True)])
+def test_a_tracked_hand_is_hinted_with_its_last_picture_unless_it_is_near_the_other(seen, lengths_apart, hinted):
+    left, right = (point_set("body").places(point_set(hand).keypoint_names) for hand in HANDS)
+    points = seen.main.points_px.copy()
+    points[right] = points[left] + np.array([0, lengths_apart * expected_px(seen.main, "left_hand")])
+    person = replace(seen, parts={"body": replace(seen.main, points_px=points)})
+    hand = views_of(observe(slice(0, 1), parts=("left_hand",))[0])[0].detections[0][0].main
+    estimators, estimator = Mock(Estimators), Mock(Estimator, input_px=168)
+    estimators.of.return_value = estimators.near_hands.return_value = estimator
+    estimator.reframe.return_value = hand
+    tracker = DetailTracker(estimators, Target("body", 1, EVERY_FRAME, ("left_hand",)))
+    images = [frame.image for frame in islice(open_views(DEMO / "videos")[0].frames(), 2)]
+    for number, image in enumerate(images):
+        assert "left_hand" in tracker.with_details({0: replace(person, seconds=number / 30)}, image)[0].parts
+    first, second = (call.args[3] for call in estimator.reframe.call_args_list)
+    assert first is None
+    assert second.image is images[0] if hinted else second is None
