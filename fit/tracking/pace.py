@@ -36,14 +36,13 @@ HASTY = Pace(patience=2, least_detail=SETTINGS.tracking.large_detail_share)
 def detail_period(part: str, size_px: float, last: Detection | None, image: Image) -> float:
     """How often a hand or a face is worth seeking. Zero is whenever its body is."""
     settings = SETTINGS.tracking
-    if last:
-        clear = size_px >= settings.small_detail_px and last.uncertainty < settings.clear_detail_uncertainty
-    elif part == "face":
+    if part == "face" and not last:
         return settings.face_retry_seconds
-    else:
-        clear = size_px >= max(settings.small_detail_px, settings.large_detail_share * max(image.shape[:2]))
+    clear = last and size_px >= settings.small_detail_px and last.uncertainty < settings.clear_detail_uncertainty
     close = size_px >= settings.close_detail_px
-    return 0.0 if clear or close else settings.small_detail_seconds
+    # A video that is framed so tightly is about its hands, and they are least clear when they are quickest.
+    featured = part != "face" and size_px >= settings.large_detail_share * max(image.shape[:2])
+    return 0.0 if clear or close or featured else settings.small_detail_seconds
 
 
 def _shows_detail(main: Detection, details: Collection[str], image: Image) -> bool:

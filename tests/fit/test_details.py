@@ -58,6 +58,12 @@ def times_sought(pace, part, size_px, last):
     return sum(pace.seeks(part, period, *pair) for pair in pairwise(times))
 
 
+def test_a_signers_hand_is_sought_whenever_its_body_is_though_it_is_vague(seen):
+    vague = replace(seen.main, sigmas_px=np.full_like(seen.main.sigmas_px, 0.05 * seen.main.extent_px))
+    assert detail_period("left_hand", 60, vague, np.zeros((480, 640, 3), np.uint8)) == 0
+    assert detail_period("left_hand", 60, vague, np.zeros((720, 1280, 3), np.uint8)) > 0
+
+
 def test_only_a_large_and_clear_hand_or_face_is_sought_whenever_its_body_is(seen):
     vague = replace(seen.main, sigmas_px=np.full_like(seen.main.sigmas_px, 0.05 * seen.main.extent_px))
     assert times_sought(USUAL, "left_hand", 100, seen.main) == times_sought(USUAL, "left_hand", 200, None) == 24
