@@ -18,7 +18,6 @@ from fit.solver.rig import Rig
 from fit.solver.steps import first_guess
 from soma.body.limbs import limb_directions
 from soma.body.skeleton import JOINT
-from soma.geometry.rotations import angle_between
 from soma.landmarks.points import PointModel, point_set
 from soma.landmarks.topology import part_mesh
 from soma.model import Parameters, Soma
@@ -112,12 +111,15 @@ def test_each_prior_fits_what_is_seen_and_makes_the_rest_plausible(prior, hidden
     observations, truth, without = hidden_legs
     result = fitted(observations, CAMERAS, method=Method(prior, hand_components=10))
 
-    def knee_error(result):
-        found = result.people[0].motion.parameters.rotations
-        return float(angle_between(found, truth.rotations)[:, [JOINT["left_knee"], JOINT["right_knee"]]].mean())
+    def backward_and_sideways(result):
+        """Nothing shows how far the knees are bent, so straight ones are plausible too."""
+        knees = result.people[0].motion.parameters.rotations[:, [JOINT["left_knee"], JOINT["right_knee"]]]
+        turns = roma.rotmat_to_rotvec(knees)
+        turns[..., 0].clamp_(max=0)
+        return float(turns.norm(dim=-1).mean())
 
     assert max(errors(one, truth, slice(12, 22))[0] for one in (result, without)) < 5
-    assert knee_error(result) < 0.8 * knee_error(without)
+    assert backward_and_sideways(result) < 0.4 * backward_and_sideways(without)
 
 
 @pytest.mark.parametrize("sex", ["female", "male"])
