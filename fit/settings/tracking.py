@@ -22,6 +22,7 @@ class TrackingSettings:
     detector_widening: float = 1.4  # Its points crowd toward the body's middle: a crop around them would lose the head.
     search_seconds_while_missing: float = 0.3
     search_seconds_while_complete: float = 2.0
+    least_settled_share: float = 0.8  # Of a body's size in a search. One that at once gets smaller was two people.
 
     # Following
     memory_seconds: float = 1.0

@@ -1,20 +1,26 @@
 """What made rigs fail: distorting lenses, people who cross, and views that do not belong."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import torch
 from exact import CAMERAS, NAMES, WEIGHTS, captured, fitted, observe, person_at, views_of
+from generated import DEMO
 
 from fit.calibrate.companions import with_companions
 from fit.calibrate.distortion import find_curvature
 from fit.calibrate.vanishing_points import find_room
 from fit.data.config import CaptureConfig
 from fit.data.tracklet import in_view
+from fit.inputs.footage.views import open_views
 from fit.matching.match import match_views
 from fit.options import Method
 from fit.solver.steps import first_guess, posed, with_lenses
+from fit.tracking.estimators import Estimators
+from fit.tracking.pace import USUAL
+from fit.tracking.tracker import Target, Tracker
 from soma.geometry.rotations import angle_between
 
 
@@ -121,3 +127,18 @@ def test_a_second_person_on_whom_the_views_disagree_leaves_the_cameras_alone(shi
     other.main.points_px[2, ..., 1] += shift_px
     rig = with_companions(solution, [other], CaptureConfig(WEIGHTS)).rig
     assert torch.equal(rig.rotations, solution.rig.rotations) != counts
+
+
+@pytest.mark.parametrize(("swelling", "searches"), [(1.0, 1), (1.4, 2)])
+def test_a_search_that_took_two_people_for_one_is_soon_repeated_without_the_first(monkeypatch, swelling, searches):
+    image = next(open_views(DEMO / "videos")[0].frames()).image
+    body = views_of(observe(slice(1))[0])[0].detections[0][0].main
+    centre = body.points_px.mean(0)
+    search = Mock(return_value=[replace(body, points_px=centre + swelling * (body.points_px - centre))])
+    monkeypatch.setattr("fit.tracking.tracker.find_largest", search)
+    tracker = Tracker(Estimators(WEIGHTS), Target("body", 1, USUAL), lambda size_px: size_px)
+    for seconds in (0, 0.1, 0.35):
+        assert len(tracker.detect(seconds, image, flipped=False)) == 1
+    assert search.call_count == searches
+    column, row = body.at("left_hip", "right_shoulder").mean(0).astype(int)
+    assert (search.call_args.args[2][row, column] != image[row, column]).any() == (searches == 2)
