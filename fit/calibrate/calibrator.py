@@ -95,10 +95,9 @@ class _Calibrator:
         solution, T_export_world = self._on_its_floor(self._with_companions(solution))
         self._config.progress.finish()
         self._retime(solution)
-        cameras = zip(self._clocks.items(), self._cameras(solution), strict=True)
         return CalibratedViews(
             self._matched,
-            cameras={view: replace(camera, time_offset=clock.offset) for (view, clock), camera in cameras},
+            cameras=self._by_view(self._cameras(solution)),
             clocks={view: clock.source for view, clock in self._clocks.items()},
             left_out=self._left_out,
             timestamps=self._filmed(self._timestamps),
@@ -297,8 +296,7 @@ class _Calibrator:
         config = self._config
         if self._given or self._moving or config.preview or config.part != "body":
             return solution
-        pairs = zip(self._clocks.items(), self._found_cameras(solution), strict=True)
-        cameras = {view: replace(camera, time_offset=clock.offset) for (view, clock), camera in pairs}
+        cameras = self._by_view(self._found_cameras(solution))
         companions = companions_of(self._performer, self._matched, cameras, self._keyframes)
         return with_companions(solution, companions, config)
 
@@ -332,6 +330,11 @@ class _Calibrator:
                 frame_times = self._views[view].timestamps + clock.offset - float(solution.rig.delays[row])
                 cameras[row] = placed(self._moving[view].camera, cameras[row], frame_times, solution, row)
         return cameras
+
+    def _by_view(self, cameras: list[Camera]) -> dict[int, Camera]:
+        """Each with its view's time offset."""
+        pairs = zip(self._clocks.items(), cameras, strict=True)
+        return {view: replace(camera, time_offset=clock.offset) for (view, clock), camera in pairs}
 
     def _filmed(self, timestamps: np.ndarray) -> np.ndarray:
         """The solver's last shift of the clocks may leave a frame at either end that no camera has."""

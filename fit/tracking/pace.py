@@ -33,6 +33,11 @@ USUAL = Pace(patience=1, least_detail=0)
 HASTY = Pace(patience=2, least_detail=SETTINGS.tracking.large_detail_share)
 
 
+def _large_px(image: Image) -> float:
+    """The size from which a hand's or a face's quick movements show."""
+    return SETTINGS.tracking.large_detail_share * max(image.shape[:2])
+
+
 def detail_period(part: str, size_px: float, last: Detection | None, image: Image) -> float:
     """How often a hand or a face is worth seeking. Zero is whenever its body is."""
     settings = SETTINGS.tracking
@@ -41,13 +46,13 @@ def detail_period(part: str, size_px: float, last: Detection | None, image: Imag
     clear = last and size_px >= settings.small_detail_px and last.uncertainty < settings.clear_detail_uncertainty
     close = size_px >= settings.close_detail_px
     # A video that is framed so tightly is about its hands, and they are least clear when they are quickest.
-    featured = part != "face" and size_px >= settings.large_detail_share * max(image.shape[:2])
+    featured = part != "face" and size_px >= _large_px(image)
     return 0.0 if clear or close or featured else settings.small_detail_seconds
 
 
 def _shows_detail(main: Detection, details: Collection[str], image: Image) -> bool:
     """Whether a hand or a face is large enough for its quick movements to show."""
-    large_px = SETTINGS.tracking.large_detail_share * max(image.shape[:2])
+    large_px = _large_px(image)
     if main.part != "body":
         return main.extent_px > large_px
     return any(expected_px(main, part) > large_px and expected_crop(main, part, image) for part in details)

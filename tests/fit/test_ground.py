@@ -56,16 +56,19 @@ def test_someone_below_or_above_the_floor_keeps_their_level_and_their_knees(leve
     assert (ours - theirs).abs().mean() < 6
 
 
-def test_planted_feet_hold_the_distance_of_someone_whose_size_wavers():
-    observations, _ = observe(TIMES, sigma_px=2.0, cameras=CAMERAS[:1], truth=STILL, pose_error=0.05)
+def drifts_as_the_size_wavers(truth, points_of):
+    """How far each of the points moves over the take, without contacts and with them. In the image they stay."""
+    observations, _ = observe(TIMES, sigma_px=2.0, cameras=CAMERAS[:1], truth=truth, pose_error=0.05)
     pixels = observations.main.points_px
-    feet_px = torch.tensor(CAMERAS[0].project(feet_of(STILL)[0].mean(0).numpy())).float()
-    pixels[:] = feet_px + (pixels - feet_px) * torch.linspace(0.98, 1.02, FRAMES)[:, None, None]
+    centre_px = torch.tensor(CAMERAS[0].project(points_of(truth)[0].mean(0).numpy())).float()
+    pixels[:] = centre_px + (pixels - centre_px) * torch.linspace(0.98, 1.02, FRAMES)[:, None, None]
     unheld = posed(first_guess(observations, WEIGHTS, Method(), CAMERAS[:1], identity=STILL.identity))
-    before, after = (
-        (feet[-1] - feet[0]).norm(dim=1).min()
-        for feet in map(feet_of, (unheld.performer.parameters, on_a_floor_at_zero(observations)))
-    )
+    people = (unheld.performer.parameters, on_a_floor_at_zero(observations))
+    return [(points[-1] - points[0]).norm(dim=1) for points in map(points_of, people)]
+
+
+def test_planted_feet_hold_the_distance_of_someone_whose_size_wavers():
+    before, after = (drifts.min() for drifts in drifts_as_the_size_wavers(STILL, feet_of))
     assert before > 0.04 and after < 0.01
 
 
@@ -85,15 +88,7 @@ def hanging():
 def test_still_hands_hold_the_distance_of_someone_who_is_off_their_feet():
     truth = hanging()
     assert not contacts_of(truth).planted.any()
-    observations, _ = observe(TIMES, sigma_px=2.0, cameras=CAMERAS[:1], truth=truth, pose_error=0.05)
-    pixels = observations.main.points_px
-    hands_px = torch.tensor(CAMERAS[0].project(hands_of(truth)[0].mean(0).numpy())).float()
-    pixels[:] = hands_px + (pixels - hands_px) * torch.linspace(0.98, 1.02, FRAMES)[:, None, None]
-    unheld = posed(first_guess(observations, WEIGHTS, Method(), CAMERAS[:1], identity=STILL.identity))
-    before, after = (
-        (hands[-1] - hands[0]).norm(dim=1).mean()
-        for hands in map(hands_of, (unheld.performer.parameters, on_a_floor_at_zero(observations)))
-    )
+    before, after = (drifts.mean() for drifts in drifts_as_the_size_wavers(truth, hands_of))
     assert after < 0.4 * before
 
 
