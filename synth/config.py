@@ -41,6 +41,7 @@ class DatasetConfig:
     feat_share: float = 0.0  # a tuck, an arch, the splits or sitting
     stunt_share: float = 0.0  # a handstand, a bridge, a somersault, a vault, a pull-up, or lying down
     waist_up_share: float = 0.0  # of upright bodies: the legs are out of frame
+    eyes_share: float = 0.0  # of faces: only the eyes are in frame
     meeting_share: float = 0.0  # the two hands meet before the chest
     pointing_share: float = 0.0  # of hands that are alone: the fingers point at the camera
     signing_share: float = 0.0  # of hands: flat, or with one or two fingers raised

@@ -23,7 +23,7 @@ from synth.config import DatasetConfig
 from synth.sample.draws import direction, happens, log_uniform, pick
 from synth.sample.faces import sample_expression, sample_gaze, sample_grin
 from synth.sample.fixtures import sample_bars, sample_seat, sample_steps
-from synth.sample.framing import hidden, near_view, sample_camera, upper_body, veiled
+from synth.sample.framing import about, hidden, near_view, sample_camera, upper_body, veiled
 from synth.sample.hands import sample_fist, sample_hand
 from synth.sample.meeting import with_hands_meeting
 from synth.sample.person import Person, sample_person
@@ -35,6 +35,8 @@ from synth.scene import Lighting, Mesh, Scene, Strands
 
 LEAST_VISIBLE = 0.75  # of the body's joints, or of the face's or the hand's keypoints
 _LEAST_VISIBLE_MEETING = 0.4  # of a hand that meets the other
+_EYES_WIDTH = 0.54  # A frame around the eyes, over the side of one around the face.
+_EYE_CORNERS = ("face_36", "face_39", "face_42", "face_45")
 
 
 @dataclass(frozen=True)
@@ -160,6 +162,8 @@ class StillSampler:
         view = "hands" if both_hands else config.part
         if view == "left_hand" and happens(rng, config.pointing_share):
             view = "pointing"
+        if eyes_only := view == "face" and happens(rng, config.eyes_share):
+            size = (round(config.width / _EYES_WIDTH),) * 2
         most_hidden = 1 - (_LEAST_VISIBLE_MEETING if both_hands else LEAST_VISIBLE)
         place = sample_place(rng, config)
         empty, cluttered, accompanied = rng.random(3) < [
@@ -209,6 +213,9 @@ class StillSampler:
         scene = Scene(
             tuple(things if config.part == "body" and not accompanied else near_view(camera, things)), lighting
         )
+        if eyes_only:  # The scene keeps the whole head, for its shadows.
+            middle = body().keypoints(figure.posed.vertices, _EYE_CORNERS).mean(0)
+            camera = about(camera, middle, (config.width, config.height))
         on_the_map = place == "sky" and "steps" not in fixtures and float(camera.position[2]) > 0.3
         casts_shadow = on_the_map and happens(rng, config.shadow_share)
         return Still(scene, sky, camera, None if empty else subject, casts_shadow)

@@ -97,6 +97,13 @@ def sample_camera(
     return replace(camera, matrix=matrix)
 
 
+def about(camera: Camera, point: Float[np.ndarray, " 3"], size: tuple[int, int]) -> Camera:
+    """The same view, cut down to `size` with the point in its middle."""
+    matrix = camera.matrix.copy()
+    matrix[:2, 2] += (np.array(size) - 1) / 2 - camera.project(point[None])[0]
+    return replace(camera, size=size, matrix=matrix)
+
+
 def hidden(
     camera: Camera, points: Float[np.ndarray, "points 3"], meshes: Sequence[Mesh]
 ) -> Bool[np.ndarray, " points"]:

@@ -1,0 +1,9 @@
+# @package _global_
+# Only the eyes of close faces, which takes a third of the time.
+defaults: [face_close]
+count: 12288
+dataset:
+  width: 160
+  height: 88
+  eyes_share: 1.0
+  poses_per_person: 3
