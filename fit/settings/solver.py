@@ -74,6 +74,10 @@ class GroundSettings:
     held_metres_a_second: float = 0.5  # Across the camera's rays. The fit's hands wander more than its feet.
     held_depth_metres_a_second: float = 2.5  # Along them, where only a punch is that fast.
     hold_speed_seconds: float = 0.1
+    shortest_grip_seconds: float = 0.3
+    grip_reach_metres: float = 0.15  # Across the rays. The networks make a hand on a bar wander that far.
+    grip_depth_metres: float = 0.6  # Along them.
+    longest_lapse_seconds: float = 0.5  # A hand that is back within that reach so soon has not let go.
 
     # A footprint is on the floor if it is this near to it. One camera adds a share of its own height.
     floor_reach_metres: float = 0.05

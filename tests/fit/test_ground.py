@@ -7,6 +7,7 @@ import pytest
 import roma
 import torch
 from exact import CAMERAS, MODEL, MOTION, WEIGHTS, observe
+from torch.nn.functional import normalize
 
 from fit.options import Method
 from fit.solver.contacts import FOOT_POINTS, feet_of, find_contacts
@@ -105,6 +106,22 @@ def test_hands_are_left_alone_unless_the_feet_are_seen_to_bear_nothing(feet):
     ray = MODEL(STILL).joints[0, 0].numpy() - CAMERAS[0].position
     truth = {"planted": STILL, "out of frame": hanging(), "gliding": moved(1.2 * ray / np.linalg.norm(ray))}[feet]
     assert not holds(truth, hide_feet=feet == "out of frame")
+
+
+@pytest.mark.parametrize(("across", "along", "held"), [(0, 0, True), (0.4, 0, False), (0, 1.0, False)])
+def test_a_grip_begins_before_the_feet_leave_the_ground_if_the_hand_is_already_there(across, along, held):
+    times = np.arange(2 * FRAMES) / 15
+    truth = hanging().frame(torch.arange(-FRAMES, FRAMES).clamp(min=0))
+    ray = normalize(hands_of(STILL)[0].mean(0) - torch.tensor(CAMERAS[0].position).float(), dim=0)
+    truth.translation[: FRAMES - 2] += along * ray + across * normalize(torch.linalg.cross(ray, UP), dim=0)
+    observations, _ = observe(times, cameras=CAMERAS[:1], truth=truth)
+    guess = first_guess(observations, WEIGHTS, Method(), CAMERAS[:1], identity=STILL.identity)
+    contacts = find_contacts(observations, truth, Rig.ideal(CAMERAS[:1]), UP)
+    assert contacts.planted[:5].any(1).all()
+    subject = replace(guess.performer, parameters=truth, contacts=contacts)
+    [term] = HeldHands.build(Context(subject, guess.rig, body_landmarks=100))
+    assert term.confidence[-4:].min() > 0.5
+    assert term.confidence[:4].numpy() == pytest.approx(float(held), abs=0.1)
 
 
 def test_a_stance_stays_where_the_window_before_left_it():
