@@ -11,6 +11,7 @@ from fit.calibrate.companions import companions_of, with_companions
 from fit.calibrate.faulty_views import Agreement, agreement_of, copied_views, mirrored_views
 from fit.calibrate.free_paths import at_the_persons_scale, placed, starting_as
 from fit.calibrate.sample import sample_of
+from fit.calibrate.shared_features import with_shared_features
 from fit.calibrate.upright import export_transform, vertical_axis
 from fit.calibrate.vanishing_points import find_room
 from fit.calibrate.world import stand_up
@@ -92,7 +93,7 @@ class _Calibrator:
         calibration = self._config.calibration
         if calibration and 2 * len(self._clocks) < len(calibration.candidates):
             raise does_not_fit(calibration)
-        solution, T_export_world = self._on_its_floor(self._with_companions(solution))
+        solution, T_export_world = self._on_its_floor(self._with_companions(self._with_features(solution)))
         self._config.progress.finish()
         self._retime(solution)
         return CalibratedViews(
@@ -291,6 +292,11 @@ class _Calibrator:
             self._clocks[view] = Clock(usual_offset, "none")
         else:
             self._leave_out(view, cause)
+
+    def _with_features(self, solution: Solution) -> Solution:
+        shots = [self._views[view].shots for view in self._clocks]
+        features = {row: own[0].features for row, own in enumerate(shots) if len(own) == 1 and own[0].features}
+        return with_shared_features(solution, features)
 
     def _with_companions(self, solution: Solution) -> Solution:
         config = self._config

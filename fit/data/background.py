@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Float, Int
 
+from fit.data.features import Features
+
 
 @dataclass(frozen=True)
 class BackgroundTracks:
@@ -42,3 +44,4 @@ class Shot:
     background: BackgroundTracks | None = None  # None if the camera stands still.
     bare: bool = False  # Whether nothing shows if it does.
     edges: Float[np.ndarray, "_ 2 2"] = field(default_factory=lambda: np.zeros((0, 2, 2)))  # Of the room.
+    features: Features | None = None  # Of a still camera that has others beside it.

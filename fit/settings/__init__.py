@@ -7,7 +7,7 @@ A value's name gives its unit, and its comment the reason for it. Code reads a v
 from dataclasses import dataclass, field
 
 from fit.settings.background import BackgroundSettings
-from fit.settings.calibration import CalibrationSettings, RoomSettings, UprightSettings
+from fit.settings.calibration import CalibrationSettings, FeatureSettings, RoomSettings, UprightSettings
 from fit.settings.character import CharacterSettings, PlantingSettings
 from fit.settings.gait import GaitSettings
 from fit.settings.inputs import InputSettings
@@ -34,6 +34,7 @@ class Settings:
     ground: GroundSettings = field(default_factory=GroundSettings)
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     room: RoomSettings = field(default_factory=RoomSettings)
+    features: FeatureSettings = field(default_factory=FeatureSettings)
     upright: UprightSettings = field(default_factory=UprightSettings)
     motion: MotionSettings = field(default_factory=MotionSettings)
     warnings: WarningSettings = field(default_factory=WarningSettings)

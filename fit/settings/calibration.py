@@ -60,6 +60,26 @@ class RoomSettings:
 
 
 @dataclass(frozen=True)
+class FeatureSettings:
+    """For the features of the room that still views share."""
+
+    working_px: int = 960
+    most_features: int = 2500
+    least_contrast: float = 0.02
+    person_margin_share: float = 0.02  # Of the image's longer side.
+    most_neighbours: int = 3
+    widest_pair_radians: float = 1.75  # Between two views' axes. Wider pairs see the room from its other side.
+    search_radians: float = 0.08  # To each side of an epipolar line: what a person alone may leave wrong.
+    most_distance: float = 0.45  # Between two descriptors,
+    most_ratio: float = 0.8  # and that over the next best's.
+    least_shift_share: float = 0.01  # What has the same place in both pictures is a logo or a clock, drawn on them.
+    inlier_radians: float = 0.004
+    least_matches: int = 18  # Of a pair of views. Chance gives up to about a dozen.
+    least_inlier_share: float = 0.35
+    enough_matches: int = 40  # More only repeat what is wrong with the lens's model.
+
+
+@dataclass(frozen=True)
 class UprightSettings:
     """For the world of a user's calibration."""
 

@@ -101,6 +101,8 @@ class TermSettings:
     strongest_radial_sigma: float = 0.02
     radial_points: float = 4.0  # Against landmarks, whose errors are partly the same in every frame.
     room_points: float = 32.0
+    match_sigma_radians: float = 0.003  # Mostly the lens's model's error.
+    match_points: float = 20.0  # For a pair of views.
     delay_sigma_seconds: float = 0.1
     camera_speed_sigma: float = 0.03  # m/s, about what the background showed.
     camera_turn_sigma: float = 0.004  # rad/s

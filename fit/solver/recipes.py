@@ -22,6 +22,7 @@ from fit.solver.terms.reprojection import BodyKeypoints, FaceKeypoints, HandKeyp
 from fit.solver.terms.resting_face import RestingFace
 from fit.solver.terms.room_lines import RoomLines
 from fit.solver.terms.shape import GivenHeight, UsualShape
+from fit.solver.terms.shared_features import SharedFeatures
 from fit.solver.terms.smoothness import SmoothJoints, SmoothPoints
 from fit.solver.terms.surface import ScanSurface
 from fit.solver.terms.texture import Texture
@@ -47,7 +48,7 @@ _POSING = _PLACING | _each(
     DepthDrift,
     DepthInertia,
 )
-_CALIBRATING = _POSING | _each(UsualLens, RoomLines)
+_CALIBRATING = _POSING | _each(UsualLens, RoomLines, SharedFeatures)
 _GROUNDING = _CALIBRATING | _each(PlantedFeet, OnTheFloor, HeldHands, Vertical)
 _DETAILING = _GROUNDING | _each(
     HandKeypoints,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import normalize, pad
 
 from fit.settings import SETTINGS
 from soma.geometry.cameras import Camera
@@ -19,6 +19,7 @@ CAMERA_POSE, CAMERA_LENS, CAMERA_DELAY = slice(0, 6), slice(6, 8), slice(8, 9)
 CAMERA_SIZE = 9
 PATH_SIZE = 6  # A moving camera's further variables in each frame: a rotation vector and a shift, in its own frame.
 _SECOND_RADIAL = 1.3  # OpenCV's k2 over the square of its k1, as in wide lenses. It keeps the image from folding back.
+_UNDISTORTING_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,18 @@ class Rig:
             first = self.radials[:, None, None, None] * radii_squared
             scale = scale * (1 + first + _SECOND_RADIAL * first.square())
         return rays * scale + (self.sizes[:, None, :, None] - 1) / 2
+
+    def rays(self, views: Int[Tensor, "*batch"], points_px: Float[Tensor, "*batch 2"]) -> Float[Tensor, "*batch 3"]:
+        """The inverse of `project`, for views that stand still: directions in the world."""
+        distorted = (points_px - (self.sizes[views] - 1) / 2) / self.focals_px[views][..., None]
+        bends = self.radials[views] * distorted.square().sum(-1)
+        scale = torch.ones_like(bends)
+        for _ in range(_UNDISTORTING_STEPS):  # Newton's.
+            first = bends * scale.square()
+            second = _SECOND_RADIAL * first.square()
+            scale = scale - (scale * (1 + first + second) - 1) / (1 + 3 * first + 5 * second)
+        rays = normalize(pad(scale[..., None] * distorted, (0, 1), value=1), dim=-1)
+        return (rays[..., None] * self.rotations[views]).sum(-2)
 
     def distortions(self, view: int) -> tuple[float, float, float, float]:
         """As OpenCV has them."""

@@ -8,6 +8,7 @@ from fit.solver.closest import Scans
 from fit.solver.contacts import FootContacts
 from fit.solver.floor import Floor
 from fit.solver.flows import Flows
+from fit.solver.matches import Matches
 from fit.solver.rig import Rig
 from fit.solver.room import Room
 from fit.solver.state import Free, State
@@ -42,6 +43,7 @@ class Solution:
     additions: frozenset[str] = frozenset()  # The optional terms that count.
     room: Room | None = None
     floor: Floor | None = None
+    matches: Matches | None = None
 
     @property
     def performer(self) -> Subject:

@@ -58,6 +58,7 @@ def problem_of(solution: Solution, stage: Stage, landmarks: int) -> Problem:
             solution.additions,
             solution.room,
             solution.floor,
+            solution.matches,
         )
         for subject in solution.subjects
     ]

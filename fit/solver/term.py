@@ -13,6 +13,7 @@ from torch import Tensor
 from fit.data.observations import Observations
 from fit.settings import SETTINGS
 from fit.solver.floor import Floor
+from fit.solver.matches import Matches
 from fit.solver.residuals import Residuals
 from fit.solver.rig import Rig
 from fit.solver.room import Room
@@ -43,6 +44,7 @@ class Context:
     additions: frozenset[str] = frozenset()
     room: Room | None = None
     floor: Floor | None = None
+    matches: Matches | None = None
 
     @property
     def observations(self) -> Observations:

@@ -1,14 +1,10 @@
 """The straight edges in a picture, which show the room's directions."""
 
-from dataclasses import replace
-from itertools import islice
-
 import cv2
 import numpy as np
 from jaxtyping import Float
 
-from fit.data.view_observations import Segments, ViewObservations
-from fit.inputs.footage.views import View
+from fit.data.view_observations import Segments
 from fit.settings import SETTINGS
 from soma.formats.images import Image
 
@@ -28,17 +24,3 @@ def straight_edges(image: Image, person_px: Float[np.ndarray, "points 2"]) -> Se
     if len(person_px):
         keep &= np.linalg.norm(ends.mean(1)[:, None] - person_px, axis=-1).min(1) > 0.02 * longer
     return (ends[keep] - (size - 1) / 2) / longer
-
-
-def room_edges(observed: ViewObservations, view: View) -> Segments:
-    """A moving camera's are of its very first frame, to which its later poses are relative."""
-    index = 0 if observed.background else min(SETTINGS.tracking.edge_detection, len(observed.detections) - 1)
-    outlines = [person.main.outline_px for person in observed.detections[index].values()]
-    frame = next(islice(view.frames(), observed.detected_frames[index], None))
-    return straight_edges(frame.image, np.concatenate([np.zeros((0, 2)), *outlines]))
-
-
-def with_edges(observed: ViewObservations, view: View) -> ViewObservations:
-    """Each shot gets its own, and the view those of its first."""
-    shots = tuple(replace(shot, edges=room_edges(observed.of_shot(shot), view)) for shot in observed.shots)
-    return replace(observed, shots=shots, edges=shots[0].edges)

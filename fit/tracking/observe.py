@@ -17,12 +17,12 @@ from fit.inputs.take import Take
 from fit.options import MOST_PEOPLE
 from fit.tracking.background import SampledView, with_background
 from fit.tracking.cache import LandmarkCache, folder_name, store
-from fit.tracking.edges import with_edges
 from fit.tracking.estimators import Estimators
 from fit.tracking.follow import follow
 from fit.tracking.keypoints import from_keypoints_alone, with_keypoints
 from fit.tracking.lift import Lifter
 from fit.tracking.pace import EVERY_FRAME, HASTY, SINGLE_VIEW, USUAL
+from fit.tracking.room import with_room
 from fit.tracking.tracker import Target
 from soma.priors.vae import PoseVae
 from soma.runtime.threads import thread_pool
@@ -103,4 +103,6 @@ class Observer:
         observed = ViewObservations(view.name, view.size, cache.timestamps, cache.detected_frames, cache, onsets(view))
         observed = replace(observed, stated_focal_px=stated_focal_px(view))
         observed = with_background(observed.between(*self._config.span), view, cache.folder)
-        return observed if self._config.calibration else with_edges(observed, view)
+        if self._config.calibration:
+            return observed
+        return with_room(observed, view, features=len(self._take.views) > 1 and not self._config.preview)

@@ -16,6 +16,7 @@ from fit.solver.contacts import FootContacts, feet_of
 from fit.solver.floor import FLOOR_SIZE, Floor
 from fit.solver.flows import Flows
 from fit.solver.intersections import face_solids
+from fit.solver.matches import Matches
 from fit.solver.problem import Problem
 from fit.solver.recipes import REGISTERING, UNTANGLING
 from fit.solver.residuals import Residuals
@@ -123,7 +124,9 @@ def context():
     )
     up = torch.tensor([0.0, -1, 0])
     floor = Floor(up, (feet_of(person) @ up).amin(1).median())
-    return Context(subject, state.rig, body_landmarks=100, additions=frozenset(ADDITIONS), room=room, floor=floor)
+    shared_px = rig.project(person.translation[:, :, None] + 0.3 * torch.eye(3))[:, 0]
+    matches = Matches(torch.tensor([[0, 2]] * 3), shared_px[[0, 2]].permute(2, 0, 1), torch.ones(3))
+    return Context(subject, state.rig, 100, additions=frozenset(ADDITIONS), room=room, floor=floor, matches=matches)
 
 
 @pytest.fixture(scope="module")
