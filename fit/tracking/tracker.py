@@ -16,6 +16,7 @@ from fit.tracking.detect import find_all, find_largest, is_credible, overlap, pr
 from fit.tracking.estimators import Estimators
 from fit.tracking.hints import Hint
 from fit.tracking.pace import Pace
+from fit.tracking.searches import Searches
 from soma.formats.images import Image
 
 
@@ -57,9 +58,7 @@ class Tracker:
         self._smallest_px: float | None = None if target.part == "body" else 0.0
         self._recent = recent or {}
         self._next_number = max(self._recent, default=-1) + 1
-        self._searched_at = -np.inf
-        self._searched_px: dict[int, float] = {}  # The size of each in that search.
-        self._may_have_missed = False  # Whether that search took two people for one.
+        self._searches = Searches()
         self._hints: dict[int, Hint] = {}  # For those in the last frame.
 
     def detect(self, seconds: float, image: Image, flipped: bool) -> FrameDetections:
@@ -71,12 +70,12 @@ class Tracker:
         last = next((hint.image for hint in self._hints.values()), None)
         if lost and last is not None and look_unrelated(last, image):  # A cut.
             self._recent = {number: self._recent[number] for number in found}
-            self._searched_at = -np.inf
-        self._may_have_missed |= self._shrank_at_once(seconds, found)
-        if self._is_time_to_search(seconds, len(found)):
+            self._searches.forget()
+        self._searches.review(seconds, found)
+        expected = self._target.people if self._target.people < MOST_PEOPLE else max(1, len(self._recent))
+        if self._searches.is_due(seconds, missing=len(found) < expected):
             found = self._search(image, found)
-            self._searched_at, self._may_have_missed = seconds, False
-            self._searched_px = {number: one.extent_px for number, one in found.items()}
+            self._searches.record(seconds, found)
         people = {
             number: PersonDetection(seconds, {main.part: main}, colours_of(image, main), main.part)
             for number, main in found.items()
@@ -102,20 +101,6 @@ class Tracker:
                 found[number] = detection
         return found
 
-    def _shrank_at_once(self, seconds: float, found: dict[int, Detection]) -> bool:
-        settings = SETTINGS.tracking
-        if self._target.part != "body" or seconds - self._searched_at > settings.search_seconds_while_missing:
-            return False
-        least_px = {number: settings.least_settled_share * size for number, size in self._searched_px.items()}
-        return any(one.extent_px < least_px.get(number, 0) for number, one in found.items())
-
-    def _is_time_to_search(self, seconds: float, followed: int) -> bool:
-        settings = SETTINGS.tracking
-        expected = self._target.people if self._target.people < MOST_PEOPLE else max(1, len(self._recent))
-        missing = followed < expected or self._may_have_missed
-        interval = settings.search_seconds_while_missing if missing else settings.search_seconds_while_complete
-        return bool(seconds - self._searched_at >= interval)
-
     def _wanted(self, candidates: list[Detection]) -> list[Detection]:
         """The most prominent, and a rival who is nearly as large."""
         count = self._target.people
@@ -133,13 +118,13 @@ class Tracker:
         share = settings.bystander_share_alone if self._target.people == 1 else settings.bystander_share_together
         if self._smallest_px is None:
             self._smallest_px = share * self._performer_px(found[0].extent_px)
-        elif self._may_have_missed:  # The performer's size was then that of both.
+        elif self._searches.took_two_for_one:  # The performer's size was then that of both.
             self._smallest_px = min(self._smallest_px, share * found[0].extent_px)
         return [one for one in found if one.extent_px >= self._smallest_px]
 
     def _search(self, image: Image, followed: dict[int, Detection]) -> dict[int, Detection]:
         find = find_largest if self._target.people == 1 else find_all
-        searched = without_any(image, followed.values()) if self._may_have_missed else image
+        searched = without_any(image, followed.values()) if self._searches.took_two_for_one else image
         found = find(self._estimators, self._target.part, searched, list(followed.values()))
         newcomers = [one for one in self._without_bystanders(found) if not repeats(one, followed.values())]
         wanted = self._wanted([*followed.values(), *newcomers])
