@@ -1,7 +1,7 @@
 # @package _global_
-# Only the eyes of close faces, which takes a third of the time.
+# Only the eyes of close faces, which takes under half the time.
 defaults: [face_close]
-count: 12288
+count: 8192
 dataset:
   width: 160
   height: 88

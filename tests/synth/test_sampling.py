@@ -171,6 +171,16 @@ def test_a_waist_up_view_keeps_the_head_and_loses_the_feet(assets):
     assert heads == 1 and feet < 0.6
 
 
+def test_a_view_of_the_eyes_has_both_and_loses_the_chin(assets):
+    sampler = StillSampler(config("eyes", "dataset.texture_size=32"), load_library(assets), seed=0)
+    inside = []
+    for still, _ in map(sampler.sample, range(12)):
+        pixels = still.camera.project(body().keypoints(still.subject.posed.vertices, ("face_36", "face_45", "face_8")))
+        assert still.camera.size == (160, 88)
+        inside.append(((pixels > 0) & (pixels < still.camera.size)).all(1))
+    assert np.mean(inside, 0).tolist() == [1, 1, 0]
+
+
 def test_hands_that_meet_are_close_but_seldom_inside_each_other():
     rng, library, skin = np.random.default_rng(0), load_library(None), body().is_skin
     left, right = (skin & (body().share(f"{side}_wrist") > 0.9) for side in ("left", "right"))
