@@ -43,6 +43,8 @@ class DatasetConfig:
     waist_up_share: float = 0.0  # of upright bodies: the legs are out of frame
     eyes_share: float = 0.0  # of faces: only the eyes are in frame
     meeting_share: float = 0.0  # the two hands meet before the chest
+    crossing_share: float = 0.0  # of hands that meet: one lies across the other's wrist
+    tapping_share: float = 0.0  # of the others: fingertips touch the other's palm
     pointing_share: float = 0.0  # of hands that are alone: the fingers point at the camera
     signing_share: float = 0.0  # of hands: flat, or with one or two fingers raised
     fist_share: float = 0.0  # of hands: a claw or a fist, perhaps with a finger or two raised

@@ -111,7 +111,8 @@ class StillSampler:
             person, hands[prop.side] = replace(person, worn=(*person.worn, prop.thing)), prop.hand
         rotations = whole_pose(pose, *hands.values())
         if meeting:
-            rotations, traits = with_hands_meeting(rng, person.rest, rotations), traits | {"hands_meet": True}
+            rotations = with_hands_meeting(rng, person.rest, rotations, config.crossing_share, config.tapping_share)
+            traits |= {"hands_meet": True}
         rotations[EYES] = sample_gaze(rng)
         expression = with_lids_following(self._expression(rng), rotations)
         parameters = Parameters(person.rest.identity, rotations, torch.zeros(3), expression)

@@ -114,6 +114,13 @@ def flat_hand(rng: np.random.Generator) -> Float[Tensor, "15 3 3"]:
     return _posed(values)
 
 
+def folded_hand(rng: np.random.Generator) -> Float[Tensor, "15 3 3"]:
+    """With the fingers together, bent mainly at the knuckles, and the thumb anywhere clear of them."""
+    curls = np.full((5, 3), rng.uniform(0, 0.2))
+    curls[:4, 0] = rng.uniform(0.1, 0.9)
+    return _with_thumb_clear(rng, curls)
+
+
 def grip(rng: np.random.Generator, radius: float) -> Float[Tensor, "15 3 3"]:
     """Closed around something of this radius, on the mean body."""
     curl = np.interp(radius, [0.01, 0.02, 0.035, 0.06, 0.12], [0.72, 0.55, 0.38, 0.22, 0.1])

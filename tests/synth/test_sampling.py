@@ -201,6 +201,36 @@ def test_hands_that_meet_are_close_but_seldom_inside_each_other():
     assert np.mean(contacts) > 0.09  # Without the pairs that lie flat on each other: 0.06.
 
 
+def _met(count, **shares):
+    rng, library = np.random.default_rng(0), load_library(None)
+    for _ in range(count):
+        pose = whole_pose(torch.eye(3).repeat(22, 1, 1), *(sample_hand(rng, library) for _ in range(2)))
+        met = with_hands_meeting(rng, body().mean, pose, **shares)
+        yield body().pose(Parameters(body().mean.identity, met, torch.zeros(3)))
+
+
+def test_hands_that_cross_lie_wrist_on_wrist():
+    def gap(**shares):
+        wrists = [posed.joints[[JOINT["left_wrist"], JOINT["right_wrist"]]] for posed in _met(20, **shares)]
+        return np.median([np.linalg.norm(left - right) for left, right in wrists])
+
+    assert gap(crossing_share=1) < 0.1 < gap()
+
+
+def test_a_tapping_hand_has_a_tip_on_the_others_palm():
+    def gap(**shares):
+        gaps = []
+        for posed in _met(20, **shares):
+            wrists, knuckles, tips = (
+                body().keypoints(posed.vertices, [f"left_hand_{number}", f"right_hand_{number}"])
+                for number in (0, 9, 12)
+            )
+            gaps.append(np.linalg.norm(tips - (0.4 * wrists + 0.6 * knuckles)[::-1], axis=1).min())
+        return np.median(gaps)
+
+    assert gap(tapping_share=1) < 0.75 * gap()
+
+
 def test_some_hands_point_at_the_camera():
     def end_on(share):
         shares = [f"dataset.pointing_share={share}", "dataset.meeting_share=0", "dataset.empty_share=0"]
