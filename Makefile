@@ -59,17 +59,21 @@ RENDERS_more_body := dataset=body_quick count=8448 seed=1
 RENDERS_last_body := dataset=body_quick count=5376 seed=2
 RENDERS_large_body := dataset=body_quick count=8192 seed=4
 RENDERS_varied_body := dataset=body_varied count=24576 seed=6
+RENDERS_more_varied_body := dataset=body_varied count=17408 seed=8
+RENDERS_eyes := dataset=eyes seed=8
 RENDERS_more_face := dataset=face_quick count=2816 seed=4
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
 RENDERS_last_hand := dataset=hand_quick dataset.signing_share=0.35 count=6144 seed=3
 RENDERS_varied_hand := dataset=hand_varied count=20480 seed=7
+RENDERS_hands := dataset=hands_varied seed=9
 RENDERS_poses := dataset=poses
 
 # From the renders $1, with the settings $2. The experiment is $3, or else has the file's name.
+# RENDER and TRAIN may hold further settings for every stage, such as TRAIN=precision=32-true.
 define learn
 	$(if $(ASSETS),,$(error name a folder of assets: make $@ ASSETS=DIR))
-	$(BIN)/python -m synth.render $(RENDERS_$1) split=train "assets=$(ASSETS)" out=runs/$1
-	$(BIN)/python -m train experiment=$(or $3,$(basename $(@F))) data.root=runs/$1 out=$(@D) $2
+	$(BIN)/python -m synth.render $(RENDERS_$1) split=train "assets=$(ASSETS)" out=runs/$1 $(RENDER)
+	$(BIN)/python -m train experiment=$(or $3,$(basename $(@F))) data.root=runs/$1 out=$(@D) $2 $(TRAIN)
 endef
 
 weights: $(WEIGHTS:%=runs/weights/%.safetensors) runs/weights/hand_space.npz
@@ -89,8 +93,11 @@ runs/fourth/body.safetensors: runs/third/body.safetensors
 runs/fifth/body.safetensors: runs/fourth/body.safetensors
 	$(call learn,large_body,start=$< start_share=0.4,body_large)
 
-runs/weights/body.safetensors: runs/fifth/body.safetensors
+runs/sixth/body.safetensors: runs/fifth/body.safetensors
 	$(call learn,varied_body,start=$< start_share=0.25 precision=bf16-mixed,body_layers)
+
+runs/weights/body.safetensors: runs/sixth/body.safetensors
+	$(call learn,more_varied_body,start=$< start_share=0.25 schedule.rounds=4 schedule.steps_per_round=264 schedule.learning_rate=0.0006,body_layers)
 
 runs/weights/face.safetensors: runs/first/face.safetensors
 	$(call learn,more_face,start=$< data.validation=128 schedule.rounds=3 schedule.learning_rate=0.001)
@@ -104,11 +111,17 @@ runs/third/hand.safetensors: runs/second/hand.safetensors
 runs/weights/hand.safetensors: runs/third/hand.safetensors
 	$(call learn,varied_hand,start=$< start_share=0.25,hand_layers)
 
-runs/weights/hands.safetensors: runs/third/hand.safetensors
+runs/fourth/hands.safetensors: runs/third/hand.safetensors
 	$(call learn,varied_hand,start=$< network.target=hands,hand_layers)
 
-runs/weights/eye.safetensors runs/weights/mouth.safetensors: .venv/.everything always
+runs/weights/hands.safetensors: runs/fourth/hands.safetensors
+	$(call learn,hands,start=$< network.target=hands schedule.rounds=7 schedule.learning_rate=0.0008,hand_layers)
+
+runs/first/eye.safetensors runs/weights/mouth.safetensors: .venv/.everything always
 	$(call learn,close)
+
+runs/weights/eye.safetensors: runs/first/eye.safetensors
+	$(call learn,eyes,start=$<,eye_large)
 
 runs/weights/detector.safetensors: .venv/.everything always
 	$(call learn,more_body)

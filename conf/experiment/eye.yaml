@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped network for a close look at the left eye: gaze and lids. The right eye is the mirrored left.
+# The first stage of the shipped network for a close look at the left eye: gaze and lids. The right eye is the mirrored left.
 task: landmarks
 out: runs/weights
 data: {copies: 6, int8: true}

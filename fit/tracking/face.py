@@ -64,18 +64,14 @@ class FaceEstimator(Estimator):
         unsure = face.presence < settings.least_presence or face.uncertainty > settings.close_face_uncertainty
         if unsure or face.extent_px < settings.smallest_close_face_px:
             return face
-        eyes = []
-        sharpened = face
-        for name, flip in (("eye", False), ("eye", True), ("mouth", flipped)):  # A flipped crop is of the other eye.
-            estimator = Estimator(self._weights.network(name), "face")
-            assert estimator.target.window
-            crop = estimator.target.window.crop(face.points_px, flip)
-            [close] = estimator.predict(image, [crop])
-            sharpened = _merged(sharpened, close, estimator.target, flip)
-            if name == "eye":
-                eyes.append(close)
-                if augmented:
-                    eyes += estimator.predict(image, _variants(crop))
+        eye, mouth = (Estimator(self._weights.network(name), "face") for name in ("eye", "mouth"))
+        assert eye.target.window and mouth.target.window
+        crops = [eye.target.window.crop(face.points_px, flip) for flip in (False, True)]  # The left and the right.
+        eyes = eye.predict(image, [*crops, *(one for crop in crops if augmented for one in _variants(crop))])
+        [lips] = mouth.predict(image, [mouth.target.window.crop(face.points_px, flipped)])
+        sharpened = _merged(face, eyes[0], eye.target, flipped=False)
+        sharpened = _merged(sharpened, eyes[1], eye.target, flipped=True)
+        sharpened = _merged(sharpened, lips, mouth.target, flipped)
         return replace(sharpened, rotations=_with_gaze(sharpened, eyes))
 
     def reframe(self, image: Image, crop: Crop, most_tries: int = 3, hint: Hint | None = None) -> Detection:
