@@ -20,7 +20,7 @@ def room_features(image: Image, people_px: Float[np.ndarray, "points 2"]) -> Fea
     for x, y in (scale * people_px).clip(-1e4, 1e4).round().astype(int).tolist():
         cv2.circle(room, (x, y), round(settings.person_margin_share * max(grey.shape)), (0,), cv2.FILLED)
     sift = cv2.SIFT.create(settings.most_features, contrastThreshold=settings.least_contrast)
-    places = sorted({(*one.pt, one.size, one.octave) for one in sift.detect(grey, room)})
+    places = sorted({(one.pt[0], one.pt[1], one.size, one.octave) for one in sift.detect(grey, room)})
     if not places:
         return Features(np.zeros((0, 2)), np.zeros((0, 128), np.float32))
     found, histograms = sift.compute(grey, [cv2.KeyPoint(x, y, size, 0, 0, octave) for x, y, size, octave in places])
