@@ -16,6 +16,8 @@ from pathlib import Path
 UV_REQUIREMENT = "uv>=0.13"
 CPU_BUILD = ["--torch-backend", "cpu"]  # It covers torchvision too, whose build must be torch's.
 IMPATIENT = {"UV_HTTP_RETRIES": "1", "UV_HTTP_TIMEOUT": "10"}
+# As pip does. Where Python may not write bytecode later, as in many containers, every start takes three times as long.
+COMPILED = {"UV_COMPILE_BYTECODE": "1"}
 
 
 def installed_version(package: str) -> str | None:
@@ -60,7 +62,7 @@ def main(arguments: Sequence[str]) -> int:
     except subprocess.CalledProcessError as error:  # pip has said why.
         return error.returncode
     install += arguments or [str(Path(__file__).resolve().parent)]
-    return subprocess.run([*install, *build_flags(install)]).returncode
+    return subprocess.run([*install, *build_flags(install)], env=COMPILED | os.environ).returncode
 
 
 if __name__ == "__main__":

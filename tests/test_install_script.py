@@ -15,6 +15,7 @@ import json, os, sys
 if "--dry-run" in sys.argv:
     sys.exit("the index cannot be reached" if "cpu" in sys.argv and os.environ["CPU_BUILD"] == "absent" else 0)
 print(json.dumps(sys.argv[1:]))
+open("compiles", "w").write(os.environ.get("UV_COMPILE_BYTECODE", "0"))
 sys.exit(3 if "broken" in sys.argv else 0)
 """
 DRIVERS = {"working": "echo 'GPU 0: NVIDIA L4'", "without a GPU": "echo 'No devices were found'; exit 6"}
@@ -80,3 +81,9 @@ def test_without_the_cpu_build_one_line_says_so_and_torchvision_still_matches_to
 def test_a_backend_among_the_arguments_stands_and_a_failure_is_passed_on(install):
     words, done = install("--torch-backend=rocm7.0", "broken")
     assert words == ["--torch-backend=rocm7.0", "broken"] and done.returncode == 3
+
+
+@pytest.mark.parametrize(("environment", "compiles"), [({}, "1"), ({"UV_COMPILE_BYTECODE": "0"}, "0")])
+def test_the_libraries_are_compiled_unless_the_user_says_no(install, tmp_path, environment, compiles):
+    install(**environment)
+    assert (tmp_path / "compiles").read_text() == compiles
