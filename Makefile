@@ -59,6 +59,7 @@ RENDERS_more_body := dataset=body_quick count=8448 seed=1
 RENDERS_last_body := dataset=body_quick count=5376 seed=2
 RENDERS_large_body := dataset=body_quick count=8192 seed=4
 RENDERS_varied_body := dataset=body_varied count=24576 seed=6
+RENDERS_more_varied_body := dataset=body_varied count=17408 seed=8
 RENDERS_eyes := dataset=eyes seed=8
 RENDERS_more_face := dataset=face_quick count=2816 seed=4
 RENDERS_more_hand := dataset=hand_quick count=4096 seed=1
@@ -92,8 +93,11 @@ runs/fourth/body.safetensors: runs/third/body.safetensors
 runs/fifth/body.safetensors: runs/fourth/body.safetensors
 	$(call learn,large_body,start=$< start_share=0.4,body_large)
 
-runs/weights/body.safetensors: runs/fifth/body.safetensors
+runs/sixth/body.safetensors: runs/fifth/body.safetensors
 	$(call learn,varied_body,start=$< start_share=0.25 precision=bf16-mixed,body_layers)
+
+runs/weights/body.safetensors: runs/sixth/body.safetensors
+	$(call learn,more_varied_body,start=$< start_share=0.25 schedule.rounds=4 schedule.steps_per_round=264 schedule.learning_rate=0.0006,body_layers)
 
 runs/weights/face.safetensors: runs/first/face.safetensors
 	$(call learn,more_face,start=$< data.validation=128 schedule.rounds=3 schedule.learning_rate=0.001)

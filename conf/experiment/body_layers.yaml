@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped body network's last stage, which reads two more of the backbone's blocks. It continues from
+# The shipped body network's last stages, which read two more of the backbone's blocks. It continues from
 # body_large's: start=FILE.
 defaults: [body_large]
 data: {copies: 1, validation: 512}

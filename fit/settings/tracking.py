@@ -41,6 +41,7 @@ class TrackingSettings:
     hint_margin_sigmas: float = 1.0
     changed_grey_levels: float = 14  # In a ninth of a cell. Noise and compression give less.
     most_straying_share: float = 0.02  # Of the new detection's points. With more in merged cells, it is made again.
+    straying_sigmas: float = 0.5  # A point that is this near to one counts as in it.
 
     # How often the networks run
     body_seconds: float = 1 / 14

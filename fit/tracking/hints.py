@@ -10,7 +10,7 @@ from fit.data.detection import Detection
 from fit.settings import SETTINGS
 from soma.formats.images import Image
 from soma.landmarks.crops import Crop
-from soma.network.cells import cells_near
+from soma.network.cells import cells_near, lines_near
 
 _POINTS = 400  # The first of a part's, which cover it evenly.
 _SAMPLES_A_CELL = 3  # Along each side.
@@ -22,10 +22,14 @@ def _in_cells(detection: Detection, crop: Crop, grid: int) -> Float[np.ndarray, 
     return (crop.from_image(detection.points_px[:_POINTS]) + 1) * grid / 2
 
 
+def _sigmas_in_cells(detection: Detection, crop: Crop, grid: int) -> Float[np.ndarray, " points"]:
+    return detection.sigmas_px[:_POINTS] / crop.side_px * grid
+
+
 def _near(detection: Detection, crop: Crop, grid: int) -> Cells:
     """An unsure point claims more cells."""
     settings = SETTINGS.tracking
-    sigmas = detection.sigmas_px[:_POINTS] / crop.side_px * grid
+    sigmas = _sigmas_in_cells(detection, crop, grid)
     reach = 0.5 + np.maximum(settings.hint_margin_cells, settings.hint_margin_sigmas * sigmas)
     return cells_near(_in_cells(detection, crop, grid), reach, grid)
 
@@ -51,7 +55,10 @@ class Hint:
 
 
 def strays_into(background: Cells, detection: Detection, crop: Crop) -> bool:
+    """A limb that was merged away is put just short of those cells, with a large sigma."""
+    settings = SETTINGS.tracking
     grid = len(background)
-    cells = np.floor(_in_cells(detection, crop, grid)).astype(int)
-    columns, rows = cells[((cells >= 0) & (cells < grid)).all(1)].T
-    return bool(background[rows, columns].sum() > SETTINGS.tracking.most_straying_share * len(cells))
+    reach = 0.5 + settings.straying_sigmas * _sigmas_in_cells(detection, crop, grid)
+    columns, rows = lines_near(_in_cells(detection, crop, grid), reach, grid)
+    strays = ((rows @ background.astype(np.float32)) * columns).any(1)
+    return bool(strays.mean() > settings.most_straying_share)

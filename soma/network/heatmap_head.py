@@ -11,6 +11,7 @@ from torch.nn.functional import dropout, gelu, normalize, scaled_dot_product_att
 from soma.body.limbs import LIMB_COUNT, on_limbs
 from soma.landmarks.points import PointModel
 from soma.network.limb_paths import LimbPair, limb_pairs
+from soma.network.linear import Linear, products
 from soma.network.pooled_head import mlp
 from soma.network.prediction import Heatmaps, Prediction, pose_from
 from soma.network.targets import Target
@@ -98,10 +99,10 @@ class _Block(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.norms = nn.ModuleList([nn.LayerNorm(width), nn.LayerNorm(width)])
-        self.qkv = nn.Linear(width, 3 * width, bias=False)
-        self.mix = nn.Linear(width, width)
-        self.up = nn.Linear(width, 2 * width)
-        self.down = nn.Linear(2 * width, width)
+        self.qkv = Linear(width, 3 * width, bias=False)
+        self.mix = Linear(width, width)
+        self.up = Linear(width, 2 * width)
+        self.down = Linear(2 * width, width)
 
     def forward(self, tokens: Tensor) -> Tensor:
         attention_norm, mlp_norm = self.norms
@@ -144,7 +145,7 @@ class HeatmapHead(nn.Module):
         self.register_buffer("anchors", torch.tensor(target.anchors), persistent=False)
 
         self.standardise = nn.BatchNorm1d(channels, affine=False, momentum=0.02)
-        self.project = nn.Linear(channels, width)
+        self.project = Linear(channels, width)
         self.locate = nn.Linear(self.position_codes.shape[1], width, bias=False)
         self.neighbours = nn.Conv2d(width, width, 3, padding=1, groups=width)
         self.occupancy = mlp(width, 16, 1)
@@ -207,7 +208,7 @@ class HeatmapHead(nn.Module):
             points = torch.cat([self.anchors, points])
             asked = slice(anchor_count, None)
         queries = self._queries_for(points)
-        logits, offsets = (queries.vectors @ tokens.mT).unflatten(1, (-1, 3)).split([1, 2], 2)
+        logits, offsets = products(queries.vectors, tokens).unflatten(1, (-1, 3)).split([1, 2], 2)
         log_weights = (2 * logits[:, :, 0]).log_softmax(-1)
         votes = torch.add(centres.contiguous()[:, None], offsets, alpha=cell_size)
         if self._limbs and len(points) == anchor_count + len(self.descriptors):

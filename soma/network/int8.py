@@ -23,6 +23,7 @@ from torch.nn.functional import layer_norm
 from soma.network.backbones import IMAGE_MEAN, IMAGE_STD
 from soma.network.dinov2 import BLOCKS, HEADS, PATCH, WIDTH, dinov2_path, dinov2_state, on_grid
 from soma.network.graph import FUSED, Graph, Runner
+from soma.network.linear import linear
 
 _LARGEST_WEIGHT = 63  # Without VNNI instructions, a pair of products with larger weights overflows.
 _NORM_EPSILON = 1e-6
@@ -105,7 +106,7 @@ class Int8Backbone(nn.Module):
         self._layers = list(layers)
         self._blocks = model.blocks[: max(layers) + 1]
         state = on_grid(model.other_weights, self.grid)
-        self._patch_embedding = state["patch_embed.proj.weight"].permute(2, 3, 1, 0).flatten(0, 2)
+        self._patch_embedding = state["patch_embed.proj.weight"].permute(0, 2, 3, 1).flatten(1)
         # All that is added to a token whatever the image. The class token comes first, and then the patches.
         self._token_biases = state["pos_embed"][0].clone()
         self._token_biases[0] += state["cls_token"][0, 0]
@@ -131,7 +132,7 @@ class Int8Backbone(nn.Module):
     ) -> Float[Tensor, "batch cells channels"]:
         pixels = (images - torch.tensor(IMAGE_MEAN)) / torch.tensor(IMAGE_STD)
         patches = pixels.unfold(1, PATCH, PATCH).unfold(2, PATCH, PATCH).movedim(3, 5)
-        embedded = patches.reshape(len(images), self.grid**2, -1) @ self._patch_embedding
+        embedded = linear(patches.reshape(len(images), self.grid**2, -1), self._patch_embedding)
         tokens = nn.functional.pad(embedded, (0, 0, 1, 0)) + self._token_biases
         # One at a time, since a batch would share its scales.
         features = np.stack([self._features(one, background) for one in tokens.numpy()])

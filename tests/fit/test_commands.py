@@ -75,10 +75,12 @@ def test_one_photograph_fits_with_a_warning(frames, tmp_path, capsys):
     for _ in range(2):  # Our own results may be replaced.
         cli.main([str(tmp_path / "photo.png"), "-o", str(tmp_path / "out")])
     assert "one camera cannot measure depth" in capsys.readouterr().err
-    pixels = read_cameras(tmp_path / "out" / "cameras.toml")[0].project(
-        Motion.load(tmp_path / "out" / MOTION_FILE).keypoints
-    )
-    assert np.linalg.norm(pixels[0] - CAMERAS[0].project(TRUTH.keypoints[0]), axis=1).mean() < 15
+    motion = Motion.load(tmp_path / "out" / MOTION_FILE)
+    pixels = read_cameras(tmp_path / "out" / "cameras.toml")[0].project(motion.keypoints[0])
+    errors_px = np.linalg.norm(pixels - CAMERAS[0].project(TRUTH.keypoints[0]), axis=1)
+    sure = motion.confidence[0] > 0.5  # A shank and both hands are hidden, and where they are put is a guess.
+    assert sure[LIMBS].mean() > 0.5
+    assert errors_px[sure].mean() < 8
 
 
 @pytest.mark.parametrize("hinted", [True, False])
