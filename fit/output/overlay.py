@@ -221,4 +221,5 @@ def write_overlay(
     ]
     with thread_pool(len(views)) as pool:
         canvases = _canvases(pool, _grid(sizes, preview), footage, _figures(result, step), progress)
-        write_video(path, zip(timestamps - timestamps[0], canvases, strict=True), 1 / frame_period(timestamps))
+        timed = zip(timestamps - timestamps[0], canvases, strict=True)
+        write_video(path, timed, 1 / frame_period(timestamps), look_ahead=False)

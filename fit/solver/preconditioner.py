@@ -28,6 +28,7 @@ from soma.runtime.threads import Map
 
 _TIME_ORDERS = (1, 2)
 _SAMPLED_FRAMES = 5  # In which the smoothing terms' curvature is carried through the model.
+_BLOCKS_AT_ONCE = 16  # All of a take's, in double precision, would be the peak of a fit's memory.
 
 
 @lru_cache(4)
@@ -49,13 +50,16 @@ class Whitening:
     @classmethod
     def of(cls, curvature: Float[Tensor, "*blocks free free"], free: Bool[Tensor, " size"]) -> "Whitening":
         """W with W' H W = I on the free variables, and no effect on the others."""
-        diagonal = curvature.diagonal(dim1=-2, dim2=-1).abs()
-        floor = 2e-4 * diagonal + 1e-6  # Above the rounding of the blocks' small eigenvalues.
-        factor = torch.linalg.cholesky(curvature.double() + torch.diag_embed(floor))
-        identity = torch.eye(curvature.shape[-1], dtype=torch.float64)
-        matrices = torch.zeros(*curvature.shape[:-2], len(free), curvature.shape[-1])
-        matrices[..., free, :] = torch.linalg.solve_triangular(factor.mT, identity, upper=True).float()
-        return cls(matrices)
+        count = curvature.shape[-1]
+        blocks = curvature.reshape(curvature.shape[:-2].numel(), count, count)
+        matrices = torch.zeros(len(blocks), len(free), count)
+        identity = torch.eye(count, dtype=torch.float64)
+        for some, whitenings in zip(blocks.split(_BLOCKS_AT_ONCE), matrices.split(_BLOCKS_AT_ONCE), strict=True):
+            diagonal = some.diagonal(dim1=-2, dim2=-1).abs()
+            floor = 2e-4 * diagonal + 1e-6  # Above the rounding of the blocks' small eigenvalues.
+            factor = torch.linalg.cholesky(some.double() + torch.diag_embed(floor))
+            whitenings[:, free] = torch.linalg.solve_triangular(factor.mT, identity, upper=True).float()
+        return cls(matrices.view(*curvature.shape[:-2], len(free), count))
 
     def damped(self, stiffness: Mapping[int, Tensor]) -> "Whitening":
         """By their order in time, the smoothing terms' `stiffness` against an alternating wave of each variable."""
@@ -139,7 +143,7 @@ def _frame_whitening(problem: PersonProblem, posed: Posed, curvatures: Sequence[
         # One for all frames, since a whitening that jumps between them would turn a smooth wave into a rough one.
         diagonal = least + (diagonal.median(0).values if order else diagonal.mean(0))
         holds = [simplified(one.hold) for one in own if one.hold]
-        return frame_curvature(problem.model, posed, holds, mask, chosen) + diagonal[mask].diag()
+        return frame_curvature(problem.model, posed, holds, mask, chosen).add_(diagonal[mask].diag())
 
     settings = SETTINGS.solver
     least = torch.tensor([1.0, settings.least_rotation_stiffness, settings.least_expression_stiffness])

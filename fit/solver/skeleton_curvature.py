@@ -59,16 +59,16 @@ def frame_curvature(
         axes = posed.joint_rotations.transpose(1, 2).flatten(2)[..., own_rotations]
         axis_cross_joint = torch.linalg.cross(axes, posed.joints[:, joints].mT, dim=1)
         cross_point = torch.linalg.cross(torch.eye(3)[None, None], posed.vertices[:, hold.indices, None]).mT
-        blocks = []
-        for frame in frames:
+        places = (columns[:, None] * count + columns).flatten()
+        for frame, of_the_frame in zip(frames, curvature, strict=True):
             rotation_moves = (cross_point[frame] @ axes[frame] - axis_cross_joint[frame]) * influence
             R_world_head = posed.joint_rotations[frame, JOINT["head"]]
             expression_moves = torch.tensordot(R_world_head, shape_moves, 1).transpose(0, 1)
             moves = torch.cat([translation_moves, rotation_moves, expression_moves], 2)
             forces = hold.stiffness[frame] @ moves
             total = forces.sum(0).double()
-            blocks.append(moves.flatten(0, 1).T @ forces.flatten(0, 1) - total.T @ compliance[frame] @ total)
-        curvature[:, columns[:, None], columns] += torch.stack(blocks)
+            block = moves.flatten(0, 1).T @ forces.flatten(0, 1) - total.T @ compliance[frame] @ total
+            of_the_frame.view(-1).index_add_(0, places, block.flatten())
     return curvature
 
 
