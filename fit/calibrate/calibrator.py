@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 from jaxtyping import Float
 
 from fit.calibrate.adapting import adapt, does_not_fit
@@ -204,6 +205,8 @@ class _Calibrator:
         if len(views) > 1:  # The other views show where the person is, and so where a path has strayed.
             known = tuple(row for row in moving if self._moving[views[row]].knows_its_focal)
             guess = replace(guess, rig=replace(guess.rig, moving=tuple(moving), known_focals=known))
+            if config.part == "body" and not self._given and not moving:  # Less does not show the principal points.
+                guess = replace(guess, rig=replace(guess.rig, decentring=torch.zeros(len(views), 2)))
         elif moving:  # The path holds for this lens alone.
             guess = replace(guess, fixed=guess.fixed | Free.LENSES)
         exact = all(clock.exact for clock in self._clocks.values())
@@ -323,6 +326,7 @@ class _Calibrator:
         for row, number in enumerate(self._clocks):
             view = self._views[number]
             matrix = intrinsics(float(rig.focals_px[row]), view.size)
+            matrix[:2, 2] = rig.centres_px[row].numpy()
             rotation = rig.rotations[row].double().numpy()
             translation = rig.translations[row].double().numpy()
             camera = Camera(view.size, matrix, rotation, translation, view.name, rig.distortions(row))

@@ -46,6 +46,7 @@ def assess(subject: Subject, rig: Rig) -> Assessment:
     observations = subject.observations
     found = Assessment.blank(*observations.seen.T.shape)
     precisions = torch.zeros(found.confidence.shape)
+    in_a_picture = torch.zeros(found.confidence.shape, dtype=torch.bool)
     for name, part in observations.parts.items():
         points = PointModel(point_set(name))(subject.parameters).vertices.mT
         fitted_px = rig.project(points).mT
@@ -56,6 +57,7 @@ def assess(subject: Subject, rig: Rig) -> Assessment:
         variances = (part.sigmas_px.square() + errors_px.square() / 2) * metres_a_pixel.square()
         seen = part.expressive if name == "face" and name in observations.details else part.seen
         precisions[:, keypoints] += (seen[..., None] / variances[..., -len(keypoints) :]).sum(0)
+        in_a_picture[:, keypoints] |= (seen[..., None] & rig.shows(fitted_px[:, :, -len(keypoints) :])).any(0)
         found.seen[:, PARTS.index(name)] = seen.any(0)
         if name == observations.followed:
             found.errors_px[:] = part.median(errors_px).T
@@ -68,8 +70,9 @@ def assess(subject: Subject, rig: Rig) -> Assessment:
             given = observations.keypoints.given[..., _keypoints_of(name)]
             found.seen[:, column] |= (given.float().mean(2) > 0.5).any(0).numpy()
     found.confidence[:] = 1 / (1 + 1 / (SETTINGS.motion.half_confidence_metres**2 * precisions))
+    guessed = ~in_a_picture.numpy()
     for column, name in enumerate(PARTS):
         if name != "body":  # The body's landmarks place a resting part, and say nothing of its pose.
-            resting = np.ix_(~found.seen[:, column], _keypoints_of(name))
-            found.confidence[resting] *= SETTINGS.motion.resting_confidence_share
+            guessed[np.ix_(~found.seen[:, column], _keypoints_of(name))] = True
+    found.confidence[guessed] *= SETTINGS.motion.resting_confidence_share
     return found

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Bool
 from scipy import ndimage
 
+from fit.data.detection import HANDS
 from fit.data.timeline import frame_period
 from fit.motion.assess import Assessment
 from fit.result import DoubtfulSpan, spans_where
@@ -13,14 +14,19 @@ from fit.settings import SETTINGS
 from soma.body.names import KEYPOINT
 from soma.body.skeleton import SIDES
 from soma.formats.motion import Motion
-from soma.landmarks.points import PARTS
+from soma.landmarks.points import PARTS, point_set
 
 LEGS = [KEYPOINT[f"{side}_{name}"] for side in SIDES for name in ("knee", "ankle")]
 ARMS = [KEYPOINT[f"{side}_{name}"] for side in SIDES for name in ("elbow", "wrist")]
 Frames = Bool[np.ndarray, " frames"]
 
 
-def _causes(assessment: Assessment, followed: str) -> Iterator[tuple[str, str, Frames]]:
+def _hands_touch(motion: Motion) -> Frames:
+    left, right = (motion.keypoints[:, [KEYPOINT[name] for name in point_set(hand).keypoint_names]] for hand in HANDS)
+    return np.linalg.norm(left[:, :, None] - right[:, None], axis=-1).min((1, 2)) < SETTINGS.warnings.touching_metres
+
+
+def _causes(motion: Motion, assessment: Assessment, followed: str) -> Iterator[tuple[str, str, Frames]]:
     """Each part, a cause with what to film differently, and the frames in which it holds."""
     settings = SETTINGS.warnings
     views = np.isfinite(assessment.errors_px).sum(1)
@@ -39,6 +45,10 @@ def _causes(assessment: Assessment, followed: str) -> Iterator[tuple[str, str, F
         if part != "body":
             unseen = seen & ~assessment.seen[:, PARTS.index(part)]
             yield part, "too small, blurred or hidden, so it rests: film it closer", unseen
+    mingled = (views == 1) & _hands_touch(motion)
+    for hand in HANDS:
+        cause = "it touches the other hand, and their fingers may be mixed up: add a camera"
+        yield hand, cause, mingled & assessment.seen[:, PARTS.index(hand)]
 
 
 def doubtful_spans(motion: Motion, assessment: Assessment, followed: str) -> list[DoubtfulSpan]:
@@ -46,7 +56,7 @@ def doubtful_spans(motion: Motion, assessment: Assessment, followed: str) -> lis
     shortest = round(SETTINGS.warnings.shortest_doubt_seconds / frame_period(motion.timestamps))
     lasting = [
         (part, cause, ndimage.median_filter(frames, 2 * shortest + 1, mode="nearest") & motion.present)
-        for part, cause, frames in _causes(assessment, followed)
+        for part, cause, frames in _causes(motion, assessment, followed)
     ]
     spans = spans_where(~motion.present, followed, "no camera shows it")
     for part, cause, frames in lasting:

@@ -92,7 +92,7 @@ def _about_the_lenses(cameras: Sequence[Camera], solution: Solution) -> Iterator
         )
     if names := [camera.name for camera in cameras if camera.distortions[0] < SETTINGS.warnings.notable_radial]:
         yield (
-            f"the lens of {', '.join(names)} distorts strongly, and is taken to be centred on the image: the cameras' "
+            f"the lens of {', '.join(names)} distorts strongly, and its centre is unsure: the cameras' "
             "directions may be some degrees off, which --calibration would mend"
         )
 
@@ -132,14 +132,25 @@ def about_a_person(who: str, names: Sequence[str], assessment: Assessment, missi
     settings = SETTINGS.warnings
     worst_sigmas = SETTINGS.calibration.worst_error_sigmas
     seen = np.isfinite(assessment.errors_px)
+    off = np.nan_to_num(assessment.errors_sigmas) > worst_sigmas
+    outvoted = off & ((seen & ~off).sum(1, keepdims=True) >= 2)
     for view, name in enumerate(names):
         frames = seen[:, view]
-        if frames.any() and np.quantile(assessment.errors_sigmas[frames, view], 0.7) > worst_sigmas:
+        most = settings.most_disagreeing_share * frames.sum()
+        if (off & ~outvoted)[:, view].sum() > most:
             yield f"{name} disagrees with the result for {who}: it may be out of step, moving, or on someone else"
+        elif off[:, view].sum() > most:
+            yield (
+                f"the other cameras outvote {name} on {who} in {outvoted[:, view].sum()} of {len(frames)} frames: "
+                "it may be out of step, moving, or on someone else"
+            )
         if frames.any() and np.median(assessment.sigmas_metres[frames, view]) > settings.worst_sigma_metres:
             yield f"{name} shows {who} too poorly to be relied on: film the whole body, well lit"
         if frames.sum() < 0.5 * seen.any(1).sum():
-            yield f"{name} shows {who} in only {frames.sum()} of {len(frames)} frames: aim it better"
+            yield (
+                f"{name} shows {who} in only {frames.sum()} of {len(frames)} frames: aim it better, or if someone "
+                "else is nearer to it, give --people 2"
+            )
     single = (seen.sum(1) == 1).sum()
     if len(names) > 1 and single > settings.most_single_view_share * seen.any(1).sum():
         yield f"only one camera shows {who} in {single} of {len(seen)} frames: depth needs views that overlap"

@@ -10,7 +10,7 @@ class MotionSettings:
     overlap_frames: int = 20
     longest_gap_seconds: float = 0.3  # That is bridged while no camera shows the person.
     half_confidence_metres: float = 0.05  # The sigma of a keypoint whose confidence is 0.5.
-    resting_confidence_share: float = 0.2
+    resting_confidence_share: float = 0.2  # For a part that rests, and a keypoint beyond every picture.
 
     # Optical flow
     flow_points: int = 600
@@ -33,9 +33,11 @@ class WarningSettings:
     worst_sigma_metres: float = 0.08  # Of a view's landmarks.
     worst_height_metres: float = 0.06  # Between `--height` and a calibration.
     worst_lean_degrees: float = 20.0
+    most_disagreeing_share: float = 0.3  # Of a view's frames.
     most_single_view_share: float = 0.1
     least_leg_confidence: float = 0.15
     least_limb_confidence: float = 0.25  # In one frame.
+    touching_metres: float = 0.03  # Between the nearest joints of two hands.
     shortest_doubt_seconds: float = 0.1
     height_from_shape_sigma: float = 0.07  # As a share of it, as is the next.
     measured_height_sigma: float = 0.015

@@ -38,7 +38,7 @@ class Curvature:
     hold: Hold | None
     frames: Float[Tensor, "frames 229"] | None  # The diagonal alone.
     identity: Float[Tensor, "identity identity"] | None
-    cameras: Float[Tensor, "views 9 9"] | None
+    cameras: Float[Tensor, "views 11 11"] | None
     paths: Float[Tensor, "moving frames 6 6"] | None
     floor: Float[Tensor, "3 3"] | None
 

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
+from torch.nn.functional import cosine_similarity
 
 from fit.data.detection import UNSEEN_SIGMA_PX
 from fit.data.observations import Observations, PartObservations
@@ -81,10 +82,19 @@ def _is_someone_elses(name: str, part: PartObservations, body_px: Tensor) -> Boo
     return offsets.mean(2).norm(dim=-1) > SETTINGS.outliers.stray_spreads * part.spread_px
 
 
+def _is_seen_from_behind(body_points: Float[Tensor, "frames points 3"], rig: Rig) -> Bool[Tensor, "views frames"]:
+    """Of the head. A face that is found there is that of someone beyond it."""
+    places = point_set("body").places(["nose", "left_ear", "right_ear"])
+    nose, left_ear, right_ear = body_points[:, places].unbind(1)
+    cosines = cosine_similarity(nose - (left_ear + right_ear) / 2, rig.positions - nose, dim=-1)
+    return cosines < -SETTINGS.tracking.facing_away_sine
+
+
 @torch.no_grad()
 def without_outliers(observations: Observations, person: Parameters, rig: Rig) -> Observations:
     model = PointModel(point_set(observations.followed))
-    fitted_px = rig.project(model(person).vertices.mT).mT
+    points = model(person).vertices
+    fitted_px = rig.project(points.mT).mT
     main = _with_fitted_velocities(observations.main, fitted_px, observations.timestamps)
     fitted_px = fitted_px + (main.points_px - main.points_at(rig.delays))
     if observations.followed == "body":
@@ -95,7 +105,10 @@ def without_outliers(observations: Observations, person: Parameters, rig: Rig) -
     details = {}
     for name, part in observations.details.items():
         stray = _is_someone_elses(name, part, fitted_px)
-        details[name] = replace(part, sigmas_px=(part.sigmas_px * factors).masked_fill(stray[..., None], torch.inf))
+        stray |= factors[..., 0] > 1  # However little it counted, no other view might hold it.
+        if name == "face":  # A single view knows its face better than its head.
+            stray |= _is_seen_from_behind(points, rig) & (main.seen.sum(0) > 1)
+        details[name] = replace(part, sigmas_px=part.sigmas_px.masked_fill(stray[..., None], torch.inf))
         seen_better = details[name].seen[..., None] & _moved_by(model, joints_of(name)[0])
         second_best = SETTINGS.outliers.detail_sigma_factor * main.sigmas_px
         main = replace(main, sigmas_px=second_best.where(seen_better, main.sigmas_px))

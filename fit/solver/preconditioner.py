@@ -121,7 +121,7 @@ def _free_in_a_frame(problem: PersonProblem, free: Free) -> Bool[Tensor, " 229"]
     return torch.cat([torch.full((3,), Free.ROOT in free), joints.repeat_interleave(3), shapes])
 
 
-def _free_in_a_camera(free: Free) -> Bool[Tensor, " 9"]:
+def _free_in_a_camera(free: Free) -> Bool[Tensor, " 11"]:
     mask = torch.zeros(CAMERA_SIZE, dtype=torch.bool)
     mask[CAMERA_POSE] = Free.CAMERA_POSES in free
     mask[CAMERA_LENS] = Free.LENSES in free

@@ -20,6 +20,7 @@ from fit.solver.terms.pose_priors import BodyPosePrior, HandPosePrior
 from fit.solver.terms.predictions import Predictions
 from fit.solver.terms.reprojection import BodyKeypoints, FaceKeypoints, HandKeypoints, Landmarks
 from fit.solver.terms.resting_face import RestingFace
+from fit.solver.terms.resting_legs import RestingLegs
 from fit.solver.terms.room_lines import RoomLines
 from fit.solver.terms.shape import GivenHeight, UsualShape
 from fit.solver.terms.shared_features import SharedFeatures
@@ -43,6 +44,7 @@ _POSING = _PLACING | _each(
     Clocks,
     Flexion,
     JointRanges,
+    RestingLegs,
     LimbOrientations,
     MeasuredPaths,
     DepthDrift,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
@@ -14,9 +14,9 @@ from soma.geometry.cameras import Camera
 from soma.geometry.rotations import from_vectors, shortest_turn
 
 # A camera's variables: a rotation vector, a sideways shift, the logarithms of its distance and its focal length, its
-# distortion and its delay.
-CAMERA_POSE, CAMERA_LENS, CAMERA_DELAY = slice(0, 6), slice(6, 8), slice(8, 9)
-CAMERA_SIZE = 9
+# distortion, its principal point and its delay.
+CAMERA_POSE, CAMERA_LENS, CAMERA_DELAY = slice(0, 6), slice(6, 10), slice(10, 11)
+CAMERA_SIZE = 11
 PATH_SIZE = 6  # A moving camera's further variables in each frame: a rotation vector and a shift, in its own frame.
 _SECOND_RADIAL = 1.3  # OpenCV's k2 over the square of its k1, as in wide lenses. It keeps the image from folding back.
 _UNDISTORTING_STEPS = 4
@@ -36,6 +36,8 @@ class Rig:
     moves: Float[Tensor, "views frames 3 4"] | None = None
     moving: tuple[int, ...] = ()  # The views whose `moves` the solver may change.
     known_focals: tuple[int, ...] = ()  # The views whose focal lengths it may not.
+    # From each image's middle to its principal point, in longer sides. With None, they are there and stay there.
+    decentring: Float[Tensor, "views 2"] | None = None
 
     @classmethod
     def ideal(cls, cameras: Sequence[Camera], moves: Float[Tensor, "views frames 3 4"] | None = None) -> "Rig":
@@ -58,6 +60,15 @@ class Rig:
         return len(self.rotations)
 
     @property
+    def decentring_px(self) -> Float[Tensor, "views 2"]:
+        return 0 * self.sizes if self.decentring is None else self.decentring * self.sizes.amax(1, keepdim=True)
+
+    @property
+    def centres_px(self) -> Float[Tensor, "views 2"]:
+        """The principal points."""
+        return (self.sizes - 1) / 2 + self.decentring_px
+
+    @property
     def travels(self) -> bool:
         """Whether any camera does more than rotate and sway."""
         return self.moves is not None and bool(self.moves[..., 3].abs().max() > SETTINGS.background.sway_metres)
@@ -77,7 +88,7 @@ class Rig:
 
     def toward(self, points_px: Float[Tensor, "views frames 2"]) -> Float[Tensor, "views frames 3 3"]:
         """To each camera's frame, from that of one which looks straight at the point."""
-        sideways = (points_px - (self.sizes[:, None] - 1) / 2) / self.focals_px[:, None, None]
+        sideways = (points_px - self.centres_px[:, None]) / self.focals_px[:, None, None]
         return shortest_turn(torch.tensor([0.0, 0, 1]), pad(sideways, (0, 1), value=1))
 
     def project(self, points: Float[Tensor, "frames 3 points"]) -> Float[Tensor, "views frames 2 points"]:
@@ -90,11 +101,14 @@ class Rig:
             radii_squared = rays.square().sum(2, keepdim=True).minimum(corners[:, None, None, None])
             first = self.radials[:, None, None, None] * radii_squared
             scale = scale * (1 + first + _SECOND_RADIAL * first.square())
-        return rays * scale + (self.sizes[:, None, :, None] - 1) / 2
+        return rays * scale + self.centres_px[:, None, :, None]
+
+    def shows(self, points_px: Float[Tensor, "views frames points 2"]) -> Bool[Tensor, "views frames points"]:
+        return ((points_px >= 0) & (points_px < self.sizes[:, None, None])).all(-1)
 
     def rays(self, views: Int[Tensor, "*batch"], points_px: Float[Tensor, "*batch 2"]) -> Float[Tensor, "*batch 3"]:
         """The inverse of `project`, for views that stand still: directions in the world."""
-        distorted = (points_px - (self.sizes[views] - 1) / 2) / self.focals_px[views][..., None]
+        distorted = (points_px - self.centres_px[views]) / self.focals_px[views][..., None]
         bends = self.radials[views] * distorted.square().sum(-1)
         scale = torch.ones_like(bends)
         for _ in range(_UNDISTORTING_STEPS):  # Newton's.
@@ -109,9 +123,9 @@ class Rig:
         radial = float(self.radials[view])
         return radial, _SECOND_RADIAL * radial**2, 0.0, 0.0
 
-    def stepped(self, step: Float[Tensor, "views 9"]) -> "Rig":
+    def stepped(self, step: Float[Tensor, "views 11"]) -> "Rig":
         """A camera rotates about the world's origin, which keeps the person in its view."""
-        rotation, shift, distance, focal, radial, delay = step.split([3, 2, 1, 1, 1, 1], 1)
+        rotation, shift, distance, focal, radial, centre, delay = step.split([3, 2, 1, 1, 1, 2, 1], 1)
         translations = torch.cat([self.translations[:, :2] + shift, self.translations[:, 2:] * distance.exp()], 1)
         if self.known_focals:
             focal = focal.index_fill(0, torch.tensor(self.known_focals), 0)
@@ -122,6 +136,7 @@ class Rig:
             translations=translations,
             focals_px=self.focals_px * focal[:, 0].exp(),
             radials=self.radials + radial[:, 0],
+            decentring=None if self.decentring is None else self.decentring + centre,
             delays=self.delays + delay[:, 0].masked_fill(keeps_the_time, 0),
         )
 

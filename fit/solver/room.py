@@ -11,13 +11,14 @@ from fit.solver.rig import Rig
 
 
 def _in_world(vanishing_points: Float[Tensor, "views 3"], rig: Rig) -> Float[Tensor, "views 3"]:
-    seen = torch.cat([vanishing_points[:, :2] / rig.focals_px[:, None], vanishing_points[:, 2:]], 1)
+    sideways, ahead = vanishing_points.split([2, 1], 1)
+    seen = torch.cat([(sideways - ahead * rig.decentring_px) / rig.focals_px[:, None], ahead], 1)
     return (normalize(seen, dim=1)[:, None] @ rig.rotations)[:, 0]
 
 
 @dataclass(frozen=True)
 class Room:
-    """Each view's vanishing points, homogeneous and in pixels from its centre. Without lines, sigmas are infinite."""
+    """Each view's vanishing points, homogeneous and in pixels from its middle. Without lines, sigmas are infinite."""
 
     zeniths: Float[Tensor, "views 3"]
     up_sigmas: Float[Tensor, " views"]

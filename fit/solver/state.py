@@ -46,7 +46,7 @@ class Step:
     """A change of every block. None leaves one as it is."""
 
     people: tuple[PersonStep, ...]
-    cameras: Float[Tensor, "views 9"] | None = None
+    cameras: Float[Tensor, "views 11"] | None = None
     paths: Float[Tensor, "moving frames 6"] | None = None
     floor: Float[Tensor, " 3"] | None = None
 

@@ -19,6 +19,15 @@ def is_credible(detection: Detection, most_uncertainty: float) -> bool:
     return present and detection.uncertainty < most_uncertainty and detection.extent_px > SETTINGS.tracking.smallest_px
 
 
+def _is_a_bust(detection: Detection, image: Image) -> bool:
+    """A body whose head is in the frame, and whose hips are not."""
+    if detection.part != "body":
+        return False
+    points = detection.at("left_hip", "right_hip", "nose", "left_ear", "right_ear")
+    inside = ((points >= 0) & (points < image.shape[1::-1])).all(1)
+    return bool(inside[2:].all() and not inside[:2].any())
+
+
 def prominence(detection: Detection) -> float:
     """The performer is taken to be the person who is largest and clearest."""
     uncertainty = max(detection.uncertainty, SETTINGS.tracking.search_uncertainty / 3)
@@ -71,7 +80,9 @@ def _search(
                 continue
             crop = proposal.crop(image)
             detection = estimators.of(part).reframe(image, replace(crop, side_px=widening * crop.side_px), most_tries)
-            if is_credible(detection, settings.search_uncertainty):
+            # Most of a bust's points are guesses, however clear its picture.
+            most = settings.following_uncertainty if _is_a_bust(detection, image) else settings.search_uncertainty
+            if is_credible(detection, most):
                 found = distinct([*found, detection])
             tried.append(proposal)
             if len(tried) == settings.search_candidates:

@@ -14,7 +14,7 @@ from fit.solver.term import Candidate, Context, Term
 
 @dataclass(frozen=True)
 class UsualLens(Term):
-    """Priors about the stated or usual focal length, about no distortion, and about one lens for views of one size."""
+    """Priors about the stated or usual focal length, about a plain and centred lens, and about one for alike views."""
 
     of_the_rig = True
     weight: float
@@ -40,6 +40,8 @@ class UsualLens(Term):
         log_ratios = (rig.focals_px / self.focals_px).log()
         yield Residuals(log_ratios, self.focal_sigmas**-2, self.weight, pseudo_huber(1))
         yield Residuals(rig.radials, settings.radial_sigma**-2, settings.radial_points / len(rig), loss)
+        if rig.decentring is not None:
+            yield Residuals(rig.decentring, settings.decentring_sigma**-2, 1 / len(rig))
         beyond_a_fisheye = (settings.strongest_radial - rig.radials).relu()
         yield Residuals(beyond_a_fisheye, settings.strongest_radial_sigma**-2, settings.room_points / len(rig))
         alike = (rig.sizes[:, None] == rig.sizes).all(-1) * self.weight / len(rig) / 2
