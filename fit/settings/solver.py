@@ -23,7 +23,7 @@ class SolverSettings:
     hold_seconds: float = 0.3  # A hand or a face that is out of sight for longer goes back to rest.
     flip_radians: float = 1.7  # A wrist that is further from its nearby frames has been seen from the wrong side.
     looks_adult_metres: float = 1.52  # The height of the network's shape, above which it shows no child.
-    sure_of_sex: float = 0.9
+    sure_of_sex: float = 0.75  # Of real people, the network has put a man at 0.63 of the way to a woman.
 
     # Collisions, the face's solids and scans
     collision_reach_metres: float = 0.03

@@ -52,7 +52,7 @@ class TermSettings:
     height_sigma_metres: float = 0.003
     flexion_radians: float = 0.1  # The width of the soft wall at a straight knee or elbow.
     resting_leg_sigma_radians: float = 0.03
-    least_shown_share: float = 0.1  # Of the frames. A leg's joint that is in a picture for fewer rests.
+    least_shown_share: float = 0.1  # Of the frames. A leg's bone that is in a picture for fewer rests.
     collision_sigma_metres: float = 0.001
 
     # The joints' limits, which leave room for supple people. A wrist's rotation includes the forearm's twist.
@@ -102,7 +102,7 @@ class TermSettings:
     strongest_radial: float = -0.36
     strongest_radial_sigma: float = 0.02
     radial_points: float = 4.0  # Against landmarks, whose errors are partly the same in every frame.
-    decentring_sigma: float = 0.01  # Of the longer side. With twice as much, the landmarks' errors move it.
+    decentring_sigma: float = 0.005  # Of the longer side. Real ones are often more, but the landmarks' errors move it.
     room_points: float = 32.0
     match_sigma_radians: float = 0.003  # Mostly the lens's model's error.
     match_points: float = 20.0  # For a pair of views.

@@ -33,9 +33,11 @@ _CAMERAS = Free.CAMERA_POSES | Free.LENSES
 
 def _shape_prior(everyone: ShapePrior, gender: str, predicted: Float[Tensor, " shape"]) -> ShapePrior:
     """SMPLify-X infers the gender with a classifier of its own. Here the body network's shape is that classifier."""
-    if gender == "auto" and predicted.any():
-        female = everyone.share_of("female", predicted)
-        if max(female, 1 - female) > SETTINGS.solver.sure_of_sex:
+    if gender in ("auto", "neutral") and everyone.pairs_the_sexes:
+        female = everyone.femaleness(predicted) if predicted.any() else 0.5
+        if max(female, 1 - female) < SETTINGS.solver.sure_of_sex:
+            return everyone.of_sex("ungendered")  # The mixture would make a man or a woman of it, by chance.
+        if gender == "auto":
             gender = "female" if female > 0.5 else "male"
     return everyone.of_sex(gender) if gender in everyone.sexes else everyone
 

@@ -109,6 +109,12 @@ class ShapePrior:
             weights, means, factors = self.weights[rows], self.means[rows], self.factors[rows]
         return ShapePrior(weights / weights.sum(), means, factors, (sex,) * len(weights), self.ages[female])
 
+    @property
+    def pairs_the_sexes(self) -> bool:
+        """Whether each band of ages has both. A prior from few people may not."""
+        female = torch.tensor([one == "female" for one in self.sexes])
+        return torch.equal(self.ages[female], self.ages[~female])
+
     def of_adults(self) -> "ShapePrior":
         """The same, if it has none."""
         rows = [row for row, youngest in enumerate(self.ages[:, 0].tolist()) if youngest >= _ADULT_YEARS]
@@ -120,18 +126,24 @@ class ShapePrior:
 
     def log_prob(self, identity: Float[Tensor, " size"]) -> Float[Tensor, ""]:
         """The marginal density of the first `size` coefficients."""
-        return self._by_component(identity).logsumexp(0)
-
-    def share_of(self, sex: str, identity: Float[Tensor, " size"]) -> float:
-        """The probability of this sex, among people with these first coefficients."""
-        return float(self._by_component(identity).softmax(0)[[one == sex for one in self.sexes]].sum())
-
-    def _by_component(self, identity: Tensor) -> Tensor:
         size = len(identity)
         factors = self.factors[:, :size, :size]
         white = torch.linalg.solve_triangular(factors, (identity - self.means[:, :size])[..., None], upper=False)
         log_scale = factors.diagonal(dim1=1, dim2=2).log().sum(1) + size * math.log(2 * math.pi) / 2
-        return self.weights.log() - white.square().sum((1, 2)) / 2 - log_scale
+        return (self.weights.log() - white.square().sum((1, 2)) / 2 - log_scale).logsumexp(0)
+
+    def femaleness(self, identity: Float[Tensor, " size"]) -> float:
+        """Fisher's discriminant of these first coefficients: 0 for the mean man, and 1 for the mean woman.
+
+        A network that regresses the shape gives the mean of those that it finds possible, so of its shape this is
+        about the probability of a woman. The mixture's own is next to 0 or 1 for any shape.
+        """
+        size = len(identity)
+        female, male = (self.of_sex(sex).of_adults() for sex in ("female", "male"))
+        woman, man = (prior.weights @ prior.means[:, :size] for prior in (female, male))
+        factors = torch.cat([female.factors, male.factors])[:, :size, :size]
+        axis = torch.linalg.solve((factors @ factors.mT).mean(0), woman - man)
+        return float(axis @ (identity - man) / (axis @ (woman - man)))
 
     def sample(self, rng: np.random.Generator) -> tuple[Float[Tensor, " identity"], int]:
         """An identity, and the component that it came from."""

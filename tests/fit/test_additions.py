@@ -129,6 +129,9 @@ def test_a_gender_is_given_or_inferred_and_else_neutral(sex):
     def sexes(gender):
         return set(first_guess(observations, WEIGHTS, Method(gender=gender)).performer.shape_prior.sexes)
 
-    assert sexes(sex) == {sex} and sexes("auto") == {"female", "male"}
+    assert sexes(sex) == {sex} and sexes("auto") == sexes("neutral") == {"ungendered"}
     observations.parts["body"].shapes[:] = adult[:40]
     assert sexes("auto") == {sex} and sexes("neutral") == {"female", "male"}
+    other = WEIGHTS.shape_prior().of_sex("male" if sex == "female" else "female").means[3]
+    observations.parts["body"].shapes[:] = adult.lerp(other, 0.35)[:40]
+    assert sexes("auto") == sexes("neutral") == {"ungendered"}

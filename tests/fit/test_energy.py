@@ -28,6 +28,7 @@ from fit.solver.term import Context, Term
 from fit.solver.terms.depth_drift import DepthDrift, DepthInertia
 from fit.solver.terms.held_hands import HeldHands
 from fit.solver.terms.reprojection import Landmarks
+from fit.solver.terms.resting_legs import RestingLegs
 from soma.body.limbs import LIMB_COUNT
 from soma.body.names import EXPRESSION_NAMES
 from soma.body.skeleton import JOINT
@@ -36,6 +37,7 @@ from soma.landmarks.topology import part_mesh
 from soma.model import EXPRESSION_SIZE, IDENTITY_SIZE, Soma
 
 VIEWS, FRAMES = 3, 4
+CENTRE = slice(CAMERA_LENS.stop - 2, CAMERA_LENS.stop)
 SHAPES = {
     "frames": (FRAMES, FRAME_SIZE),
     "identity": (IDENTITY_SIZE,),
@@ -50,7 +52,8 @@ VARIABLES = {
     "expression": ("frames", slice(-EXPRESSION_SIZE, None), 3e-3),
     "identity": ("identity", slice(None), 3e-3),
     "camera poses": ("cameras", CAMERA_POSE, 1e-3),
-    "lenses": ("cameras", CAMERA_LENS, 3e-3),
+    "lenses": ("cameras", slice(CAMERA_LENS.start, CENTRE.start), 3e-3),
+    "principal points": ("cameras", CENTRE, 5e-4),
     "delays": ("cameras", CAMERA_DELAY, 3e-3),
     "camera paths": ("paths", slice(None), 3e-4),
     "floor": ("floor", slice(None), 3e-4),
@@ -92,10 +95,11 @@ def context():
     observations = replace(observations, camera_moves=moves)
     guess = first_guess(observations, WEIGHTS, Method(), height=1.7)
 
-    rig = replace(guess.rig, moving=(1,))
+    rig = replace(guess.rig, moving=(1,), decentring=torch.zeros(VIEWS, 2))
     generator = torch.Generator().manual_seed(1)
     offsets = {name: 0.05 * torch.randn(shape, generator=generator) for name, shape in SHAPES.items()}
     offsets["frames"][:, -EXPRESSION_SIZE:] *= 12  # Far enough for the lips to meet the teeth.
+    offsets["cameras"][:, CENTRE] /= 5
     state = stepped(State(guess.state.people, rig), offsets)
     [person] = state.people
     person.rotations[:, JOINT["left_shoulder"]] = roma.rotvec_to_rotmat(torch.tensor([0, 0, -1.7]))  # In the trunk.
@@ -154,6 +158,9 @@ def wrong_gradients(term, context, probes):
             context, subject=replace(subject, contacts=aloft, parameters=kicking), rig=Rig.ideal(CAMERAS[:1])
         )
         problem = Problem([lone], {term: 1.0})
+    elif term is RestingLegs:
+        cropped = replace(context.rig, sizes=context.rig.sizes / 8)
+        problem = Problem([replace(context, rig=cropped)], {term: 1.0})
     else:
         problem = Problem([context], {term: 1.0})
     assert problem.people[0].costs, "the context must give this term its data"

@@ -6,7 +6,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 import torch
-from exact import CAMERAS, NAMES, WEIGHTS, captured, fitted, observe, person_at, views_of
+from exact import CAMERAS, MOTION, NAMES, WEIGHTS, captured, fitted, observe, person_at, views_of
 from generated import DEMO
 
 from fit.calibrate.companions import with_companions
@@ -17,10 +17,14 @@ from fit.data.tracklet import in_view
 from fit.inputs.footage.views import open_views
 from fit.matching.match import match_views
 from fit.options import Method
+from fit.solver.outliers import without_outliers
+from fit.solver.rig import Rig
 from fit.solver.steps import first_guess, posed, with_lenses
+from fit.tracking.detect import find_largest
 from fit.tracking.estimators import Estimators
 from fit.tracking.pace import USUAL
 from fit.tracking.tracker import Target, Tracker
+from soma.body.names import KEYPOINT
 from soma.geometry.rotations import angle_between
 
 
@@ -95,6 +99,45 @@ def test_lines_that_are_much_bent_show_a_short_lens():
     room = find_room([chords(-0.8)], solution.rig, -solution.rig.rotations[0, 1])
     rig = with_lenses(replace(solution, room=room)).rig
     assert 0.6 < float(rig.focals_px[0]) / max(CAMERAS[0].size) < 0.76
+
+
+def test_a_lens_that_is_off_centre_is_found():
+    matrix = CAMERAS[1].matrix.copy()
+    matrix[:2, 2] += [10, -8]
+    cameras = [CAMERAS[0], replace(CAMERAS[1], matrix=matrix), *CAMERAS[2:]]
+    found = fitted(observe(slice(0, None, 4), cameras=cameras)[0]).cameras
+    misses_px = [
+        np.linalg.norm(one.matrix[:2, 2] - true.matrix[:2, 2]) for one, true in zip(found, cameras, strict=True)
+    ]
+    assert max(misses_px) < 4.5
+
+
+@pytest.mark.parametrize(("turned_away", "kept"), [(False, True), (True, False)])
+def test_a_face_that_is_found_on_the_back_of_a_head_is_someone_elses(turned_away, kept):
+    observations, truth = observe(slice(1), sigma_px=2.0, parts=["body", "face"])
+    nose, *ears = MOTION.keypoints[0, [KEYPOINT[name] for name in ("nose", "left_ear", "right_ear")]]
+    facing = [(nose - np.mean(ears, 0)) @ camera.rotation[2] for camera in CAMERAS]
+    view = np.argmax(facing) if turned_away else np.argmin(facing)
+    assert bool(without_outliers(observations, truth, Rig.ideal(CAMERAS)).parts["face"].seen[view]) == kept
+
+
+def test_a_view_that_the_others_outvote_gives_no_hand():
+    observations, truth = observe(slice(1), sigma_px=1.0, parts=["body", "left_hand"])
+    for part in observations.parts.values():
+        part.points_px[2] += 5
+    seen = without_outliers(observations, truth, Rig.ideal(CAMERAS)).parts["left_hand"].seen[:, 0]
+    assert seen.tolist() == [view != 2 for view in range(len(CAMERAS))]
+
+
+@pytest.mark.parametrize(("shown_share", "found"), [(0.35, True), (1.0, False)])
+def test_a_search_takes_a_vague_body_only_if_most_of_it_is_out_of_frame(shown_share, found):
+    body = views_of(observe(slice(1))[0])[0].detections[0][0].main
+    body = replace(body, sigmas_px=np.full_like(body.sigmas_px, 0.06 * body.extent_px))
+    width, height = CAMERAS[0].size
+    estimators = Mock(Estimators)
+    estimators.detector.return_value.predict.return_value = [body]
+    estimators.of.return_value.reframe.return_value = body
+    assert bool(find_largest(estimators, "body", np.zeros((round(shown_share * height), width, 3), np.uint8))) == found
 
 
 def misplaced(seed, start, place):

@@ -11,6 +11,9 @@ from exact import CAMERAS, MOTION, WEIGHTS, captured, fitted, observe, views_of
 
 from fit.data.detection import Detection
 from fit.inputs.subject import read_subject
+from fit.motion.assess import Assessment
+from fit.motion.doubts import doubtful_spans
+from fit.motion.verdict import about_a_person
 from fit.options import Method, Options
 from fit.solver.stature import height_of
 from fit.solver.steps import first_guess
@@ -84,6 +87,39 @@ def test_a_hand_that_is_seen_from_its_wrong_side_for_a_moment_does_not_flip():
     result = fitted(replace(observations, parts={**observations.parts, "left_hand": hand}))
     wrists = result.people[0].motion.parameters.rotations[:, JOINT["left_wrist"]]
     assert angle_between(wrists[1:], wrists[:-1]).rad2deg().max() < 45
+
+
+def test_legs_that_are_out_of_frame_rest_with_a_low_confidence():
+    camera = replace(CAMERAS[0], size=(CAMERAS[0].size[0], 190))
+    observations, truth = observe(slice(0, None, 4), sigma_px=2.0, cameras=[camera])
+    observations.main.sigmas_px[observations.main.points_px[..., 1] > 190] = 12.0
+    motion = fitted(observations).people[0].motion
+    knees = [JOINT["left_knee"], JOINT["right_knee"]]
+    ours, true = (
+        angle_between(one.rotations[:, knees], one.rotations[:1, knees]).max() for one in (motion.parameters, truth)
+    )
+    assert ours < 0.25 * true
+    assert motion.confidence[:, [KEYPOINT["left_ankle"], KEYPOINT["right_ankle"]]].max() <= 0.2
+
+
+@pytest.mark.parametrize(("views", "doubted"), [(1, True), (2, False)])
+def test_hands_that_touch_are_doubtful_in_a_single_view(views, doubted):
+    motion = replace(MOTION, keypoints=MOTION.keypoints.copy())
+    motion.keypoints[:, KEYPOINT["right_hand_0"] :] += 1
+    motion.keypoints[10:, KEYPOINT["right_hand_8"]] = motion.keypoints[10:, KEYPOINT["left_hand_9"]]
+    assessment = Assessment.blank(len(motion.timestamps), views)
+    assessment.errors_px[:], assessment.seen[:], assessment.confidence[:] = 1, True, 1
+    spans = [(span.part, span.first_frame) for span in doubtful_spans(motion, assessment, "body")]
+    assert spans == [("left_hand", 10), ("right_hand", 10)] * doubted
+
+
+@pytest.mark.parametrize(("views", "said"), [(2, "disagrees with the result"), (3, "outvote")])
+def test_a_view_that_is_outvoted_casts_no_doubt_on_the_result(views, said):
+    assessment = Assessment.blank(10, views)
+    assessment.errors_px[:], assessment.errors_sigmas[:], assessment.sigmas_metres[:] = 1, 1, 0.01
+    assessment.errors_sigmas[5:, 0] = 4
+    [warning] = about_a_person("the person", "abc"[:views], assessment, np.zeros(10, bool))
+    assert said in warning
 
 
 def test_a_subject_gives_its_body_and_the_scale(tmp_path):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import roma
-import torch
 from jaxtyping import Float
 from torch import Tensor
 
@@ -14,12 +14,15 @@ from fit.solver.term import Candidate, Context, Term
 from soma.body.skeleton import JOINT, SIDES
 from soma.landmarks.points import point_set
 
-_NAMES = [f"{side}_{joint}" for side in SIDES for joint in ("hip", "knee", "ankle")]
+# Each joint, and the far end of the bone that it moves.
+_ENDS = {
+    f"{side}_{joint}": f"{side}_{end}" for side in SIDES for joint, end in pairwise(("hip", "knee", "ankle", "big_toe"))
+}
 
 
 @dataclass(frozen=True)
 class RestingLegs(Term):
-    """A spring to the mean of those guesses, on each joint that hardly ever comes into a picture."""
+    """A spring to the mean of those guesses, on each joint whose bone's middle hardly ever comes into a picture."""
 
     joints: list[int]
     rotations: Float[Tensor, "joints 3 3"]
@@ -30,10 +33,12 @@ class RestingLegs(Term):
         if observations.followed != "body" or observations.keypoints_only:
             return
         body = observations.main
-        points_px = body.points_px[:, :, point_set("body").places(_NAMES)]
-        shown = (context.rig.shows(points_px) & body.seen[..., None]).any(0)
+        starts_px, ends_px = (
+            body.points_px[:, :, point_set("body").places(names)] for names in zip(*_ENDS.items(), strict=True)
+        )
+        shown = (context.rig.shows((starts_px + ends_px) / 2) & body.seen[..., None]).any(0)
         beyond = shown.sum(0) < SETTINGS.terms.least_shown_share * body.seen.any(0).sum()
-        if joints := [JOINT[_NAMES[place]] for place in torch.nonzero(beyond)[:, 0].tolist()]:
+        if joints := [JOINT[name] for name, rests in zip(_ENDS, beyond, strict=True) if rests]:
             yield cls(joints, roma.special_procrustes(context.subject.predicted.rotations[:, joints].mean(0)))
 
     def residuals(self, now: Candidate) -> Iterator[Residuals]:
