@@ -14,7 +14,7 @@ PYTEST := pytest --numprocesses=2 --dist=loadgroup
 BLENDER_LIBRARIES := libgl1 libice6 libsm6 libx11-6 libxext6 libxfixes3 libxi6 libxkbcommon0 libxrender1 libxt6
 apt = $(if $(filter 0,$(shell id -u)),,sudo) sh -c 'apt-get update -qq && apt-get install -qq --no-install-recommends $1'
 
-# Without their bytecode, the libraries take three times as long to load in each process that the tests start.
+# Without bytecode, the code takes longer to load in each process that the tests start.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint test-plain test-extras test-lowest lock weights

@@ -24,7 +24,7 @@ from fit.options import Options
 from fit.result import Performance, Result
 from fit.settings import SETTINGS
 from fit.solver.contacts import find_contacts
-from fit.solver.rig import Rig
+from fit.solver.rig import CAMERA_SIZE, Rig
 from fit.tracking.background import SampledView, with_background
 from fit.tracking.estimators import Estimators
 from fit.tracking.pace import USUAL
@@ -214,7 +214,7 @@ def test_a_walker_whose_strides_seem_short_has_a_foot_down_and_a_skater_has_none
 def test_the_solver_leaves_a_paths_start_and_a_known_focal_length_alone():
     unmoved = torch.eye(4)[:3].repeat(2, 3, 1, 1)
     rig = replace(Rig.ideal(CAMERAS[:2], unmoved), moving=(0,), known_focals=(0,))
-    stepped = rig.stepped(torch.full((2, 9), 0.1)).with_paths_stepped(torch.full((1, 3, 6), 0.1))
+    stepped = rig.stepped(torch.full((2, CAMERA_SIZE), 0.1)).with_paths_stepped(torch.full((1, 3, 6), 0.1))
     assert (stepped.focals_px == rig.focals_px).tolist() == [True, False]
     assert stepped.moves.isclose(unmoved, atol=1e-5)[0].all(2).all(1).tolist() == [True, False, False]
 
