@@ -79,8 +79,8 @@ def thread_pool(jobs: int, threads_a_job: int = 1) -> Iterator[ThreadPoolExecuto
     threads = torch.get_num_threads()
     share = max(1, threads // (jobs * threads_a_job))
     cores = threads + _held_back.get()
-    # A few jobs all run at once, so that no core idles while the last one ends.
-    all_at_once = cores > 1 and jobs * threads_a_job <= 2 * cores
+    # A few jobs all run at once, so that no core idles while the last one ends. More would only take memory.
+    all_at_once = cores > 1 and jobs < 2 * cores
     pool = ThreadPoolExecutor(jobs if all_at_once else cores, initializer=_prepare_thread, initargs=(share,))
     try:
         with one_thread():
