@@ -23,7 +23,8 @@ Frames = Bool[np.ndarray, " frames"]
 
 def _hands_touch(motion: Motion) -> Frames:
     left, right = (motion.keypoints[:, [KEYPOINT[name] for name in point_set(hand).keypoint_names]] for hand in HANDS)
-    return np.linalg.norm(left[:, :, None] - right[:, None], axis=-1).min((1, 2)) < SETTINGS.warnings.touching_metres
+    gaps = [np.linalg.norm(right - joint[:, None], axis=-1).min(1) for joint in left.swapaxes(0, 1)]
+    return np.min(gaps, 0) < SETTINGS.warnings.touching_metres
 
 
 def _causes(motion: Motion, assessment: Assessment, followed: str) -> Iterator[tuple[str, str, Frames]]:

@@ -22,6 +22,12 @@ _SECOND_RADIAL = 1.3  # OpenCV's k2 over the square of its k1, as in wide lenses
 _UNDISTORTING_STEPS = 4
 
 
+def _margin_px(camera: Camera) -> float:
+    last_px = np.array(camera.size) - 1
+    ideal_px = camera.ideal_pixels(np.array([[0.0, 0], [0, 1], [1, 0], [1, 1]]) * last_px)
+    return float(np.nan_to_num(np.maximum(-ideal_px, ideal_px - last_px), nan=np.inf).max(initial=0))
+
+
 @dataclass(frozen=True)
 class Rig:
     """All views' cameras. Unless they are given, the origin is near the person, and so in front of them all."""
@@ -38,6 +44,8 @@ class Rig:
     known_focals: tuple[int, ...] = ()  # The views whose focal lengths it may not.
     # From each image's middle to its principal point, in longer sides. With None, they are there and stay there.
     decentring: Float[Tensor, "views 2"] | None = None
+    # How far each picture reaches beyond its size, once it is undistorted.
+    margins_px: Float[Tensor, " views"] | None = None
 
     @classmethod
     def ideal(cls, cameras: Sequence[Camera], moves: Float[Tensor, "views frames 3 4"] | None = None) -> "Rig":
@@ -54,6 +62,7 @@ class Rig:
             radials=torch.zeros(len(cameras)),
             delays=torch.zeros(len(cameras)),
             moves=moves,
+            margins_px=stacked(list(map(_margin_px, cameras))),
         )
 
     def __len__(self) -> int:
@@ -104,7 +113,8 @@ class Rig:
         return rays * scale + self.centres_px[:, None, :, None]
 
     def shows(self, points_px: Float[Tensor, "views frames points 2"]) -> Bool[Tensor, "views frames points"]:
-        return ((points_px >= 0) & (points_px < self.sizes[:, None, None])).all(-1)
+        margins_px = 0 if self.margins_px is None else self.margins_px[:, None, None, None]
+        return ((points_px >= -margins_px) & (points_px < self.sizes[:, None, None] + margins_px)).all(-1)
 
     def rays(self, views: Int[Tensor, "*batch"], points_px: Float[Tensor, "*batch 2"]) -> Float[Tensor, "*batch 3"]:
         """The inverse of `project`, for views that stand still: directions in the world."""

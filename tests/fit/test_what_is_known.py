@@ -15,6 +15,7 @@ from fit.motion.assess import Assessment
 from fit.motion.doubts import doubtful_spans
 from fit.motion.verdict import about_a_person
 from fit.options import Method, Options
+from fit.solver.rig import Rig
 from fit.solver.stature import height_of
 from fit.solver.steps import first_guess
 from fit.tracking.cache import store
@@ -100,6 +101,14 @@ def test_legs_that_are_out_of_frame_rest_with_a_low_confidence():
     )
     assert ours < 0.25 * true
     assert motion.confidence[:, [KEYPOINT["left_ankle"], KEYPOINT["right_ankle"]]].max() <= 0.2
+
+
+def test_the_edge_of_a_wide_lenss_picture_still_counts_as_shown_once_it_is_undistorted():
+    camera = replace(CAMERAS[0], distortions=(-0.3, 0.1, 0, 0))
+    width, height = camera.size
+    points_px = torch.tensor(camera.ideal_pixels(np.array([[5.0, height - 2], [width / 2, 1.3 * height]]))).float()
+    assert points_px[0, 1] > height
+    assert Rig.ideal([camera]).shows(points_px[None, None]).flatten().tolist() == [True, False]
 
 
 @pytest.mark.parametrize(("views", "doubted"), [(1, True), (2, False)])
