@@ -97,7 +97,8 @@ class Session:
                 if newest is not None and frame.delay_seconds > settings.stale_seconds:
                     frame = self._frame_of(newest, newest)
                     newest = None
-                budget.spend(time.thread_time() - spent_before, time.perf_counter())
+                detection_age_seconds = frame.seconds - self._tracker.detected_seconds
+                budget.spend(time.thread_time() - spent_before, time.perf_counter(), detection_age_seconds)
                 yield frame
             elif newest is None:
                 if self.sender:

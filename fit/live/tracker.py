@@ -70,7 +70,7 @@ class Tracker:
         self._picture: Picture | None = None
         self._body: Detection | None = None
         self._filter = LandmarkFilter()
-        self._detected_seconds = 0.0
+        self.detected_seconds = 0.0
         self._is_new = True
         self._moved_px = np.zeros((1, 2))  # By the flow, since the body's network last started.
         self._misses = 0
@@ -82,7 +82,7 @@ class Tracker:
     def start(self, picture: Picture) -> None:
         """Searches the first picture, and waits for the answer."""
         self._picture = picture
-        self._detected_seconds = picture.seconds
+        self.detected_seconds = picture.seconds
         found = self._workers.submit("search", self._networks.search, picture.image).result()
         self._body = self._performer.chosen(picture.image, found, None)
 
@@ -111,7 +111,7 @@ class Tracker:
         if self._body is None:
             return None
         is_new, self._is_new = self._is_new, False
-        return Tracked(self._body, moves_px, self._detected_seconds, is_detected or is_new, is_new, details)
+        return Tracked(self._body, moves_px, self.detected_seconds, is_detected or is_new, is_new, details)
 
     def _carry(self, last: Picture, picture: Picture) -> Float[np.ndarray, "points 2"]:
         """Gives the landmarks' moves."""
@@ -180,7 +180,7 @@ class Tracker:
         self._misses = 0
         for flow in job.flows:
             body = flow.carried(body)
-        self._detected_seconds = job.picture.seconds
+        self.detected_seconds = job.picture.seconds
         self._body = self._filter.merged(self._body, body, job.picture.seconds)
         return True
 
@@ -190,7 +190,7 @@ class Tracker:
             choice = self._performer.chosen(job.picture.image, job.future.result(), job.body)
             if choice is not None:
                 self._lose()
-                self._detected_seconds = job.picture.seconds
+                self.detected_seconds = job.picture.seconds
                 self._body = Flow(job.picture, picture, choice).carried(choice)
         body = self._body
         is_needed = body is None or (

@@ -26,6 +26,8 @@ class LiveSettings:
 
     # Sharing the cores
     posing_share: float = 0.17  # Of all the cores' time, at most. Pictures are dropped to leave the networks the rest.
+    spare_posing_share: float = 0.3  # The same, while the body's last detection
+    fresh_detection_seconds: float = 0.12  # is no older than this.
     burst_seconds: float = 0.15  # It may exceed that share for so long.
     longest_hold_seconds: float = 0.05  # A picture waits no longer for the next.
     stale_seconds: float = 0.2  # One that has waited longer, for a slow caller, gives way to the next.

@@ -124,3 +124,14 @@ def test_posing_keeps_to_its_share_and_owes_nothing_for_long():
     for now in np.arange(11, 21, 1 / 60):  # As when every picture brings a detection.
         budget.spend(0.02, now)
     assert budget.free_at < 21.5
+
+
+@pytest.mark.parametrize(("detection_age_seconds", "poses_a_second"), [(0.06, 60), (0.2, 34)])
+def test_posing_takes_more_while_the_bodys_network_keeps_up(detection_age_seconds, poses_a_second):
+    budget = Budget(cores=2)
+    poses = 0
+    for now in np.arange(1, 11, 1 / 60):
+        if now >= budget.free_at:
+            budget.spend(0.01, now, detection_age_seconds)
+            poses += 1
+    assert poses / 10 == pytest.approx(poses_a_second, rel=0.05)
