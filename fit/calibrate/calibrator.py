@@ -205,7 +205,8 @@ class _Calibrator:
         if len(views) > 1:  # The other views show where the person is, and so where a path has strayed.
             known = tuple(row for row in moving if self._moving[views[row]].knows_its_focal)
             guess = replace(guess, rig=replace(guess.rig, moving=tuple(moving), known_focals=known))
-            if config.part == "body" and not self._given and not moving:  # Less does not show the principal points.
+            # Only a whole body before several still cameras shows their principal points.
+            if config.part == "body" and not self._given and not moving:
                 guess = replace(guess, rig=replace(guess.rig, decentring=torch.zeros(len(views), 2)))
         elif moving:  # The path holds for this lens alone.
             guess = replace(guess, fixed=guess.fixed | Free.LENSES)

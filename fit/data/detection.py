@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from fit.settings import SETTINGS
 from soma.formats.images import Image
@@ -15,6 +15,10 @@ KEYPOINT_FILE = "detected"  # Stands for a part, in a detection of the 133 keypo
 HANDS = ("left_hand", "right_hand")
 DETAILS = ("face", *HANDS)
 Colours = Float[np.ndarray, "7 3"]  # Of patches of someone's clothes, in L*a*b*.
+
+
+def in_frame(points_px: Float[np.ndarray, "points 2"], image: Image) -> Bool[np.ndarray, " points"]:
+    return np.asarray(((points_px >= 0) & (points_px < image.shape[1::-1])).all(1))
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,7 @@ class Detection:
 
     def visible_points(self, image: Image) -> Float[np.ndarray, "visible 2"]:
         """Points beyond the frame are guesses, and a crop that followed them would drift."""
-        inside = ((self.outline_px >= 0) & (self.outline_px < image.shape[1::-1])).all(1)
+        inside = in_frame(self.outline_px, image)
         return self.outline_px[inside] if inside.sum() > 10 else self.outline_px
 
     def crop(self, image: Image) -> Crop:

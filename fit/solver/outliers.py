@@ -105,7 +105,7 @@ def without_outliers(observations: Observations, person: Parameters, rig: Rig) -
     details = {}
     for name, part in observations.details.items():
         stray = _is_someone_elses(name, part, fitted_px)
-        stray |= factors[..., 0] > 1  # However little it counted, no other view might hold it.
+        stray |= factors[..., 0] > 1  # The view is outvoted. A wider sigma would not do, if no other has this part.
         if name == "face":  # A single view knows its face better than its head.
             stray |= _is_seen_from_behind(points, rig) & (main.seen.sum(0) > 1)
         details[name] = replace(part, sigmas_px=part.sigmas_px.masked_fill(stray[..., None], torch.inf))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fit.data.detection import HANDS, Detection
+from fit.data.detection import HANDS, Detection, in_frame
 from fit.settings import SETTINGS
 from fit.tracking.detect import is_credible
 from fit.tracking.estimator import Estimator
@@ -58,7 +58,7 @@ def expected_crop(body: Detection, part: str, image: Image) -> Crop | None:
     """Where the body's landmarks put a hand or the face. None if it is too small, out of frame or turned away."""
     points = _keypoints_of(body, part)
     size_px = expected_px(body, part)
-    inside = ((points >= 0) & (points < image.shape[1::-1])).all(1).mean()
+    inside = in_frame(points, image).mean()
     if size_px < SETTINGS.tracking.smallest_detail_px or inside < 0.4 or (part == "face" and _faces_away(body)):
         return None
     top, bottom = body.at("face_27", "face_8") if part == "face" else body.at(f"{part}_9", f"{part}_0")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fit.data.detection import Detection
+from fit.data.detection import Detection, in_frame
 from fit.settings import SETTINGS
 from fit.tracking.estimators import Estimators
 from soma.formats.images import Image
@@ -23,9 +23,9 @@ def _is_a_bust(detection: Detection, image: Image) -> bool:
     """A body whose head is in the frame, and whose hips are not."""
     if detection.part != "body":
         return False
-    points = detection.at("left_hip", "right_hip", "nose", "left_ear", "right_ear")
-    inside = ((points >= 0) & (points < image.shape[1::-1])).all(1)
-    return bool(inside[2:].all() and not inside[:2].any())
+    head = in_frame(detection.at("nose", "left_ear", "right_ear"), image)
+    hips = in_frame(detection.at("left_hip", "right_hip"), image)
+    return bool(head.all() and not hips.any())
 
 
 def prominence(detection: Detection) -> float:

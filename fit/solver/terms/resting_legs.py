@@ -33,9 +33,8 @@ class RestingLegs(Term):
         if observations.followed != "body" or observations.keypoints_only:
             return
         body = observations.main
-        starts_px, ends_px = (
-            body.points_px[:, :, point_set("body").places(names)] for names in zip(*_ENDS.items(), strict=True)
-        )
+        starts_px = body.points_px[:, :, point_set("body").places(list(_ENDS))]
+        ends_px = body.points_px[:, :, point_set("body").places(list(_ENDS.values()))]
         shown = (context.rig.shows((starts_px + ends_px) / 2) & body.seen[..., None]).any(0)
         beyond = shown.sum(0) < SETTINGS.terms.least_shown_share * body.seen.any(0).sum()
         if joints := [JOINT[name] for name, rests in zip(_ENDS, beyond, strict=True) if rests]:
